@@ -1,0 +1,31 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# One worker a core, plus the master, which mostly sleeps.
+RANKS ?= $(shell $(PYTHON) -c "import os; print(min(os.cpu_count() or 1, 8) + 1)")
+
+.PHONY: run test lint install clean
+
+run: install
+	$(BIN)/mpirun -n $(RANKS) $(BIN)/python -m parsel select flowline:R=20,B=20 --delta 0.1
+
+test: .venv/.dev
+	$(BIN)/python -m pytest -q -n 2
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+install: .venv/.installed
+
+.venv/.installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable ".[mpich]"
+	@touch $@
+
+.venv/.dev: .venv/.installed
+	$(BIN)/python -m pip install --quiet --editable ".[mpich,dev]"
+	@touch $@
+
+clean:
+	rm -rf .venv benchmarks/out

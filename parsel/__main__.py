@@ -1,0 +1,5 @@
+import sys
+
+from parsel.cli import main
+
+sys.exit(main())

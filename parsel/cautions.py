@@ -1,0 +1,53 @@
+"""The warnings that go with a result."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from parsel.engine import driver
+from parsel.engine.driver import Run
+from parsel.procedures.base import Conclusion
+from parsel.stats import Floats, shape
+
+BATCH = "--batch-means M (batch_means=M), which averages M replications into each output"
+
+
+def about_outputs(conclusion: Conclusion, sample: Floats, unseeded: bool = False) -> list[str]:
+    notes = list(conclusion.warnings)
+    if departure := shape.departure(sample):
+        notes.append(
+            f"The outputs {departure}, and the guarantee assumes normal ones. Use {BATCH}; try 20."
+        )
+    if count := conclusion.constant:
+        notes.append(
+            f"{count:,} system{'s' * (count > 1)} gave the same output every time, and "
+            f"{'were' if count > 1 else 'was'} treated as deterministic. If a rare event could "
+            f"change it, the guarantee may fail: take more replications, or use {BATCH}."
+        )
+    if unseeded:
+        notes.append(
+            "The model draws random numbers that do not come from rng, so this run cannot be "
+            "reproduced. Use rng, or seed the other generator from it in each call: "
+            "random.seed(int(rng.integers(2**63)))."
+        )
+    return notes
+
+
+def about_stop(stop: str | None, run: Run, options: dict[str, Any]) -> list[str]:
+    if stop is None:
+        return []
+    reasons = {
+        driver.MAX_TIME: "at the time limit",
+        driver.JOB_END: "before the end of the SLURM job",
+    }
+    note = f"Stopped {reasons.get(stop, f'by {stop}')}."
+    if stop == driver.BUDGET:
+        note = f"Stopped by the budget of {options['budget']:,} replications."
+        if run.round:
+            total = run.in_past_rounds + run.round.size * run.batch
+            note += f" The next round would bring the total to {total:,}."
+    if "checkpoint" in options:
+        note += (
+            f" Run the same command{' with a larger budget' * (stop == driver.BUDGET)} to resume."
+        )
+    return [note]

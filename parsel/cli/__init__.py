@@ -1,0 +1,45 @@
+"""The command line. It parses and prints, and nothing else."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+
+from parsel.cli.parser import flag, parse
+from parsel.engine import launcher
+from parsel.errors import InputError, ParselError, ParselWarning
+
+FAILED, BAD_INPUT, STOPPED = 1, 2, 3
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. Only the master prints, and its exit status stands for all the ranks."""
+    if launcher.is_master():
+        return _main(arguments)
+    with open(os.devnull, "w") as nowhere, contextlib.suppress(ParselError, SystemExit):
+        with contextlib.redirect_stdout(nowhere):
+            command, given = parse(arguments)
+        command(**given)
+    return 0
+
+
+def _main(arguments: Sequence[str] | None) -> int:
+    warnings.simplefilter("ignore", ParselWarning)  # commands print a result's warnings themselves
+    try:
+        command, given = parse(arguments)
+        return 0 if command(**given) else STOPPED
+    except ParselError as error:
+        first, gap, rest = str(error).partition("\n\n")
+        first = re.sub(r"`([a-z][a-z0-9_]*)`", lambda found: flag(found[1]), first)
+        print(f"parsel: error: {first}{gap}{rest}", file=sys.stderr, flush=True)
+        return BAD_INPUT if isinstance(error, InputError) else FAILED
+    except KeyboardInterrupt:
+        print("parsel: interrupted", file=sys.stderr)
+        return STOPPED
+    except BrokenPipeError:  # as in `parsel ... | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0

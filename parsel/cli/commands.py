@@ -1,0 +1,72 @@
+"""One function a command. Each returns whether it reached what was asked."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import os
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from parsel import api
+from parsel.engine import launcher, transports
+from parsel.errors import InputError
+from parsel.report import files, text
+from parsel.result import Result
+
+
+def select(model: str | None, **given: Any) -> bool:
+    """Select the best system."""
+    return _report(api.select, _model(model), **given)
+
+
+def screen(model: str | None, **given: Any) -> bool:
+    """Find a subset that holds the best system."""
+    return _report(api.screen, _model(model), **given)
+
+
+def _model(model: str | None) -> str:
+    if model is None:
+        raise InputError("Name a model: file.py:function, or a built-in such as slippage:k=100.")
+    return model
+
+
+def _report(
+    run: Callable[..., Result],
+    first: Any,
+    json: bool = False,
+    out: Sequence[str] = (),
+    **given: Any,
+) -> bool:
+    for path in out:
+        transports.on_master(functools.partial(files.check, path))
+    with _stdout_to_stderr() if json else contextlib.nullcontext():
+        result = run(first, **given)
+    if launcher.is_master():
+        try:
+            for path in out:
+                result.save(path)
+        finally:
+            print(result.to_json() if json else result, flush=True)
+            warn(result.warnings)
+    return result.status == "complete"
+
+
+def warn(warnings: Sequence[str]) -> None:
+    for warning in warnings:
+        print(text.wrap(f"parsel: warning: {warning}"), file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def _stdout_to_stderr() -> Iterator[None]:
+    """Keep what a model prints, from Python or from C, out of the JSON."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)

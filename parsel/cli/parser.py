@@ -1,0 +1,104 @@
+"""Commands and their flags."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NoReturn
+
+import parsel
+from parsel import options, procedures
+from parsel.cli import commands, demo
+from parsel.errors import InputError
+from parsel.models.loader import BUILT_INS
+
+MODEL_HELP = f"file.py:function, package.module:function, or a built-in: {', '.join(BUILT_INS)}"
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, **details: Any) -> None:
+        super().__init__(**details, allow_abbrev=False, argument_default=argparse.SUPPRESS)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See {self.prog} --help.")
+
+
+def flag(keyword: str) -> str:
+    return "--" + keyword.replace("_", "-")
+
+
+def parse(arguments: Sequence[str] | None) -> tuple[Callable[..., bool], dict[str, Any]]:
+    """Return the command's function, and its keywords."""
+    given = vars(build().parse_args(arguments))
+    return given.pop("run"), given
+
+
+def build() -> Parser:
+    parser = Parser(prog="parsel", description=f"{parsel.__doc__} With no command, run a demo.")
+    parser.add_argument("--version", action="version", version=f"parsel {parsel.__version__}")
+    parser.set_defaults(run=demo.run)
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
+
+    def command(run: Callable[..., bool]) -> Parser:
+        summary = (run.__doc__ or "").splitlines()[0]
+        sub = subparsers.add_parser(run.__name__, help=summary, description=summary)
+        sub.set_defaults(run=run)
+        return sub
+
+    for run in (commands.select, commands.screen):
+        sub = command(run)
+        _add_model(sub)
+        _add_procedure(sub, [run.__name__])
+        _add_options(sub.add_argument_group("the run"), options.RUN)
+        _add_output(sub)
+    return parser
+
+
+def _add_model(parser: Parser) -> None:
+    parser.add_argument("model", nargs="?", default=None, metavar="MODEL", help=MODEL_HELP)
+    parser.add_argument("--systems", metavar="S", help="a design file, or file.py:NAME")
+
+
+def _add_procedure(parser: Parser, goals: list[str]) -> None:
+    group = parser.add_argument_group("the procedure")
+    names = list(dict.fromkeys(name for goal in goals for name in procedures.REGISTRY[goal]))
+    group.add_argument(
+        "--procedure", metavar="P", help=f"{names[0]} (default), {', '.join(names[1:])}"
+    )
+    # All are parsed, so that one given to the wrong procedure gets a helpful error.
+    for keyword in options.PROCEDURE:
+        takers = dict.fromkeys(
+            name for goal in goals for name in procedures.accepting(keyword, goal)
+        )
+        note = "" if len(takers) == len(names) else f" [{', '.join(takers)}]"
+        _add_options(group, [keyword], note if takers else None)
+
+
+def _add_options(group: Any, keywords: Iterable[str], note: str | None = "") -> None:
+    for keyword in keywords:
+        option = options.OPTIONS[keyword]
+        help = argparse.SUPPRESS if note is None else option.help + note
+        if option.type is bool:
+            group.add_argument(flag(keyword), action="store_true", help=help)
+        else:
+            metavar = "|".join(option.choices) or {int: "N", float: "X", str: "FILE"}[option.type]
+            parse = str if option.type is str else number
+            group.add_argument(flag(keyword), type=parse, metavar=metavar, help=help)
+
+
+def number(text: str) -> float:
+    """Read a number, so that 1e6 may be a count and a long seed loses no digit."""
+    try:
+        return int(text)
+    except ValueError:
+        return float(text)
+
+
+def _add_output(parser: Parser) -> None:
+    group = parser.add_argument_group("output")
+    group.add_argument(
+        "--json", action="store_true", help="print the result as JSON, and nothing else"
+    )
+    group.add_argument(
+        "--out", metavar="FILE", action="append", help="write .json, .csv or .html; may be repeated"
+    )

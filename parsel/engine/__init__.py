@@ -1,0 +1,1 @@
+"""Runs a procedure on workers. docs/architecture.md describes the parts."""

@@ -1,0 +1,83 @@
+"""The messages between master and worker.
+
+A round's outputs stand in one line, system after system, and a task is a stretch of that line.
+The line is cut into rows, whose bounds depend only on the round. A row is always summarized
+whole, by the same arithmetic, which is why results do not depend on who ran what.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from parsel.stats import Floats, Ints
+from parsel.stats.screens import LocalScreen
+from parsel.stats.summary import Summary
+
+SAMPLE_DEPTH = 128
+
+
+@dataclass(frozen=True)
+class Task:
+    """Whole rows, or part of one row, to be simulated until done or until `seconds` are up.
+
+    A vectorized model is called on `block` outputs at a time. Of every `stride`-th system, the
+    first `SAMPLE_DEPTH` outputs come back as they are.
+    """
+
+    position: int
+    systems: Ints
+    starts: Ints
+    counts: Ints
+    whole: bool
+    seed: int
+    phase: int
+    block: int
+    seconds: float = np.inf
+    raw: bool = False
+    screen: LocalScreen | None = None
+    stride: int = 0
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A call of the model that went wrong: `count` replications of each of `systems`."""
+
+    what: str
+    system: int
+    replication: int
+    systems: list[int]
+    start: int
+    count: int
+    phase: int
+    traceback: str = ""
+
+
+@dataclass
+class Reply:
+    """The first `done` outputs of a task: `rows` whole rows, then the start of another.
+
+    `summary` covers the whole rows, or those of them that a local screen `kept`. `outputs` holds
+    the last outputs done: all of a raw task's, else those that make no whole row.
+    """
+
+    position: int
+    done: int = 0
+    rows: int = 0
+    summary: Summary = field(default_factory=lambda: Summary.empty(0))
+    kept: Ints | None = None
+    outputs: Floats = field(default_factory=lambda: np.empty(0))
+    sample: list[tuple[int, int, Floats]] = field(default_factory=list)
+    simulate_seconds: float = 0.0
+    screen_seconds: float = 0.0
+    unseeded: bool = False
+    signal: str | None = None
+    failure: Failure | None = None
+
+
+def block_starts(counts: Ints, block: int) -> Ints:
+    """Return the rows at which calls of a vectorized model start. A call has rows of one count."""
+    edges = [0, *(np.flatnonzero(counts[1:] != counts[:-1]) + 1).tolist(), len(counts)]
+    runs = zip(edges, edges[1:], strict=False)
+    return np.array([row for low, high in runs for row in range(low, high, block // counts[low])])

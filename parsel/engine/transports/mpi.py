@@ -1,0 +1,237 @@
+"""Workers as MPI ranks. This is the only module that imports mpi4py.
+
+Every rank makes the same calls of `World.run`. In each, workers say HELLO, answer TASKs with
+REPLYs, and leave on END, which carries the result or the error. At exit all say BYE. No rank ever
+waits in a blocking MPI call, since those spin: it probes, and sleeps in between.
+"""
+
+from __future__ import annotations
+
+import atexit
+import contextlib
+import functools
+import math
+import sys
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from parsel.engine import launcher
+from parsel.engine.signals import signals
+from parsel.engine.transports.base import Work, working
+from parsel.errors import InputError, ParselError
+
+T = TypeVar("T")
+HELLO, TASK, REPLY, END, BYE = range(5)
+SHORTEST_NAP, LONGEST_NAP = 1e-4, 0.02
+GRACE = 1.0
+
+
+def _poll(check: Callable[[], T], timeout: float = math.inf) -> T:
+    """Call `check` until it is true or time is up. Each nap is a quarter of the wait so far."""
+    started = time.perf_counter()
+    while not (found := check()) and (waited := time.perf_counter() - started) < timeout:
+        time.sleep(min(max(waited / 4, SHORTEST_NAP), LONGEST_NAP))
+    return found
+
+
+def library() -> Any:
+    """Return mpi4py's MPI module, without starting MPI."""
+    import mpi4py
+
+    if "mpi4py.MPI" not in sys.modules:
+        mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError, OSError) as error:
+        raise InputError(
+            f"No MPI library could be loaded ({str(error).splitlines()[0]}). Load your site's MPI "
+            "module, or set MPI4PY_LIBMPI to its libmpi.so. On a laptop: pip install mpich."
+        ) from None
+    return MPI
+
+
+def library_name() -> str:
+    return " ".join(library().Get_library_version().strip("\0").splitlines()[0].split())
+
+
+def _mismatch(started_by: launcher.Launcher) -> InputError:
+    fix = "Use the mpirun that came with that library"
+    if started_by.name == launcher.SRUN:
+        fix = "Use srun --mpi=pmi2 for MPICH, or srun --mpi=pmix for Open MPI"
+    return InputError(
+        f"{started_by.size} processes were started by {started_by.name}, which does not match the "
+        f"MPI library in use ({library_name()}), so each would run alone as rank 0. {fix}; or set "
+        "MPI4PY_LIBMPI to the launcher's libmpi.so. A pip-installed mpich wins over a site's MPI: "
+        "pip uninstall mpich."
+    )
+
+
+@functools.cache
+def world() -> World:
+    mpi, started_by = library(), launcher.detect()
+    assert started_by
+    if not mpi.Is_initialized():
+        # Some mismatches abort inside MPI_Init, so look for those first.
+        if started_by.name == launcher.OPEN_MPI and "MPICH" in library_name():
+            raise _mismatch(started_by)
+        mpi.Init_thread(mpi.THREAD_FUNNELED)
+    if started_by.size not in (None, mpi.COMM_WORLD.size):
+        raise _mismatch(started_by)
+    return World(mpi)
+
+
+class World:
+    """All the ranks. On rank 0 it is also the transport."""
+
+    name = "mpi"
+
+    def __init__(self, mpi: Any) -> None:
+        from mpi4py.util import pkl5  # its messages may exceed 2 GiB
+
+        self._mpi = mpi
+        comm, request = mpi.COMM_WORLD.Idup()
+        _poll(request.Test)
+        self._comm = pkl5.Intracomm(comm)
+        self._status = mpi.Status()
+        self.rank, self.workers = comm.rank, comm.size - 1
+        self.running = False
+        self._sends: deque[Any] = deque()
+        self._owed = 0  # replies
+        self._gone: set[int] = set()
+        self._failed = False
+        self._excepthook, sys.excepthook = sys.excepthook, self._on_uncaught
+        atexit.register(self._leave)
+
+    def run(self, work: Work | None, master: Callable[[World], T], hello: Any = None) -> T:
+        """Call `master` on rank 0 while the others do `work`, and give all ranks its outcome.
+
+        Every rank must pass the same `hello`. One that passes an error makes all raise it.
+        """
+        self.running = True
+        try:
+            return self._serve(work, hello) if self.rank else self._lead(master, hello)
+        finally:
+            self.running = False
+
+    def _lead(self, master: Callable[[World], T], hello: Any) -> T:
+        outcome: Any = ParselError("The master failed.")
+        try:
+            self._gather(hello)
+            outcome = master(self)
+        except ParselError as error:
+            outcome, self._failed = error, True
+            raise
+        finally:
+            for rank in self._present():
+                self._post(rank, END, outcome)
+            # Large messages move only while both ends call MPI.
+            _poll(self._all_sent, GRACE if self._owed else math.inf)
+        return outcome
+
+    def _gather(self, own: Any) -> None:
+        hellos = {0: own}
+        while len(hellos) + len(self._gone) <= self.workers:
+            rank, kind, payload = _poll(self._fetch)
+            if kind == HELLO:
+                hellos[rank] = payload
+        if self._gone:
+            raise ParselError(f"Rank {min(self._gone)} has exited. Every rank must call parsel.")
+        for rank, hello in sorted(hellos.items()):
+            if isinstance(hello, ParselError):
+                raise type(hello)(f"On rank {rank}: {hello}") if rank else hello
+            if hello != own:
+                raise InputError(
+                    f"Rank {rank} has other systems than rank 0. Every rank must build the same "
+                    "list: seed any randomness in it, and do not take its order from a set."
+                )
+
+    def _serve(self, work: Work | None, hello: Any) -> Any:
+        tasks: deque[Any] = deque()
+        with working(work) if work else contextlib.nullcontext():
+            self._post(0, HELLO, hello)
+            while not self._gone:
+                _poll(self._all_sent)
+                # Read all that has come before working, so as not to run a task after the END.
+                _, kind, payload = _poll(self._fetch, 0 if tasks else math.inf) or (0, None, None)
+                if kind == TASK:
+                    tasks.append(payload)
+                elif kind == END:
+                    for _ in tasks:
+                        self._post(0, REPLY, None)
+                    if isinstance(payload, ParselError):
+                        raise payload
+                    return payload
+                elif work and tasks:
+                    self._post(0, REPLY, work(tasks.popleft()))
+        raise ParselError("Rank 0 has exited. Every rank must call parsel.")
+
+    def start(self) -> None:
+        pass
+
+    def send(self, worker: int, task: Any) -> None:
+        self._post(worker + 1, TASK, task)
+        self._owed += 1
+
+    def receive(self, timeout: float) -> tuple[int, Any] | None:
+        message = _poll(self._fetch, timeout)
+        if message and message[1] != REPLY:
+            raise ParselError(f"Rank {message[0]} exited in the middle of the run.")
+        return message and (message[0] - 1, message[2])
+
+    def interrupt(self) -> None:
+        pass
+
+    def _present(self) -> list[int]:
+        others = [0] if self.rank else range(1, self.workers + 1)
+        return [rank for rank in others if rank not in self._gone]
+
+    def _post(self, rank: int, kind: int, payload: Any) -> None:
+        self._all_sent()
+        self._sends.append(self._comm.isend((kind, payload), rank))
+
+    def _all_sent(self) -> bool:
+        while self._sends and self._sends[0].test()[0]:
+            self._sends.popleft()
+        return not self._sends
+
+    def _fetch(self) -> Any:
+        """Return (rank, kind, payload) if a message is waiting."""
+        # A first probe may only take the message off the wire.
+        probe = functools.partial(self._comm.improbe, status=self._status)
+        if not (message := probe() or probe()):
+            return None
+        rank, (kind, payload) = self._status.source, message.recv()
+        self._owed -= kind == REPLY
+        if kind == BYE:
+            self._gone.add(rank)
+        return rank, kind, payload
+
+    def _on_uncaught(self, kind: type[BaseException], error: BaseException, trace: Any) -> None:
+        """All ranks raise our errors, and one says so. Any other error ends them all."""
+        if not (isinstance(error, ParselError) and self.rank):
+            self._excepthook(kind, error, trace)
+        if not isinstance(error, ParselError):
+            self._abort(1)
+
+    def _leave(self) -> None:
+        """Wait asleep for the other ranks to exit; abort if one is stuck in a replication."""
+        if self._mpi.Is_finalized():
+            return
+        deadline = time.perf_counter() + GRACE
+        while self._owed:
+            if not _poll(self._fetch, deadline - time.perf_counter()):
+                self._abort(1 if self._failed else 3)
+        for rank in [0] if self.rank else range(1, self.workers + 1):
+            self._post(rank, BYE, None)
+        with signals.caught():
+            while self._present():
+                _poll(self._fetch)
+            _poll(self._all_sent)
+
+    def _abort(self, status: int) -> None:
+        sys.stdout.flush()
+        sys.stderr.flush()
+        time.sleep(0.2)  # for the launcher to pass the output on
+        self._mpi.COMM_WORLD.Abort(status)

@@ -1,0 +1,197 @@
+"""What a worker does with a task."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from parsel.engine.signals import Interrupted, signals
+from parsel.engine.task import SAMPLE_DEPTH, Failure, Reply, Task, block_starts
+from parsel.models import contract
+from parsel.models.contract import BadOutput, Model
+from parsel.models.hidden_state import HiddenState
+from parsel.models.loader import Imported, function_of
+from parsel.models.streams import COMMON, Streams, block_stream
+from parsel.models.systems import take
+from parsel.stats import Floats
+from parsel.stats.summary import LARGEST_OUTPUT, Summary
+
+
+@dataclass
+class Simulator:
+    """Simulates tasks. An output is the average of `batch` replications, negated to minimize."""
+
+    model: Model | Imported
+    systems: Sequence[Any]
+    minimize: bool = False
+    crn: bool = False
+    batch: int = 1
+    _hidden: HiddenState | None = None  # watched until the model is seen to use it
+
+    @property
+    def vectorized(self) -> bool:
+        return contract.is_vectorized(function_of(self.model))
+
+    @contextlib.contextmanager
+    def serving(self) -> Iterator[None]:
+        self._hidden = HiddenState(function_of(self.model))
+        with self._hidden.reseeded():
+            yield
+
+    def __call__(self, task: Task) -> Reply:
+        reply = Reply(task.position)
+        marks = self._hidden and self._hidden.marks()
+        started = perf_counter()
+        self._simulate(task, reply)
+        reply.simulate_seconds = perf_counter() - started
+        if self._hidden and reply.done and self._hidden.marks() != marks:
+            reply.unseeded = reply.unseeded or not self._seeds_itself(task, self._hidden)
+            self._hidden = None
+        if task.screen and reply.rows > 1:
+            started = perf_counter()
+            reply.kept = task.screen.survivors(reply.summary)
+            reply.summary = reply.summary[reply.kept]
+            reply.screen_seconds = perf_counter() - started
+        reply.signal = signals.received
+        return reply
+
+    def _simulate(self, task: Task, reply: Reply) -> None:
+        if self.vectorized:
+            self._simulate_blocks(task, reply)
+        else:
+            self._simulate_one_by_one(task, reply)
+        if self.minimize:
+            reply.summary, reply.outputs = -reply.summary, -reply.outputs
+
+    def _seeds_itself(self, task: Task, hidden: HiddenState) -> bool:
+        """Whether the model seeds the generators that it uses, so that a rerun changes nothing."""
+        marks = []
+        first = replace(
+            task, systems=task.systems[:1], starts=task.starts[:1], counts=np.array([1])
+        )
+        for _ in range(2):
+            self._simulate(first, Reply(0))
+            marks.append(hidden.marks())
+        return marks[0] == marks[1]
+
+    def _simulate_one_by_one(self, task: Task, reply: Reply) -> None:
+        streams = Streams(task.seed, task.phase)
+        values: list[float] = []
+        try:
+            with signals.interruptible():
+                self._replicate(task, streams, values)
+        except (Interrupted, KeyboardInterrupt):
+            signals.received = signals.received or "SIGINT"
+        except BaseException as error:
+            ends = np.cumsum(task.counts * self.batch)
+            row = np.searchsorted(ends, len(values), side="right")
+            end = (task.starts[row] + task.counts[row]) * self.batch
+            replication = int(end - (ends[row] - len(values)))
+            reply.failure = _failure(error, [int(task.systems[row])], replication, 1, task.phase)
+        reply.done = len(values) // self.batch
+        outputs = self._batch_means(np.array(values[: reply.done * self.batch]))
+        ends = np.cumsum(task.counts)
+        reply.rows = int(np.searchsorted(ends, reply.done, side="right")) if task.whole else 0
+        in_rows = ends[reply.rows - 1] if reply.rows else 0
+        if reply.rows:
+            reply.summary = Summary.of_runs(outputs[:in_rows], task.counts[: reply.rows])
+        reply.outputs = outputs if task.raw else outputs[in_rows:]
+        reply.sample = _sample(task, slice(None), outputs)
+        if reply.rows and in_rows == reply.done and not (reply.failure or signals.received):
+            reply.unseeded = bool(reply.summary.m2[-1] > 0) and not streams.used()
+
+    def _replicate(self, task: Task, streams: Streams, values: list[float]) -> None:
+        """The hot loop."""
+        model, batch, limit = function_of(self.model), self.batch, LARGEST_OUTPUT
+        deadline = perf_counter() + task.seconds
+        rows = zip(task.systems.tolist(), task.starts.tolist(), task.counts.tolist(), strict=True)
+        for index, start, count in rows:
+            system = self.systems[index]
+            address = COMMON if self.crn else index
+            for replication in range(start * batch, (start + count) * batch):
+                value = model(system, streams.at(address, replication))
+                if not (isinstance(value, float) and -limit < value < limit):
+                    value = contract.as_output(value)
+                values.append(value)
+                if perf_counter() > deadline and len(values) % batch == 0:
+                    return
+
+    def _simulate_blocks(self, task: Task, reply: Reply) -> None:
+        deadline = perf_counter() + task.seconds
+        edges = [*block_starts(task.counts, task.block).tolist(), len(task.counts)]
+        summaries, raw = [], []
+        for low, high in zip(edges, edges[1:], strict=False):
+            outputs = self._block(task, slice(low, high), reply)
+            if outputs is None:
+                break
+            summaries.append(Summary.of_matrix(outputs))
+            if task.raw:
+                raw.append(outputs.ravel())
+            reply.sample += _sample(task, slice(low, high), outputs)
+            reply.rows, reply.done = high, reply.done + outputs.size
+            if perf_counter() > deadline:
+                break
+        reply.summary = Summary.concatenate(summaries)
+        if raw:
+            reply.outputs = np.concatenate(raw)
+
+    def _block(self, task: Task, rows: slice, reply: Reply) -> Floats | None:
+        """Return one row of outputs a system, or None if the model failed or was interrupted."""
+        model, systems = function_of(self.model), task.systems[rows]
+        starts, n = task.starts[rows] * self.batch, int(task.counts[rows.start]) * self.batch
+        # Under common random numbers, each system has a call of its own with the same stream.
+        calls = [slice(i, i + 1) for i in range(len(systems))] if self.crn else [slice(None)]
+        parts = []
+        for call in calls:
+            called, start = systems[call], int(starts[call][0])
+            rng = block_stream(task.seed, task.phase, COMMON if self.crn else called[0], start)
+            try:
+                with signals.interruptible():
+                    returned = model(take(self.systems, called), n, rng)
+                parts.append(contract.as_outputs(returned, (len(called), n)))
+            except (Interrupted, KeyboardInterrupt):
+                signals.received = signals.received or "SIGINT"
+                return None
+            except BaseException as error:
+                reply.failure = _failure(error, called.tolist(), start, n, task.phase)
+                return None
+        outputs = parts[0] if len(parts) == 1 else np.concatenate(parts)
+        return (
+            self._batch_means(outputs.ravel()).reshape(len(systems), -1)
+            if self.batch > 1
+            else outputs
+        )
+
+    def _batch_means(self, values: Floats) -> Floats:
+        if self.batch == 1 or not values.size:
+            return values
+        return Summary.of_runs(values, np.full(len(values) // self.batch, self.batch)).mean
+
+
+def _sample(task: Task, rows: slice, outputs: Floats) -> list[tuple[int, int, Floats]]:
+    """Return (system, start, outputs) for the rows whose shape the master will check."""
+    if not task.stride:
+        return []
+    systems, starts, counts = task.systems[rows], task.starts[rows], task.counts[rows]
+    wanted = np.flatnonzero((systems % task.stride == 0) & (starts < SAMPLE_DEPTH))
+    sample = []
+    offsets = np.cumsum(counts) - counts if outputs.ndim == 1 else None
+    for i in wanted.tolist():
+        row = outputs[i] if offsets is None else outputs[offsets[i] : offsets[i] + counts[i]]
+        sample.append((systems[i], starts[i], row[: SAMPLE_DEPTH - starts[i]].copy()))
+    return sample
+
+
+def _failure(error: BaseException, systems: list[int], start: int, n: int, phase: int) -> Failure:
+    if isinstance(error, BadOutput):
+        row, column = error.cell
+        return Failure(str(error), systems[row], start + column, systems, start, n, phase)
+    what = "exited" if isinstance(error, SystemExit) else f"raised {type(error).__name__}"
+    return Failure(
+        what, systems[0], start, systems, start, n, phase, contract.user_traceback(error)
+    )

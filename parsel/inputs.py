@@ -1,0 +1,53 @@
+"""Resolve the model and the systems that a user names, on every rank."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from parsel.engine import transports
+from parsel.errors import InputError
+from parsel.models import loader
+from parsel.models.contract import Model
+from parsel.models.loader import Imported
+from parsel.models.systems import as_sequence
+from parsel.stats import Floats
+
+
+@dataclass
+class Inputs:
+    """`names` says where the parts came from, in the words of the command line."""
+
+    model: Model | Imported | None
+    systems: Sequence[Any]
+    names: dict[str, Any] = field(default_factory=dict)
+    means: Callable[[], Floats] | None = None
+    labels: Sequence[str] | None = None
+    warnings: list[str] = field(default_factory=list)
+
+
+def resolve(model: Model | str, systems: Any) -> Inputs:
+    if isinstance(model, str) and loader.is_built_in(model):
+        if systems is not None:
+            raise InputError(f"The built-in {model} has its own systems. Leave out `systems`.")
+        spec = model
+        problem = transports.on_master(lambda: loader.built_in(spec))
+        return Inputs(problem.model, problem.systems, {"model": model}, problem.means)
+    return transports.on_every_rank(lambda: _own(model, systems))
+
+
+def _own(model: Model | str, systems: Any) -> Inputs:
+    loaded = Imported(model) if isinstance(model, str) else model
+    loader.check_model(loader.function_of(loaded))
+    names = {"model": model if isinstance(model, str) else _name_of(model)}
+    if systems is None:
+        raise InputError("Give the `systems` to compare: a list, a design file, or file.py:NAME.")
+    if isinstance(systems, str):
+        names["systems"] = systems
+        systems = loader.load(systems)
+    return Inputs(loaded, as_sequence(systems), names)
+
+
+def _name_of(model: Model) -> str:
+    return getattr(model, "__name__", type(model).__name__)

@@ -1,0 +1,1 @@
+"""Models, systems, random streams and the built-in problems."""

@@ -1,0 +1,102 @@
+"""What a model is, and what it may return."""
+
+from __future__ import annotations
+
+import functools
+import numbers
+import reprlib
+import traceback
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from parsel.stats import Floats
+from parsel.stats.summary import LARGEST_OUTPUT
+
+Model = Callable[..., Any]
+PACKAGE = Path(__file__).parent.parent
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A model with its systems, and a function that gives their true means if they are known."""
+
+    model: Model
+    systems: Sequence[Any]
+    means: Callable[[], Floats] | None = None
+
+
+def vectorized(model: Model) -> Model:
+    """Mark ``model(systems, n, rng)``, which returns an array of shape ``(len(systems), n)``.
+
+    `systems` is a list, or an array if you gave an array. Use this for models that take
+    nanoseconds an output. Workers share a slow model better if it stays a plain function.
+    """
+
+    @functools.wraps(model)
+    def marked(systems: Any, n: int, rng: np.random.Generator) -> Any:
+        return model(systems, n, rng)
+
+    vars(marked)["parsel_vectorized"] = True
+    return marked
+
+
+def is_vectorized(model: Model) -> bool:
+    while isinstance(model, functools.partial):
+        model = model.func
+    return getattr(model, "parsel_vectorized", False) is True
+
+
+class BadOutput(Exception):
+    """A call gave no usable output. The text completes "The model ..."."""
+
+    def __init__(self, text: str, cell: tuple[int, int] = (0, 0)) -> None:
+        super().__init__(text)
+        self.cell = cell
+
+
+def as_output(value: Any) -> float:
+    """Return what a plain model returned as a float."""
+    if isinstance(value, np.ndarray | np.generic) and value.shape == ():
+        value = value.item()
+    if not isinstance(value, numbers.Real):
+        shown = f"shape {value.shape}" if isinstance(value, np.ndarray) else reprlib.repr(value)
+        raise BadOutput(f"returned {shown}, not one number")
+    if not abs(float(value)) < LARGEST_OUTPUT:
+        raise BadOutput(_out_of_range(float(value)))
+    return float(value)
+
+
+def as_outputs(value: Any, shape: tuple[int, int]) -> Floats:
+    """Return what a vectorized model returned as a matrix of floats."""
+    try:
+        outputs = np.asarray(value)
+    except ValueError:
+        raise BadOutput(f"returned rows of unequal lengths, not shape {shape}") from None
+    if outputs.dtype.kind not in "biuf":
+        raise BadOutput(f"returned {reprlib.repr(value)}, not numbers of shape {shape}")
+    if outputs.shape != shape:
+        raise BadOutput(f"returned shape {outputs.shape}, not (len(systems), n) = {shape}")
+    outputs = outputs.astype(float, copy=False)
+    if not -LARGEST_OUTPUT < outputs.min() <= outputs.max() < LARGEST_OUTPUT:
+        row, column = np.argwhere(~(np.abs(outputs) < LARGEST_OUTPUT))[0].tolist()
+        raise BadOutput(_out_of_range(float(outputs[row, column])), (row, column))
+    return outputs
+
+
+def _out_of_range(value: float) -> str:
+    return f"returned {value}, not a finite number (below {LARGEST_OUTPUT:g} in size)"
+
+
+def user_traceback(error: BaseException) -> str:
+    """Format an error from the user's code, without our frames or the import system's."""
+    report = traceback.TracebackException.from_exception(error)
+    report.stack[:] = [
+        frame
+        for frame in report.stack
+        if PACKAGE not in Path(frame.filename).parents and "importlib" not in frame.filename
+    ]
+    return "".join(report.format()).rstrip()

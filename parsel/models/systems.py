@@ -1,0 +1,136 @@
+"""Lists of systems: grids, labels and fingerprints."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import math
+import numbers
+from collections.abc import Iterable, Mapping, Sequence, Set
+from typing import Any
+
+import numpy as np
+
+from parsel.errors import InputError
+from parsel.stats import Ints
+
+MOST_SYSTEMS = 10_000_000
+LABEL_KEYS = ("label", "name", "system", "scenario", "id")
+
+
+class Grid(Sequence[dict[str, Any]]):
+    """Every combination of some values, made on demand. The last name varies fastest."""
+
+    def __init__(self, axes: dict[str, list[Any]]) -> None:
+        self.axes = axes
+        self._k = math.prod(map(len, axes.values()))
+
+    def __len__(self) -> int:
+        return self._k
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return [self[i] for i in range(self._k)[index]]
+        rest, stride, system = range(self._k)[index], self._k, {}
+        for name, values in self.axes.items():
+            stride //= len(values)
+            position, rest = divmod(rest, stride)
+            system[name] = values[position]
+        return system
+
+    def __repr__(self) -> str:
+        return f"<grid of {self._k:,} systems: {', '.join(self.axes)}>"
+
+
+def grid(**axes: Iterable[Any]) -> Sequence[dict[str, Any]]:
+    """Return every combination of the given values, as dicts.
+
+    >>> list(grid(servers=[1, 2], policy=["fifo"]))
+    [{'servers': 1, 'policy': 'fifo'}, {'servers': 2, 'policy': 'fifo'}]
+    """
+    if not axes:
+        raise InputError("A grid needs at least one name, as in grid(servers=[1, 2, 3]).")
+    lists = {}
+    for name, values in axes.items():
+        if isinstance(values, str) or not isinstance(values, Iterable):
+            raise InputError(f"A grid needs a list of values, as in {name}=[{values!r}].")
+        if isinstance(values, range):
+            check_count(len(values))
+        lists[name] = values.tolist() if isinstance(values, np.ndarray) else list(values)
+    check_count(math.prod(map(len, lists.values())))
+    return Grid(lists)
+
+
+def check_count(k: int) -> None:
+    if k == 0:
+        raise InputError("There are no systems. Give at least one.")
+    if k > MOST_SYSTEMS:
+        raise InputError(f"{k:,} systems are past the limit of {MOST_SYSTEMS:,}. Give fewer.")
+
+
+def as_sequence(systems: Any) -> Sequence[Any]:
+    """Return what the user gave as `systems` in a form that can be indexed by position."""
+    if hasattr(systems, "iloc"):  # pandas
+        systems = systems.to_dict("records") if systems.ndim == 2 else systems.tolist()
+    if isinstance(systems, Mapping | Set | bytes) or not isinstance(systems, Iterable):
+        raise InputError(
+            f"`systems` must be a sequence in a fixed order, such as a list or parsel.grid(...), "
+            f"not {type(systems).__name__}."
+        )
+    if not (hasattr(systems, "__getitem__") and hasattr(systems, "__len__")):
+        systems = list(systems)
+    check_count(len(systems))
+    return systems
+
+
+def take(systems: Sequence[Any], indices: Ints) -> Any:
+    if isinstance(systems, np.ndarray):
+        return systems[indices]
+    return [systems[i] for i in indices.tolist()]
+
+
+def label(index: int, system: Any) -> str:
+    """Name a system: a string or number names itself, a dict may hold a name, else the index."""
+    if isinstance(system, str | numbers.Real):
+        return str(system)
+    if isinstance(system, Mapping):
+        for key, value in system.items():
+            if isinstance(key, str) and key.lower() in LABEL_KEYS:
+                return str(value)
+    return str(index)
+
+
+def plain(value: Any, depth: int = 6) -> Any:
+    """Return a value in JSON's types, the same in every process."""
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else str(value)
+    if depth == 0:
+        return type(value).__name__
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist(), depth - 1)
+    if isinstance(value, Mapping):
+        return {str(key): plain(item, depth - 1) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item, depth - 1) for item in value]
+    if isinstance(value, Set):
+        return sorted((plain(item, depth - 1) for item in value), key=str)
+    if hasattr(value, "__qualname__"):
+        return value.__qualname__
+    if hasattr(value, "__dict__"):
+        public = {key: item for key, item in vars(value).items() if not key.startswith("_")}
+        if public:
+            return plain(public, depth - 1)
+    text = str(value)
+    return type(value).__name__ if " at 0x" in text else text
+
+
+def fingerprint(systems: Sequence[Any], most: int = MOST_SYSTEMS) -> str:
+    """Return a digest of the systems, or of `most` evenly spaced ones."""
+    digest = hashlib.sha256(str(len(systems)).encode())
+    indices = range(0, len(systems), math.ceil(len(systems) / most))
+    for low in range(0, len(indices), 10_000):
+        part = [plain(systems[i]) for i in indices[low : low + 10_000]]
+        digest.update(json.dumps(part, sort_keys=True).encode())
+    return digest.hexdigest()

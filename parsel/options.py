@@ -1,0 +1,122 @@
+"""Every keyword that users give: its type, its range and its help. Each is also a flag."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import numbers
+import os
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from parsel.errors import InputError
+
+
+@dataclass(frozen=True)
+class Option:
+    type: type
+    help: str
+    must_be: str
+    allows: Callable[[Any], bool] = lambda value: True
+    choices: tuple[str, ...] = ()
+
+    def check(self, name: str, value: Any) -> Any:
+        """Return the value as a plain Python object of the right type."""
+        if self._has_type(value) and self.allows(self.type(value)):
+            return self.type(value)
+        raise InputError(f"`{name}` must be {self.must_be}, not {value!r}.")
+
+    def _has_type(self, value: Any) -> bool:
+        if isinstance(value, bool | np.bool_):
+            return self.type is bool
+        if isinstance(value, numbers.Real) and math.isfinite(value):
+            return self.type is float or (self.type is int and value == math.floor(value))
+        return self.type is str and isinstance(value, str | os.PathLike)
+
+
+def _flag(help: str) -> Option:
+    return Option(bool, help, "True or False")
+
+
+def _count(least: int, help: str) -> Option:
+    return Option(int, help, f"a whole number of at least {least}", lambda n: least <= n < 2**63)
+
+
+def _choice(help: str, *choices: str) -> Option:
+    return Option(str, help, "one of " + ", ".join(choices), choices.__contains__, choices)
+
+
+def _error_rate(help: str) -> Option:
+    must_be = "an error rate from 1e-12 to below 0.5, such as 0.05 for 95% confidence"
+    return Option(float, help, must_be, lambda alpha: 1e-12 <= alpha < 0.5)
+
+
+def _tolerance(help: str) -> Option:
+    return Option(float, help, "a number that is not negative", lambda delta: delta >= 0)
+
+
+def _seconds(help: str) -> Option:
+    return Option(float, help, "a positive number of seconds", lambda seconds: seconds > 0)
+
+
+#: Keywords that the engine handles, for every procedure.
+RUN = {
+    "minimize": _flag("smaller outputs are better"),
+    "seed": Option(
+        int, "random seed (default: drawn and reported)", "a whole number from 0", lambda n: n >= 0
+    ),
+    "workers": _count(1, "local processes to use, outside mpirun (default: 1)"),
+    "budget": _count(1, "most replications to run"),
+    "max_time": _seconds("most seconds to run"),
+    "batch_means": _count(1, "treat the average of this many replications as one output"),
+    "checkpoint": Option(str, "file to save progress in, and to resume from", "a path", bool),
+    "checkpoint_every": _seconds("seconds between checkpoints (default: 60)"),
+    "quiet": _flag("show no progress"),
+}
+
+#: Keywords that a procedure accepts if it has a field of that name.
+PROCEDURE = {
+    "delta": _tolerance("the smallest difference in means that matters"),
+    "alpha": _error_rate("the chance of error (default: 0.05)"),
+    "n0": _count(2, "first outputs of each system"),
+    "crn": _flag("common random numbers: every system gets the same streams"),
+    "pooled": _flag("assume that all systems have one variance"),
+    "rule": _choice("form of the screen to the best", "modified", "original"),
+    "worker_screen": _choice("screen on workers", "none", "sttb", "dsttb", "dsttb+sttb"),
+    "master_screen": _choice("screen on the master", "sttb", "dsttb+sttb"),
+    "set_wise": _flag("keep all good systems at once"),
+    "size": _count(1, "largest subset wanted"),
+    "standard": Option(float, "a mean that is known to be good enough", "a number"),
+    "as_printed": _flag("run the published algorithm, which has no guarantee"),
+    "update_variance": _flag("estimate variances anew each round; valid only in the limit"),
+}
+
+OPTIONS = RUN | PROCEDURE
+
+
+def check(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options that were given, checked. None, and False for a flag, mean not given."""
+    checked = {}
+    for name, value in options.items():
+        if name not in OPTIONS:
+            raise InputError(f"There is no keyword {name!r}.{suggest(name, OPTIONS)}")
+        if value is not None and (value := OPTIONS[name].check(name, value)) is not False:
+            checked[name] = value
+    return checked
+
+
+def suggest(word: str, known: Collection[str]) -> str:
+    """Return a sentence that offers the nearest known word, or all of them."""
+    close = difflib.get_close_matches(str(word), list(known), n=1)
+    return f" Did you mean {close[0]!r}?" if close else f" Choose from: {', '.join(known)}."
+
+
+def for_procedure(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options that are a procedure's, for outputs of which larger is better."""
+    own = {name: value for name, value in options.items() if name in PROCEDURE}
+    if "standard" in own and options.get("minimize"):
+        own["standard"] = -own["standard"]
+    return own

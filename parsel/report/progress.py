@@ -1,0 +1,75 @@
+"""Progress on standard error: a live bar on a terminal, a plain line now and then in a log."""
+
+from __future__ import annotations
+
+import math
+import sys
+from time import perf_counter
+from typing import Any
+
+from parsel.engine.driver import Run
+from parsel.report import wording
+
+BAR_AFTER, BAR_EVERY = 1.0, 0.1
+LINE_AFTER, LINE_EVERY = 5.0, 30.0
+
+
+class Progress:
+    """Short runs show nothing."""
+
+    def __init__(self, name: str, run: Run, quiet: bool) -> None:
+        self._name, self._run, self._quiet = name, run, quiet
+        self._terminal = sys.stderr is not None and sys.stderr.isatty()
+        self._due = (
+            math.inf if quiet else perf_counter() + (BAR_AFTER if self._terminal else LINE_AFTER)
+        )
+        self._bar: Any = None
+
+    def __enter__(self) -> Progress:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self._bar:
+            self._bar.stop()
+
+    def say(self, text: str) -> None:
+        if not self._quiet:
+            print(f"parsel: {text}", file=sys.stderr, flush=True)
+
+    def announce(self, title: str, replications: int, seconds: float) -> None:
+        estimate = "" if math.isnan(seconds) else f", about {wording.duration(seconds)}"
+        self.say(f"{title} will take {wording.count(replications, 'replication')}{estimate}.")
+
+    def update(self) -> None:
+        if perf_counter() < self._due:
+            return
+        run = self._run
+        survivors = run.history[-1]["survivors"] if run.history else run.procedure.k
+        share = run.round.done / run.round.size if run.round else 1.0
+        head = f"{self._name} round {len(run.history) + bool(run.round)}"
+        tail = (
+            f"{wording.count(survivors, 'survivor')}, "
+            f"{wording.count(run.replications, 'replication')}, {wording.duration(run.clock.wall)}"
+        )
+        if self._terminal:
+            self._draw(head, share, tail)
+        else:
+            self.say(f"{head} ({share:.0%}): {tail}")
+        self._due = perf_counter() + (BAR_EVERY if self._terminal else LINE_EVERY)
+
+    def _draw(self, head: str, share: float, tail: str) -> None:
+        if not self._bar:
+            from rich import console, progress
+
+            self._bar = progress.Progress(
+                "{task.description}",
+                progress.BarColumn(bar_width=16),
+                "{task.fields[tail]}",
+                console=console.Console(stderr=True),
+                auto_refresh=False,
+                transient=True,
+                redirect_stdout=False,
+            )
+            self._task = self._bar.add_task(head, total=1.0, tail=tail)
+            self._bar.start()
+        self._bar.update(self._task, description=head, completed=share, tail=tail, refresh=True)

@@ -1,0 +1,111 @@
+"""The sentences and numbers that the text and HTML reports share."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from typing import TYPE_CHECKING
+
+from parsel.models.systems import plain
+
+if TYPE_CHECKING:
+    from parsel.result import Record, Result
+
+
+def printable(text: str, most: int = 100) -> str:
+    """Return text that cannot steer a terminal, cut to a length."""
+    text = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text[: most + 1])
+    return text if len(text) <= most else text[: most - 3] + "..."
+
+
+def name(record: Record) -> str:
+    """Return the label, with the design if that says more."""
+    system = plain(record.system)
+    if isinstance(system, Mapping):
+        if len(system) == 1 and [str(value) for value in system.values()] == [record.label]:
+            return printable(f"{next(iter(system))}={record.label}")
+        design = ", ".join(f"{key}={value}" for key, value in system.items())
+    else:
+        design = "" if system is None else str(system)
+    return printable(record.label if design in ("", record.label) else f"{record.label} ({design})")
+
+
+def number(value: float, scale: float = math.nan) -> str:
+    """Format a value with enough digits to show differences the size of `scale`."""
+    if not math.isfinite(value):
+        return "-"
+    extra = math.ceil(math.log10(abs(value) / scale)) if scale > 0 and value else 0
+    return f"{value:.{min(max(extra + 3, 5), 15)}g}"
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.1f} {unit}"
+    return f"{seconds:.2f} s" if seconds >= 0.1 else f"{seconds * 1000:.1f} ms"
+
+
+def count(n: int, noun: str) -> str:
+    return f"{n:,} {noun}{'s' * (n != 1)}"
+
+
+def _rounded(value: float, digits: int, rounding: str) -> str:
+    """Round in the direction that keeps a claim true."""
+    return f"{float(Context(digits, rounding).create_decimal(Decimal(f'{value:.14g}'))):.{digits}g}"
+
+
+def answer(result: Result) -> str:
+    if result.selected:
+        lead = "Selected" if result.status == "complete" else "Leading so far"
+        return f"{lead}: system {name(result.selected)}"
+    survivors = len(result.survivors)
+    return (
+        f"{survivors:,} of {count(result.settings['k'], 'system')} survive{'s' * (survivors == 1)}"
+    )
+
+
+def guarantee(result: Result) -> str:
+    """Return the guarantee as one sentence."""
+    given = result.guarantee
+    if given.confidence is None or given.delta is None:
+        return "This run gives no statistical guarantee."
+    chance = f"probability at least {_rounded(100 * given.confidence, 13, ROUND_FLOOR)}%"
+    delta = _rounded(given.delta, 3 if given.delta == given.epsilon else 8, ROUND_CEILING)
+    best = "the best (smallest) mean" if result.settings["minimize"] else "the best mean"
+    good = f"within {delta} of {best}" if given.delta else f"with {best}"
+    if given.standard is not None:
+        side = "at most" if result.settings["minimize"] else "at least"
+        slack = -given.delta if side == "at least" else given.delta
+        good += f", or with a mean of {side} {given.standard + slack:.8g},"
+    outcome = "is the one selected" if result.selected else "is among the survivors"
+    claims = {
+        "pgs": f"With {chance}, the selected system's mean is within {delta} of {best}",
+        "pcs-iz": f"If the best system leads by at least {delta}, then with {chance} it {outcome}",
+        "set-wise": f"With {chance}, all systems {good} are among the survivors",
+        "system-wise": f"Any one system {good} survives with {chance}",
+        "efer": f"On average, {chance.removeprefix('probability ')} of the systems {good} survive",
+        "pgi": f"With {chance}, the survivors include a system {good}",
+    }
+    return f"{claims[given.kind]} (assuming {given.assumes})."
+
+
+def effort(result: Result) -> str:
+    parts = [
+        f"{count(result.replications, 'replication')} of {count(result.settings['k'], 'system')}"
+    ]
+    if result.seed is not None:
+        parts += [count(len(result.history), "round"), f"seed {result.seed}"]
+    return f"{result.procedure}: {', '.join(parts)}."
+
+
+def time_spent(result: Result) -> str:
+    timing = result.timing
+    if result.seed is None:
+        return f"Screened in {duration(timing.wall)}."
+    return (
+        f"{duration(timing.wall)} on {count(timing.workers, 'worker')} ({timing.transport}), "
+        f"{timing.utilization:.0%} busy: simulating {duration(timing.simulate)}, screening "
+        f"{duration(timing.worker_screen)} on workers and {duration(timing.master_screen)} on "
+        "the master."
+    )

@@ -1,0 +1,177 @@
+"""One run from end to end: checks, workers, progress, checkpoint and result."""
+
+from __future__ import annotations
+
+import math
+import secrets
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from parsel import cautions, failures
+from parsel.engine import driver, launcher, transports
+from parsel.engine.driver import Clock, Driver, Run
+from parsel.engine.signals import signals
+from parsel.engine.transports.base import Transport
+from parsel.engine.worker import Simulator
+from parsel.errors import InputError, ParselWarning
+from parsel.inputs import Inputs
+from parsel.models.systems import fingerprint
+from parsel.procedures.base import Conclusion, Procedure
+from parsel.report.progress import Progress
+from parsel.result import Records, Result, Timing
+
+
+@dataclass
+class Outcome:
+    """What the master tells every rank. It holds no systems, which may not pickle."""
+
+    conclusion: Conclusion
+    seed: int | None
+    replications: int
+    settings: dict[str, Any]
+    history: list[dict[str, int]]
+    timing: Timing
+    warnings: list[str]
+    complete: bool = True
+
+
+@dataclass
+class Session:
+    """`options` are checked keywords, and `build` makes the procedure, on the master only."""
+
+    goal: str
+    name: str
+    inputs: Inputs
+    options: dict[str, Any]
+    build: Callable[[], Procedure]
+    run: Run | None = field(default=None)
+
+    def execute(self) -> Result:
+        inputs, options = self.inputs, self.options
+        self.simulator = simulator(inputs, options)
+        token = fingerprint(inputs.systems, most=100) if transports.ranks() else ""
+        outcome = transports.with_workers(self.simulator, self._lead, options.get("workers"), token)
+        return as_result(self.name, outcome, inputs)
+
+    def _lead(self, transport: Transport) -> Outcome:
+        options = self.options
+        run = self.run = self.run or self._begin()
+        check_limits(self.name, run, options)
+        limits = {driver.MAX_TIME: options.get("max_time", math.inf)}
+        transport.start()
+        progress = Progress(self.name, run, options.get("quiet", False))
+        loop = Driver(
+            run,
+            transport,
+            options.get("budget", math.inf),
+            limits,
+            progress.update,
+            progress.announce,
+        )
+        with progress, failures.explained(self, loop), signals.alarm(min(limits.values()) + 1):
+            loop.drive()
+        return self._outcome(run, loop)
+
+    def _begin(self) -> Run:
+        seed = self.options["seed"] if "seed" in self.options else secrets.randbits(32)
+        return Run(self.build(), seed, self.simulator.vectorized, self.simulator.batch)
+
+    def settings(self, procedure: Procedure) -> dict[str, Any]:
+        """Return all that decides the result, other than the seed and the limits."""
+        settings = {"goal": self.goal, **self.inputs.names, "k": len(self.inputs.systems)}
+        settings |= {"minimize": self.simulator.minimize, **procedure.settings()}
+        if self.simulator.batch > 1:
+            settings["batch_means"] = self.simulator.batch
+        return settings
+
+    def _outcome(self, run: Run, loop: Driver) -> Outcome:
+        conclusion = run.conclude()
+        complete = is_complete(run.procedure, loop.stop)
+        settings = self.settings(run.procedure)
+        limits = ["budget"] + ["max_time"] * (loop.stop == driver.MAX_TIME)
+        settings |= {name: self.options[name] for name in limits if name in self.options}
+        notes = cautions.about_stop(None if complete else loop.stop, run, self.options)
+        notes += cautions.about_outputs(conclusion, run.sample, run.unseeded)
+        timing = as_timing(run.clock, loop.transport.workers, loop.transport.name)
+        return Outcome(
+            conclusion,
+            run.seed,
+            run.replications,
+            settings,
+            list(run.history),
+            timing,
+            notes,
+            complete,
+        )
+
+
+def simulator(inputs: Inputs, options: dict[str, Any]) -> Simulator:
+    assert inputs.model is not None
+    minimize, crn = options.get("minimize", False), options.get("crn", False)
+    return Simulator(inputs.model, inputs.systems, minimize, crn, options.get("batch_means", 1))
+
+
+def check_limits(name: str, run: Run, options: dict[str, Any]) -> None:
+    """Refuse a run that could never end, or that could not afford to begin."""
+    if run.procedure.needs_limit() and not {"budget", "max_time"} & options.keys():
+        own = [key for key in ("size", "delta") if key in run.procedure.stops_by]
+        rules = " or ".join(f"`{key}`" for key in [*own, "budget", "max_time"])
+        raise InputError(f"{name} needs a rule for when to stop. Give {rules}.")
+    if not run.history and (request := run.procedure.ask()) and not request.title:
+        first = int(request.counts.sum()) * run.batch
+        if first > options.get("budget", math.inf):
+            raise InputError(
+                f"The first round alone takes {first:,} replications, more than the `budget` of "
+                f"{options['budget']:,}. Raise it, or lower `n0`."
+            )
+
+
+def is_complete(procedure: Procedure, stop: str | None) -> bool:
+    return stop is None or (stop in (driver.BUDGET, driver.MAX_TIME) and procedure.ends_at_limit())
+
+
+def as_timing(clock: Clock, workers: int, transport: str) -> Timing:
+    utilization = clock.simulate / clock.capacity if clock.capacity else 0.0
+    seconds = clock.wall, clock.simulate, clock.worker_screen, clock.master_screen
+    return Timing(*seconds, utilization, workers, transport, clock.tasks)
+
+
+def as_result(name: str, outcome: Outcome, inputs: Inputs) -> Result:
+    """Put an outcome in the user's terms: their systems, their sign, best first."""
+    found = outcome.conclusion
+    mean = np.where(found.summary.n > 0, found.summary.mean, np.nan)
+    order = np.lexsort((found.survivors, -mean, found.survivors != found.selected))
+    mcb, guarantee = None if found.mcb is None else found.mcb[order], found.guarantee
+    if outcome.settings["minimize"]:
+        mean, mcb = 0.0 - mean, None if mcb is None else 0.0 - mcb[:, ::-1]
+    summary = found.summary[order]
+    columns = found.survivors[order], summary.n, mean[order], np.sqrt(summary.variance), mcb
+    survivors = Records(inputs.systems, inputs.labels, *columns)
+    settings = outcome.settings
+    if guarantee.standard is not None:
+        standard = -guarantee.standard if settings["minimize"] else guarantee.standard
+        guarantee, settings = (
+            replace(guarantee, standard=standard),
+            settings | {"standard": standard},
+        )
+    notes = [*outcome.warnings, *inputs.warnings]
+    if launcher.is_master():
+        for note in notes:
+            warnings.warn(note, ParselWarning, stacklevel=5)
+    return Result(
+        procedure=name,
+        status="complete" if outcome.complete else "stopped",
+        seed=outcome.seed,
+        replications=outcome.replications,
+        guarantee=guarantee,
+        selected=None if found.selected is None else survivors[0],
+        survivors=survivors,
+        warnings=notes,
+        settings=settings,
+        history=outcome.history,
+        timing=outcome.timing,
+    )
