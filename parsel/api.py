@@ -59,7 +59,7 @@ def screen(
     Each of the others survives with probability at least 1 - `alpha`. The arguments and the
     assumptions are those of `select`.
 
-    >>> result = screen(lambda mean, rng: rng.normal(mean), [0, 10, 10.1], n0=20, seed=1)
+    >>> result = screen(lambda mean, rng: rng.normal(mean), [0, 10, 10.1], delta=1, seed=1)
     >>> sorted(record.system for record in result.survivors)
     [10, 10.1]
     """

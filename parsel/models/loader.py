@@ -80,8 +80,8 @@ def load(spec: str) -> Any:
     source, _, name = spec.rpartition(":")
     if not source or not name.isidentifier():
         raise InputError(
-            f"Cannot read {spec!r}. Write file.py:NAME, package.module:NAME, or one of the "
-            f"built-in problems: {', '.join(BUILT_INS)}."
+            f"Cannot read {spec!r}. Write file.py:NAME, package.module:NAME, or a built-in "
+            f"problem.{suggest(spec.partition(':')[0], BUILT_INS)}"
         )
     is_file = source.endswith(".py")
     if is_file and not Path(source).is_file():

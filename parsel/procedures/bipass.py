@@ -23,7 +23,7 @@ from parsel.stats.summary import Summary
 
 GROWTH = 0.25  # a round adds this share to each survivor's outputs
 SYSTEM_SHARE = 0.8  # of alpha, for a system's own error; the rest is for the standard's
-RHO = 5.0
+RHO = (5.0,)
 PRINTED_C = 5.0
 
 

@@ -24,7 +24,7 @@ from parsel.errors import InputError, ParselError
 
 T = TypeVar("T")
 HELLO, TASK, REPLY, END, BYE = range(5)
-SHORTEST_NAP, LONGEST_NAP = 1e-4, 0.02
+SHORTEST_NAP, LONGEST_NAP = 1e-4, 0.03
 GRACE = 1.0
 
 

@@ -1,0 +1,139 @@
+"""The speed of the screen, of iKN and of the engine, each beside a baseline."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from common import arguments, in_own_process, seconds, side_by_side, table
+
+import parsel
+from parsel.models import synthetic
+from parsel.stats import Floats, Mask, screens
+from parsel.stats.summary import Summary
+
+HLZ = "slippage:k={},gap=0.01,sd=0.03"  # Hong, Luo and Zhong 2016, §4
+Rows = Iterator[list[str]]
+
+
+def all_pairs(mean: Floats, a: Floats) -> Mask:
+    return np.array([(mean - mean[i] <= np.sqrt(a + a[i])).all() for i in range(len(mean))])
+
+
+def sttb(k: int) -> Rows:
+    problem = synthetic.beta(k)
+    summary = Summary.of_matrix(problem.model(problem.systems, 20, np.random.default_rng(1)))
+    a = screens.squared_margins(summary, screens.sidak(0.05, k - 1))
+    rising = np.sort(a)[summary.mean.argsort().argsort()]
+    for name, margins in (
+        ("Table 1's problem", a),
+        ("Variance rising with the mean", 0.02 * rising),
+    ):
+        yield [name, *against_all_pairs(summary.mean, margins)]
+
+
+def against_all_pairs(mean: Floats, a: Floats) -> list[str]:
+    found = []
+    slow = seconds(lambda: found.append(all_pairs(mean, a)))
+    fast = np.median([seconds(lambda: found.append(screens.sttb(mean, a, 0.0))) for _ in range(9)])
+    assert (found[0] == found[1]).all()
+    return [f"{slow:.1f} s", f"{1000 * fast:.1f} ms", f"{slow / fast:,.0f}"]
+
+
+def draw(count: int) -> None:
+    rng = np.random.default_rng(1)
+    for _ in range(count // 1_000_000 + 1):
+        rng.standard_normal(1_000_000)
+
+
+def ikn(k: int, runs: int) -> Rows:
+    last = {}
+
+    def ours() -> float:
+        flags = ["--procedure", "ikn", "--delta", "0.01", "--n0", "100", "--seed", "1"]
+        result, last["memory"] = in_own_process("select", HLZ.format(k), *flags)
+        last["count"] = result["replications"]
+        return result["timing"]["wall"]
+
+    wall, drawing, ratio = side_by_side(
+        ours, lambda: seconds(lambda: draw(int(last["count"]))), runs
+    )
+    yield [
+        f"{last['count']:,}",
+        f"{wall:.1f} s",
+        f"{drawing:.1f} s",
+        f"{ratio:.2f}",
+        f"{last['memory']:.0f} MB",
+    ]
+
+
+def kn_and_ikn(ks: list[int]) -> Rows:
+    parsel.select(HLZ.format(2), procedure="kn", delta=0.01)  # loads SciPy
+    for k in ks:
+        kn, ikn = (
+            parsel.select(
+                HLZ.format(k), procedure=name, delta=0.01, n0=100, seed=1, quiet=True
+            ).timing.wall
+            for name in ("kn", "ikn")
+        )
+        yield [f"{k:,}", f"{kn:.3f} s", f"{ikn:.3f} s", f"{kn / ikn:.0f}"]
+
+
+def overhead(k: int, runs: int) -> Rows:
+    def model(system: int, rng: np.random.Generator) -> float:
+        return rng.random()
+
+    def bare() -> None:
+        rng = np.random.default_rng(1)
+        for system in range(k):
+            for _ in range(20):
+                model(system, rng)
+
+    ours, loop, _ = side_by_side(
+        lambda: parsel.screen(model, range(k), quiet=True).timing.wall, lambda: seconds(bare), runs
+    )
+    yield [f"{1e6 * time / (20 * k):.2f} µs" for time in (ours, loop, ours - loop)]
+
+
+def two_workers(n0: int, runs: int) -> Rows:
+    def wall(workers: int) -> float:
+        result, _ = in_own_process("screen", "flowline", "--n0", n0, "--workers", workers)
+        return result["timing"]["wall"]
+
+    one, two, ratio = side_by_side(lambda: wall(1), lambda: wall(2), runs)
+    yield [f"{3249 * n0:,}", f"{one:.1f} s", f"{two:.1f} s", f"{ratio:.2f}"]
+
+
+def main() -> None:
+    given = arguments(__doc__, only="")
+    quick = given.quick
+    runs = 1 if quick else 5
+    parts = {
+        "sttb": (
+            ["Problem", "All pairs in NumPy", "parsel", "Ratio"],
+            sttb(2000 if quick else 100_000),
+        ),
+        "ikn": (
+            ["Replications", "iKN", "Drawing alone", "Ratio", "Peak memory"],
+            ikn(1000 if quick else 10**6, runs),
+        ),
+        "kn": (
+            ["k", "KN", "iKN", "Ratio"],
+            kn_and_ikn([100] if quick else [1000, 2000, 5000, 10_000]),
+        ),
+        "overhead": (
+            ["In parsel", "In a bare loop", "Overhead"],
+            overhead(100 if quick else 20_000, runs),
+        ),
+        "workers": (
+            ["Replications", "1 worker", "2 workers", "Ratio"],
+            two_workers(2 if quick else 100, min(runs, 3)),
+        ),
+    }
+    for name, (header, rows) in parts.items():
+        if given.only in ("", name):
+            table(name, header, rows)
+
+
+if __name__ == "__main__":
+    main()

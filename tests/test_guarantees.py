@@ -1,0 +1,80 @@
+"""Each guarantee, in the configuration that is hardest for it."""
+
+import harness
+import numpy as np
+import pytest
+
+from parsel import procedures
+from parsel.procedures.bipass import BiPASS
+from parsel.procedures.ikn import IKN
+from parsel.procedures.sttb import STTB
+from parsel.stats import screens
+
+TIED = [0.0] * 10
+SLIPPAGE = [0.0] * 7 + [0.5001]
+UNEQUAL = np.geomspace(0.15, 1.5, 8)
+
+SCREENS = [
+    ("sttb", {"n0": 5}, "system-wise", TIED, {}),
+    ("sttb", {"delta": 0.5}, "system-wise", [0.0] + [0.5] * 7, {"sd": UNEQUAL[::-1]}),
+    ("sttb", {"pooled": True, "n0": 3}, "system-wise", TIED, {}),
+    ("sttb", {"crn": True}, "system-wise", TIED, {"correlation": 0.9}),
+    ("sttb", {"rule": "original", "delta": 0.5}, "pcs-iz", SLIPPAGE, {}),
+    ("dsttb", {}, "system-wise", [0, 0], {"sd": [1, 0.01]}),
+    ("dsttb", {"set_wise": True}, "set-wise", [0, 0], {"sd": [1, 0.01]}),
+    ("bipass", {"n0": 5}, "efer", TIED, {"budget": 1000}),
+    ("bipass", {}, "efer", [0.05, 0], {"sd": [0.01, 1], "budget": 400}),
+    ("bipass", {"n0": 5, "standard": 0.0}, "efer", [0, 0, 0], {"sd": [100, 100, 1], "budget": 600}),
+    ("bipass", {"delta": 0.5}, "efer", [0.0] * 4 + [0.5] * 4, {"budget": 800}),
+]
+SELECTIONS = [
+    ("ikn", {}, "pcs-iz", SLIPPAGE, {}),
+    ("ikn", {}, "pcs-iz", SLIPPAGE, {"sd": UNEQUAL}),
+    ("ikn", {}, "pcs-iz", SLIPPAGE, {"budget": 200}),
+    ("ikn", {"update_variance": True}, "pcs-iz", SLIPPAGE, {}),
+    ("kn", {}, "pcs-iz", SLIPPAGE, {}),
+    ("kn", {"crn": True}, "pcs-iz", SLIPPAGE, {"correlation": 0.5, "runs": 300}),
+]
+
+
+@pytest.mark.parametrize("name, options, kind, mean, details", SCREENS)
+def test_screens(name, options, kind, mean, details):
+    harness.check(
+        lambda: procedures.build("screen", name, len(mean), options), kind, mean, **details
+    )
+
+
+@pytest.mark.parametrize("name, options, kind, mean, details", SELECTIONS)
+def test_selections(name, options, kind, mean, details):
+    options = {"delta": 0.5} | options
+    harness.check(
+        lambda: procedures.build("select", name, len(mean), options), kind, mean, **details
+    )
+
+
+class ScreenThatForgetsK(STTB):
+    def _steps(self, scheme):
+        return [(screens.sttb, self.alpha)]
+
+
+class SequentialWithHalfTheRegion(IKN):
+    def slope(self, n):
+        return super().slope(n) / 2
+
+
+class StandardTakenAsExact(BiPASS):
+    def _bound_on_best(self, newest):
+        return self.total.mean.mean()
+
+
+@pytest.mark.parametrize(
+    "broken, kind, mean, details",
+    [
+        (lambda: ScreenThatForgetsK(k=10), "system-wise", TIED, {}),
+        (lambda: SequentialWithHalfTheRegion(k=8, delta=0.5), "pcs-iz", SLIPPAGE, {}),
+        (lambda: StandardTakenAsExact(k=2), "efer", [0.05, 0], {"sd": [0.01, 1], "budget": 400}),
+    ],
+)
+def test_a_broken_procedure_fails_the_harness(broken, kind, mean, details):
+    with pytest.raises(AssertionError, match="the guarantee failed"):
+        harness.check(broken, kind, mean, **details)
