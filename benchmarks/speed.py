@@ -24,11 +24,8 @@ def sttb(k: int) -> Rows:
     problem = synthetic.beta(k)
     summary = Summary.of_matrix(problem.model(problem.systems, 20, np.random.default_rng(1)))
     a = screens.squared_margins(summary, screens.sidak(0.05, k - 1))
-    rising = np.sort(a)[summary.mean.argsort().argsort()]
-    for name, margins in (
-        ("Table 1's problem", a),
-        ("Variance rising with the mean", 0.02 * rising),
-    ):
+    rising = 2 * (summary.mean - summary.mean.min()) ** 2  # the strongest rival varies throughout
+    for name, margins in (("Table 1's problem", a), ("Variance rising with the mean", rising)):
         yield [name, *against_all_pairs(summary.mean, margins)]
 
 

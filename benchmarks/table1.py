@@ -66,6 +66,7 @@ class PapersMethod:
 def real_ranks(files: list[str]) -> None:
     """The model reads outputs drawn beforehand, so the time is for screening and messages."""
     runs: list[list[tuple[float, int]]] = [[] for _ in PUBLISHED]
+    parsel.screen("beta", quiet=True)  # loads SciPy
     for file in files:
         outputs = np.load(file, mmap_mode="r")
         model = parsel.vectorized(lambda systems, n, rng, outputs=outputs: outputs[systems])
