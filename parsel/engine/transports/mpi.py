@@ -1,8 +1,7 @@
 """Workers as MPI ranks. This is the only module that imports mpi4py.
 
 Every rank makes the same calls of `World.run`. In each, workers say HELLO, answer TASKs with
-REPLYs, and leave on END, which carries the result or the error. At exit all say BYE. No rank ever
-waits in a blocking MPI call, since those spin: it probes, and sleeps in between.
+REPLYs, and leave on END, which carries the result or the error. At exit all say BYE.
 """
 
 from __future__ import annotations
@@ -20,20 +19,12 @@ from typing import Any, TypeVar
 from parsel.engine import launcher
 from parsel.engine.signals import signals
 from parsel.engine.transports.base import Work, working
+from parsel.engine.transports.mailbox import Mailbox
 from parsel.errors import InputError, ParselError
 
 T = TypeVar("T")
 HELLO, TASK, REPLY, END, BYE = range(5)
-SHORTEST_NAP, LONGEST_NAP = 1e-4, 0.03
 GRACE = 1.0
-
-
-def _poll(check: Callable[[], T], timeout: float = math.inf) -> T:
-    """Call `check` until it is true or time is up. Each nap is a quarter of the wait so far."""
-    started = time.perf_counter()
-    while not (found := check()) and (waited := time.perf_counter() - started) < timeout:
-        time.sleep(min(max(waited / 4, SHORTEST_NAP), LONGEST_NAP))
-    return found
 
 
 def library() -> Any:
@@ -88,16 +79,9 @@ class World:
     name = "mpi"
 
     def __init__(self, mpi: Any) -> None:
-        from mpi4py.util import pkl5  # its messages may exceed 2 GiB
-
-        self._mpi = mpi
-        comm, request = mpi.COMM_WORLD.Idup()
-        _poll(request.Test)
-        self._comm = pkl5.Intracomm(comm)
-        self._status = mpi.Status()
-        self.rank, self.workers = comm.rank, comm.size - 1
+        self._mpi, self._mail = mpi, Mailbox(mpi)
+        self.rank, self.workers = mpi.COMM_WORLD.rank, mpi.COMM_WORLD.size - 1
         self.running = False
-        self._sends: deque[Any] = deque()
         self._owed = 0  # replies
         self._gone: set[int] = set()
         self._failed = False
@@ -124,16 +108,14 @@ class World:
             outcome, self._failed = error, True
             raise
         finally:
-            for rank in self._present():
-                self._post(rank, END, outcome)
-            # Large messages move only while both ends call MPI.
-            _poll(self._all_sent, GRACE if self._owed else math.inf)
+            self._mail.post(self._present(), (END, outcome))
+            self._mail.flush(GRACE if self._owed else math.inf)
         return outcome
 
     def _gather(self, own: Any) -> None:
         hellos = {0: own}
         while len(hellos) + len(self._gone) <= self.workers:
-            rank, kind, payload = _poll(self._fetch)
+            rank, kind, payload = self._fetch()
             if kind == HELLO:
                 hellos[rank] = payload
         if self._gone:
@@ -152,9 +134,9 @@ class World:
         with working(work) if work else contextlib.nullcontext():
             self._post(0, HELLO, hello)
             while not self._gone:
-                _poll(self._all_sent)
+                self._mail.flush()
                 # Read all that has come before working, so as not to run a task after the END.
-                _, kind, payload = _poll(self._fetch, 0 if tasks else math.inf) or (0, None, None)
+                _, kind, payload = self._fetch(0 if tasks else math.inf) or (0, None, None)
                 if kind == TASK:
                     tasks.append(payload)
                 elif kind == END:
@@ -175,7 +157,7 @@ class World:
         self._owed += 1
 
     def receive(self, timeout: float) -> tuple[int, Any] | None:
-        message = _poll(self._fetch, timeout)
+        message = self._fetch(timeout)
         if message and message[1] != REPLY:
             raise ParselError(f"Rank {message[0]} exited in the middle of the run.")
         return message and (message[0] - 1, message[2])
@@ -188,21 +170,13 @@ class World:
         return [rank for rank in others if rank not in self._gone]
 
     def _post(self, rank: int, kind: int, payload: Any) -> None:
-        self._all_sent()
-        self._sends.append(self._comm.isend((kind, payload), rank))
+        self._mail.post([rank], (kind, payload))
 
-    def _all_sent(self) -> bool:
-        while self._sends and self._sends[0].test()[0]:
-            self._sends.popleft()
-        return not self._sends
-
-    def _fetch(self) -> Any:
-        """Return (rank, kind, payload) if a message is waiting."""
-        # A first probe may only take the message off the wire.
-        probe = functools.partial(self._comm.improbe, status=self._status)
-        if not (message := probe() or probe()):
+    def _fetch(self, timeout: float = math.inf) -> Any:
+        """Return (rank, kind, payload), or None if no message came in time."""
+        if not (received := self._mail.fetch(timeout)):
             return None
-        rank, (kind, payload) = self._status.source, message.recv()
+        rank, (kind, payload) = received
         self._owed -= kind == REPLY
         if kind == BYE:
             self._gone.add(rank)
@@ -221,14 +195,14 @@ class World:
             return
         deadline = time.perf_counter() + GRACE
         while self._owed:
-            if not _poll(self._fetch, deadline - time.perf_counter()):
+            if not self._fetch(deadline - time.perf_counter()):
                 self._abort(1 if self._failed else 3)
         for rank in [0] if self.rank else range(1, self.workers + 1):
             self._post(rank, BYE, None)
         with signals.caught():
             while self._present():
-                _poll(self._fetch)
-            _poll(self._all_sent)
+                self._fetch()
+            self._mail.flush()
 
     def _abort(self, status: int) -> None:
         sys.stdout.flush()
