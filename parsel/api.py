@@ -5,10 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from parsel import inputs, procedures
+from parsel import inputs
 from parsel import options as keywords
 from parsel.engine import transports
+from parsel.errors import InputError
+from parsel.evaluation import study
+from parsel.evaluation.estimates import Evaluation
 from parsel.models.contract import Model
+from parsel.procedures import REGISTRY, Plan
 from parsel.result import Result
 from parsel.session import Session
 
@@ -18,7 +22,7 @@ def select(
     systems: Iterable[Any] | None = None,
     *,
     delta: float | None = None,
-    procedure: str = "ikn",
+    procedure: str = "race",
     alpha: float = 0.05,
     minimize: bool = False,
     seed: int | None = None,
@@ -67,12 +71,39 @@ def screen(
     return _run("screen", procedure, model, systems, options)
 
 
+def evaluate(
+    model: Model | str,
+    systems: Iterable[Any] | None = None,
+    *,
+    procedure: str = "race",
+    means: Any = None,
+    macroreplications: int = 100,
+    goal: str | None = None,
+    **options: Any,
+) -> Evaluation:
+    """Run a procedure many times on a problem with known means, and report how it did.
+
+    `means` is a sequence, or a function of a system; a built-in problem knows its own. `goal` is
+    "select" or "screen", for a procedure that can do both. Other keywords are those of `select`.
+    `budget` limits each run, and `max_time` the whole evaluation.
+
+    >>> found = evaluate("slippage:k=5,gap=1", delta=0.5, macroreplications=20, seed=1)
+    >>> found.good_selection.value
+    1.0
+    """
+    transports.ranks()
+    count = keywords.EVALUATE["macroreplications"].check("macroreplications", macroreplications)
+    goal = goal or ("select" if procedure in REGISTRY["select"] else "screen")
+    goal = keywords.EVALUATE["goal"].check("goal", goal)
+    options = keywords.check(options)
+    for name in options.keys() & keywords.NOT_FOR_EVALUATE:
+        raise InputError(f"evaluate does not take `{name}`. Leave it out.")
+    plan = Plan(goal, procedure, keywords.for_procedure(options))
+    return study.run(plan, inputs.resolve(model, systems), means, count, options)
+
+
 def _run(goal: str, name: str, model: Model | str, systems: Any, options: dict[str, Any]) -> Result:
     transports.ranks()  # from here on, one rank reports an error and all raise it
     options = keywords.check(options)
-    own = keywords.for_procedure(options)
-    procedure = procedures.find(goal, name, own)
-    given = inputs.resolve(model, systems)
-    return Session(
-        goal, name, given, options, lambda: procedure(k=len(given.systems), **own)
-    ).execute()
+    plan = Plan(goal, name, keywords.for_procedure(options))
+    return Session(plan, inputs.resolve(model, systems), options).execute()

@@ -96,6 +96,12 @@ PROCEDURE = {
 
 OPTIONS = RUN | PROCEDURE
 
+EVALUATE = {
+    "macroreplications": _count(2, "runs of the procedure (default: 100)"),
+    "goal": _choice("for a procedure that can do both (default: select)", "select", "screen"),
+}
+NOT_FOR_EVALUATE = {"checkpoint", "checkpoint_every"}
+
 
 def check(options: Mapping[str, Any]) -> dict[str, Any]:
     """Return the options that were given, checked. None, and False for a flag, mean not given."""

@@ -20,8 +20,9 @@ from parsel.engine.worker import Simulator
 from parsel.errors import InputError, ParselWarning
 from parsel.inputs import Inputs
 from parsel.models.systems import fingerprint
+from parsel.procedures import Plan
 from parsel.procedures.base import Conclusion, Procedure
-from parsel.report.progress import Progress
+from parsel.report.progress import Progress, status_of
 from parsel.result import Records, Result, Timing
 
 
@@ -41,72 +42,69 @@ class Outcome:
 
 @dataclass
 class Session:
-    """`options` are checked keywords, and `build` makes the procedure, on the master only."""
+    """`options` are checked keywords. Only the master has a `run`."""
 
-    goal: str
-    name: str
+    plan: Plan
     inputs: Inputs
     options: dict[str, Any]
-    build: Callable[[], Procedure]
-    run: Run | None = field(default=None)
+    run: Run | None = field(init=False, default=None)
 
-    def execute(self) -> Result:
+    def execute(self, begin: Callable[[], Run] | None = None) -> Result:
+        """Drive the run that `begin` returns on the master; by default, a new one."""
         inputs, options = self.inputs, self.options
         self.simulator = simulator(inputs, options)
         token = fingerprint(inputs.systems, most=100) if transports.ranks() else ""
-        outcome = transports.with_workers(self.simulator, self._lead, options.get("workers"), token)
-        return as_result(self.name, outcome, inputs)
+        outcome = transports.with_workers(
+            self.simulator,
+            lambda transport: self._lead((begin or self._begin)(), transport),
+            options.get("workers"),
+            token,
+        )
+        return as_result(self.plan.name, outcome, inputs)
 
-    def _lead(self, transport: Transport) -> Outcome:
-        options = self.options
-        run = self.run = self.run or self._begin()
-        check_limits(self.name, run, options)
+    def new_run(self, procedure: Procedure) -> Run:
+        seed = self.options.get("seed", secrets.randbits(32))
+        return Run(procedure, seed, self.simulator.vectorized, self.simulator.batch)
+
+    def _begin(self) -> Run:
+        return self.new_run(self.plan.build(len(self.inputs.systems)))
+
+    def _lead(self, run: Run, transport: Transport) -> Outcome:
+        options, self.run = self.options, run
+        check_limits(self.plan.name, run, options)
         limits = {driver.MAX_TIME: options.get("max_time", math.inf)}
         transport.start()
-        progress = Progress(self.name, run, options.get("quiet", False))
-        loop = Driver(
-            run,
-            transport,
-            options.get("budget", math.inf),
-            limits,
-            progress.update,
-            progress.announce,
-        )
+        progress = Progress(lambda: status_of(self.plan.name, run), options.get("quiet", False))
+        budget = options.get("budget", math.inf)
+        loop = Driver(run, transport, budget, limits, progress.update, progress.announce)
         with progress, failures.explained(self, loop), signals.alarm(min(limits.values()) + 1):
             loop.drive()
         return self._outcome(run, loop)
 
-    def _begin(self) -> Run:
-        seed = self.options["seed"] if "seed" in self.options else secrets.randbits(32)
-        return Run(self.build(), seed, self.simulator.vectorized, self.simulator.batch)
-
-    def settings(self, procedure: Procedure) -> dict[str, Any]:
-        """Return all that decides the result, other than the seed and the limits."""
-        settings = {"goal": self.goal, **self.inputs.names, "k": len(self.inputs.systems)}
-        settings |= {"minimize": self.simulator.minimize, **procedure.settings()}
-        if self.simulator.batch > 1:
-            settings["batch_means"] = self.simulator.batch
-        return settings
-
     def _outcome(self, run: Run, loop: Driver) -> Outcome:
         conclusion = run.conclude()
-        complete = is_complete(run.procedure, loop.stop)
-        settings = self.settings(run.procedure)
+        complete = run.is_complete(loop.stop)
+        in_force = settings(self.plan, self.inputs, run.procedure, self.options)
         limits = ["budget"] + ["max_time"] * (loop.stop == driver.MAX_TIME)
-        settings |= {name: self.options[name] for name in limits if name in self.options}
+        in_force |= {name: self.options[name] for name in limits if name in self.options}
         notes = cautions.about_stop(None if complete else loop.stop, run, self.options)
         notes += cautions.about_outputs(conclusion, run.sample, run.unseeded)
         timing = as_timing(run.clock, loop.transport.workers, loop.transport.name)
+        history = list(run.history)
         return Outcome(
-            conclusion,
-            run.seed,
-            run.replications,
-            settings,
-            list(run.history),
-            timing,
-            notes,
-            complete,
+            conclusion, run.seed, run.replications, in_force, history, timing, notes, complete
         )
+
+
+def settings(
+    plan: Plan, inputs: Inputs, procedure: Procedure, options: dict[str, Any]
+) -> dict[str, Any]:
+    """Return all that decides the result, other than the seed and the limits."""
+    found = {"goal": plan.goal, **inputs.names, "k": len(inputs.systems)}
+    found |= {"minimize": options.get("minimize", False), **procedure.settings()}
+    if options.get("batch_means", 1) > 1:
+        found["batch_means"] = options["batch_means"]
+    return found
 
 
 def simulator(inputs: Inputs, options: dict[str, Any]) -> Simulator:
@@ -115,11 +113,13 @@ def simulator(inputs: Inputs, options: dict[str, Any]) -> Simulator:
     return Simulator(inputs.model, inputs.systems, minimize, crn, options.get("batch_means", 1))
 
 
-def check_limits(name: str, run: Run, options: dict[str, Any]) -> None:
+def check_limits(
+    name: str, run: Run, options: dict[str, Any], limits: tuple[str, ...] = ("budget", "max_time")
+) -> None:
     """Refuse a run that could never end, or that could not afford to begin."""
-    if run.procedure.needs_limit() and not {"budget", "max_time"} & options.keys():
+    if run.procedure.needs_limit() and not options.keys() & limits:
         own = [key for key in ("size", "delta") if key in run.procedure.stops_by]
-        rules = " or ".join(f"`{key}`" for key in [*own, "budget", "max_time"])
+        rules = " or ".join(f"`{key}`" for key in [*own, *limits])
         raise InputError(f"{name} needs a rule for when to stop. Give {rules}.")
     if not run.history and (request := run.procedure.ask()) and not request.title:
         first = int(request.counts.sum()) * run.batch
@@ -128,10 +128,6 @@ def check_limits(name: str, run: Run, options: dict[str, Any]) -> None:
                 f"The first round alone takes {first:,} replications, more than the `budget` of "
                 f"{options['budget']:,}. Raise it, or lower `n0`."
             )
-
-
-def is_complete(procedure: Procedure, stop: str | None) -> bool:
-    return stop is None or (stop in (driver.BUDGET, driver.MAX_TIME) and procedure.ends_at_limit())
 
 
 def as_timing(clock: Clock, workers: int, transport: str) -> Timing:

@@ -11,7 +11,7 @@ FALSE_ALARM = 1e-3  # the chance that a true guarantee fails one check
 
 def play(procedure, mean, sd, rng, correlation=0.0, budget=np.inf):
     """Run a procedure on normal outputs, and return its conclusion and its replications."""
-    common = rng.standard_normal((8, 100_000)) if correlation else None
+    common = rng.standard_normal((4, 20_000)) if correlation else None
     used, spent = {}, 0
     while (asked := procedure.ask()) and spent + asked.counts.sum() <= budget:
         reached = used.setdefault(asked.phase, np.zeros(len(mean), dtype=int))

@@ -4,7 +4,7 @@ import harness
 import numpy as np
 import pytest
 
-from parsel import procedures
+from parsel.procedures import Plan
 from parsel.procedures.bipass import BiPASS
 from parsel.procedures.ikn import IKN
 from parsel.procedures.sttb import STTB
@@ -26,8 +26,13 @@ SCREENS = [
     ("bipass", {}, "efer", [0.05, 0], {"sd": [0.01, 1], "budget": 400}),
     ("bipass", {"n0": 5, "standard": 0.0}, "efer", [0, 0, 0], {"sd": [100, 100, 1], "budget": 600}),
     ("bipass", {"delta": 0.5}, "efer", [0.0] * 4 + [0.5] * 4, {"budget": 800}),
+    ("race", {}, "system-wise", [0, 0], {"sd": [1, 0.01], "budget": 1000, "runs": 300}),
 ]
 SELECTIONS = [
+    ("race", {}, "pgs", SLIPPAGE, {"runs": 300}),
+    ("race", {}, "pgs", [0.5001, 0], {"sd": [1, 0.1], "runs": 300}),
+    ("race", {"crn": True}, "pgs", SLIPPAGE, {"correlation": 0.8, "runs": 200}),
+    ("race", {"delta": None}, "pgs", SLIPPAGE, {"sd": UNEQUAL, "budget": 500, "runs": 300}),
     ("ikn", {}, "pcs-iz", SLIPPAGE, {}),
     ("ikn", {}, "pcs-iz", SLIPPAGE, {"sd": UNEQUAL}),
     ("ikn", {}, "pcs-iz", SLIPPAGE, {"budget": 200}),
@@ -39,17 +44,13 @@ SELECTIONS = [
 
 @pytest.mark.parametrize("name, options, kind, mean, details", SCREENS)
 def test_screens(name, options, kind, mean, details):
-    harness.check(
-        lambda: procedures.build("screen", name, len(mean), options), kind, mean, **details
-    )
+    harness.check(lambda: Plan("screen", name, options).build(len(mean)), kind, mean, **details)
 
 
 @pytest.mark.parametrize("name, options, kind, mean, details", SELECTIONS)
 def test_selections(name, options, kind, mean, details):
     options = {"delta": 0.5} | options
-    harness.check(
-        lambda: procedures.build("select", name, len(mean), options), kind, mean, **details
-    )
+    harness.check(lambda: Plan("select", name, options).build(len(mean)), kind, mean, **details)
 
 
 class ScreenThatForgetsK(STTB):

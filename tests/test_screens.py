@@ -7,8 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import parsel
-from parsel import procedures
-from parsel.procedures import ikn
+from parsel.procedures import Plan, ikn
 from parsel.stats import screens
 from parsel.stats.summary import Summary
 
@@ -31,7 +30,7 @@ def table(seed, ragged=False):
 
 def screened(name, rows, **options):
     data = Summary.of_runs(np.concatenate(rows), np.array([len(row) for row in rows]))
-    procedure = procedures.build("screen", name, len(rows), options | {"data": data, "n0": 2})
+    procedure = Plan("screen", name, options | {"data": data, "n0": 2}).build(len(rows))
     return procedure.conclude().survivors.tolist()
 
 

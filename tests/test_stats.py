@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from parsel.procedures import race
 from parsel.stats import sequences
 from parsel.stats.summary import Summary
 
@@ -28,15 +29,15 @@ def test_equal_outputs_have_no_variance_at_all():
 
 @pytest.mark.parametrize("n, c", [(5, np.inf), (10, 3.8598), (100, 3.0286), (1000, 3.3085)])
 def test_critical_values_match_an_independent_calculation(n, c):
-    assert sequences.critical_value(n, 0.04, (3.0,)) == pytest.approx(c, abs=1e-4)
+    assert sequences.critical_value(n, 0.04, ((3.0, 1.0),)) == pytest.approx(c, abs=1e-4)
 
 
-@pytest.mark.parametrize("rhos", [(3.0,), (1.0, 100.0)])
-def test_a_bound_holds_at_all_sample_sizes_at_once(rhos):
+@pytest.mark.parametrize("prior", [((3.0, 1.0),), race.UPPER_PRIOR])
+def test_a_bound_holds_at_all_sample_sizes_at_once(prior):
     outputs = np.random.default_rng(1).normal(size=(4000, 1000))
     n = np.arange(2, 1001)
     mean = outputs.cumsum(axis=1)[:, 1:] / n
     variance = ((outputs**2).cumsum(axis=1)[:, 1:] - n * mean**2) / (n - 1)
-    c = [sequences.critical_value(i, 0.05, rhos) for i in n.tolist()]
+    c = [sequences.critical_value(i, 0.05, prior) for i in n.tolist()]
     crossed = (mean / np.sqrt(variance / n) > c).any(axis=1).mean()
     assert 0.02 < crossed < 0.05

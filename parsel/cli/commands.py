@@ -13,7 +13,6 @@ from parsel import api
 from parsel.engine import launcher, transports
 from parsel.errors import InputError
 from parsel.report import files, text
-from parsel.result import Result
 
 
 def select(model: str | None, **given: Any) -> bool:
@@ -26,6 +25,11 @@ def screen(model: str | None, **given: Any) -> bool:
     return _report(api.screen, _model(model), **given)
 
 
+def evaluate(model: str | None, json: bool = False, **given: Any) -> bool:
+    """Repeat a procedure on a problem with known means."""
+    return _report(api.evaluate, _model(model), json, **given)
+
+
 def _model(model: str | None) -> str:
     if model is None:
         raise InputError("Name a model: file.py:function, or a built-in such as slippage:k=100.")
@@ -33,7 +37,7 @@ def _model(model: str | None) -> str:
 
 
 def _report(
-    run: Callable[..., Result],
+    run: Callable[..., Any],
     first: Any,
     json: bool = False,
     out: Sequence[str] = (),

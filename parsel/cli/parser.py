@@ -51,6 +51,15 @@ def build() -> Parser:
         _add_procedure(sub, [run.__name__])
         _add_options(sub.add_argument_group("the run"), options.RUN)
         _add_output(sub)
+
+    sub = command(commands.evaluate)
+    _add_model(sub)
+    sub.add_argument("--means", metavar="M", help="file.py:NAME, a list or a function of a system")
+    _add_options(sub, options.EVALUATE)
+    _add_procedure(sub, ["select", "screen"])
+    shared = [name for name in options.RUN if name not in options.NOT_FOR_EVALUATE]
+    _add_options(sub.add_argument_group("the runs"), shared)
+    sub.add_argument("--json", action="store_true", help="print JSON, and nothing else")
     return parser
 
 
@@ -76,7 +85,7 @@ def _add_procedure(parser: Parser, goals: list[str]) -> None:
 
 def _add_options(group: Any, keywords: Iterable[str], note: str | None = "") -> None:
     for keyword in keywords:
-        option = options.OPTIONS[keyword]
+        option = (options.OPTIONS | options.EVALUATE)[keyword]
         help = argparse.SUPPRESS if note is None else option.help + note
         if option.type is bool:
             group.add_argument(flag(keyword), action="store_true", help=help)

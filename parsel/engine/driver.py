@@ -72,9 +72,13 @@ class Run:
         self.round = None
         self.clock.master_screen += perf_counter() - started
 
+    def is_complete(self, stop: str | None) -> bool:
+        """Whether a run that ended for this reason has done what was asked."""
+        return stop is None or (stop in (BUDGET, MAX_TIME) and self.procedure.ends_at_limit())
+
     def conclude(self) -> Conclusion:
         """Say what is known. This may use up an unfinished round, so save a checkpoint first."""
-        if self.round and self.procedure.takes_partial and self.round.status.any():
+        if self.round and self.procedure.takes_partial() and self.round.status.any():
             self.end_round()
         return self.procedure.conclude()
 
@@ -104,7 +108,7 @@ class Driver:
         self._started = self._ticked = perf_counter()
         while not self.stop and (current := run.round or self._next_round()):
             current.cap(int(min(self.budget - run.in_past_rounds, 2**62)) // run.batch)
-            if current.end < current.size and not run.procedure.takes_partial:
+            if current.end < current.size and not run.procedure.takes_partial():
                 self.stop = BUDGET
                 break
             self._play(current)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import MISSING, fields
+from dataclasses import MISSING, dataclass, fields
 from typing import Any
 
 from parsel.errors import InputError
@@ -12,6 +12,7 @@ from parsel.procedures.bipass import BiPASS
 from parsel.procedures.dsttb import DSTTB
 from parsel.procedures.ikn import IKN
 from parsel.procedures.kn import KN
+from parsel.procedures.race import Race, RaceScreen
 from parsel.procedures.sttb import STTB
 
 REGISTRY: dict[str, dict[str, type[Procedure]]] = {
@@ -19,8 +20,10 @@ REGISTRY: dict[str, dict[str, type[Procedure]]] = {
         "sttb": STTB,
         "dsttb": DSTTB,
         "bipass": BiPASS,
+        "race": RaceScreen,
     },
     "select": {
+        "race": Race,
         "ikn": IKN,
         "kn": KN,
     },
@@ -36,27 +39,32 @@ def accepting(keyword: str, goal: str) -> list[str]:
     return [name for name, procedure in REGISTRY[goal].items() if keyword in keywords(procedure)]
 
 
-def find(goal: str, name: str, options: dict[str, Any]) -> type[Procedure]:
-    """Return the procedure, once it is clear that it takes these options and needs no others."""
-    if name not in REGISTRY[goal]:
-        other = "select" if goal == "screen" else "screen"
-        if name in REGISTRY[other]:
-            raise InputError(f"{name} is a procedure of {other}, not of {goal}. Use {other}.")
-        raise InputError(f"There is no `procedure` {name!r}.{suggest(name, REGISTRY[goal])}")
-    procedure = REGISTRY[goal][name]
-    for keyword in sorted(options.keys() - keywords(procedure)):
-        others = accepting(keyword, goal)
-        fix = f", or use a `procedure` that takes it: {', '.join(others)}" if others else ""
-        raise InputError(f"{name} does not take `{keyword}`. Leave it out{fix}.")
-    needs_delta = any(f.name == "delta" and f.default is MISSING for f in fields(procedure))
-    if (needs_delta and not options.get("delta")) or (
-        goal == "select" and options.get("delta") == 0
-    ):
-        raise InputError(
-            f"{name} needs a positive `delta`: the smallest difference in means that matters."
-        )
-    return procedure
+@dataclass(frozen=True)
+class Plan:
+    """A procedure with its options, checked as far as is possible before k is known."""
 
+    goal: str
+    name: str
+    options: dict[str, Any]
 
-def build(goal: str, name: str, k: int, options: dict[str, Any]) -> Procedure:
-    return find(goal, name, options)(k=k, **options)
+    def __post_init__(self) -> None:
+        goal, name = self.goal, self.name
+        if name not in REGISTRY[goal]:
+            other = "select" if goal == "screen" else "screen"
+            if name in REGISTRY[other]:
+                raise InputError(f"{name} is a procedure of {other}, not of {goal}. Use {other}.")
+            raise InputError(f"There is no `procedure` {name!r}.{suggest(name, REGISTRY[goal])}")
+        procedure = REGISTRY[goal][name]
+        for keyword in sorted(self.options.keys() - keywords(procedure)):
+            others = accepting(keyword, goal)
+            fix = f", or use a `procedure` that takes it: {', '.join(others)}" if others else ""
+            raise InputError(f"{name} does not take `{keyword}`. Leave it out{fix}.")
+        delta = self.options.get("delta")
+        needs_delta = any(f.name == "delta" and f.default is MISSING for f in fields(procedure))
+        if (needs_delta and not delta) or (goal == "select" and delta == 0):
+            raise InputError(
+                f"{name} needs a positive `delta`: the smallest difference in means that matters."
+            )
+
+    def build(self, k: int) -> Procedure:
+        return REGISTRY[self.goal][self.name](k=k, **self.options)

@@ -91,8 +91,6 @@ class Procedure(ABC):
     alpha: float = 0.05
     rounds: int = field(init=False, default=0)
 
-    #: Whether `tell` can take the finished part of a last, interrupted round.
-    takes_partial: ClassVar[bool] = False
     #: Keywords that may be lowered when a run resumes.
     may_lower: ClassVar[tuple[str, ...]] = ()
     #: Keywords that end a run which would otherwise need a limit.
@@ -117,6 +115,10 @@ class Procedure(ABC):
     def tell(self, answer: Answer) -> None:
         self.update(answer)
         self.rounds += 1
+
+    def takes_partial(self) -> bool:
+        """Whether `tell` can take the finished part of a last, interrupted round."""
+        return False
 
     def ends_at_limit(self) -> bool:
         """Whether running out of budget or time is a normal end."""

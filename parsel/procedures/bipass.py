@@ -23,7 +23,7 @@ from parsel.stats.summary import Summary
 
 GROWTH = 0.25  # a round adds this share to each survivor's outputs
 SYSTEM_SHARE = 0.8  # of alpha, for a system's own error; the rest is for the standard's
-RHO = (5.0,)
+PRIOR = ((5.0, 1.0),)
 PRINTED_C = 5.0
 
 
@@ -92,7 +92,7 @@ class BiPASS(Procedure):
             self.adaptive, margin = float(self.total.mean.mean()), self._printed_margins()
         else:
             self.adaptive = max(self.adaptive, self._bound_on_best(answer.summary))
-            margin = sequences.margins(self.total, SYSTEM_SHARE * self.alpha, RHO, self.trusted)
+            margin = sequences.margins(self.total, SYSTEM_SHARE * self.alpha, PRIOR, self.trusted)
         standard = self.adaptive if self.standard is None else min(self.adaptive, self.standard)
         keep = self.total.mean + margin + self.delta >= standard
         keep[np.argmax(self.total.mean)] = True
@@ -101,7 +101,7 @@ class BiPASS(Procedure):
 
     def _bound_on_best(self, newest: Summary) -> float:
         tail = (1 - SYSTEM_SHARE) * self.alpha / 2
-        lower = self.total.mean - sequences.margins(self.total, tail / self.k, RHO, self.trusted)
+        lower = self.total.mean - sequences.margins(self.total, tail / self.k, PRIOR, self.trusted)
         if (self.total.constant & ~self._deterministic()).any():
             return float(lower.max())
         # Banerjee's inequality bounds the average for unequal variances. The tails of all rounds

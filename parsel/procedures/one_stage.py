@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from dataclasses import dataclass, field
-from typing import ClassVar
 
 import numpy as np
 
@@ -31,8 +30,6 @@ class OneStage(Procedure):
 
     total: Summary = field(init=False)
     alive: Ints = field(init=False)
-
-    takes_partial: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         self.total = Summary.empty(self.k) if self.data is None else self.data.copy()
@@ -80,6 +77,9 @@ class OneStage(Procedure):
             a = screens.squared_margins(self.total, tail, self.pooled)
             alive = alive[rule(self.total.mean[alive], a[alive], delta)]
         return alive
+
+    def takes_partial(self) -> bool:
+        return True
 
     def remaining(self) -> int:
         return len(self.alive)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
+from collections.abc import Callable
 from time import perf_counter
 from typing import Any
 
@@ -14,11 +15,23 @@ BAR_AFTER, BAR_EVERY = 1.0, 0.1
 LINE_AFTER, LINE_EVERY = 5.0, 30.0
 
 
-class Progress:
-    """Short runs show nothing."""
+def status_of(name: str, run: Run) -> tuple[str, float, str]:
+    survivors = run.history[-1]["survivors"] if run.history else run.procedure.k
+    counts = (
+        f"{wording.count(survivors, 'survivor')}, {wording.count(run.replications, 'replication')}"
+    )
+    return (
+        f"{name} round {len(run.history) + bool(run.round)}",
+        run.round.done / run.round.size if run.round else 1.0,
+        f"{counts}, {wording.duration(run.clock.wall)}",
+    )
 
-    def __init__(self, name: str, run: Run, quiet: bool) -> None:
-        self._name, self._run, self._quiet = name, run, quiet
+
+class Progress:
+    """`status` gives a heading, the share done, and details. Short runs show nothing."""
+
+    def __init__(self, status: Callable[[], tuple[str, float, str]], quiet: bool) -> None:
+        self._status, self._quiet = status, quiet
         self._terminal = sys.stderr is not None and sys.stderr.isatty()
         self._due = (
             math.inf if quiet else perf_counter() + (BAR_AFTER if self._terminal else LINE_AFTER)
@@ -43,14 +56,7 @@ class Progress:
     def update(self) -> None:
         if perf_counter() < self._due:
             return
-        run = self._run
-        survivors = run.history[-1]["survivors"] if run.history else run.procedure.k
-        share = run.round.done / run.round.size if run.round else 1.0
-        head = f"{self._name} round {len(run.history) + bool(run.round)}"
-        tail = (
-            f"{wording.count(survivors, 'survivor')}, "
-            f"{wording.count(run.replications, 'replication')}, {wording.duration(run.clock.wall)}"
-        )
+        head, share, tail = self._status()
         if self._terminal:
             self._draw(head, share, tail)
         else:

@@ -7,7 +7,7 @@ For n outputs with t statistic t, let q = n t² / ((n - 1 + t²)(n + rho)) and
 with T_n Student's distribution function. E is the likelihood ratio of the scale-free part of the
 data, mixed over a half-normal effect size of precision rho. It is a martingale of mean 1 for any
 variance, so by Ville's inequality it ever reaches 1/a with probability at most a. So does
-an average over several rho, which gives tight bounds over a wider range of n.
+a weighted average over several rho, which gives tight bounds over a wider range of n.
 """
 
 import functools
@@ -20,16 +20,17 @@ from parsel.stats import Floats
 from parsel.stats.summary import Summary
 
 RARE = 0.01
+Prior = tuple[tuple[float, float], ...]  # pairs of rho and weight; the weights sum to 1
 
 
 @functools.lru_cache(maxsize=1 << 16)
-def critical_value(n: int, tail: float, rhos: tuple[float, ...]) -> float:
-    """Return the t at which the average E over `rhos` reaches 1/tail; infinity if it never does."""
+def critical_value(n: int, tail: float, prior: Prior) -> float:
+    """Return the t at which the average E reaches 1/tail; infinity if it never does."""
 
     def excess(share: float) -> float:  # share is t² / (n - 1 + t²)
-        logs = [_log_e(n, share * n / (n + rho), rho) for rho in rhos]
+        logs = [_log_e(n, share * n / (n + rho), rho) + math.log(w) for rho, w in prior]
         peak = max(logs)
-        return peak + math.log(tail * sum(math.exp(x - peak) for x in logs) / len(logs))
+        return peak + math.log(tail * sum(math.exp(x - peak) for x in logs))
 
     if n < 2 or excess(1.0) <= 0:
         return math.inf
@@ -47,10 +48,10 @@ def outputs_to_trust_constant(alpha: float) -> int:
     return math.ceil(math.log(alpha) / math.log1p(-RARE))
 
 
-def margins(summary: Summary, tail: float, rhos: tuple[float, ...], trusted: int) -> Floats:
+def margins(summary: Summary, tail: float, prior: Prior, trusted: int) -> Floats:
     """Return one-sided margins. A constant system has none until it has `trusted` outputs."""
     distinct, inverse = np.unique(summary.n, return_inverse=True)
-    c = np.array([critical_value(n, tail, rhos) for n in distinct.tolist()])[inverse]
+    c = np.array([critical_value(n, tail, prior) for n in distinct.tolist()])[inverse]
     margin = np.where(summary.n >= trusted, 0.0, np.inf)
     varied = summary.m2 > 0
     margin[varied] = c[varied] * np.sqrt(summary.variance[varied] / summary.n[varied])

@@ -1,0 +1,134 @@
+"""The race: its guarantee, its cost beside other procedures, and outputs that are not normal."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from common import arguments, in_own_process, table
+
+import parsel
+from parsel.models.flowline import exact_rate
+
+Rows = Iterator[list[str]]
+HARD = [  # every other system is just too far behind to be good
+    ("slippage:k=2,gap=0.1001", {}),
+    ("slippage:k=10,gap=0.1001", {}),
+    ("slippage:k=100,gap=0.1001", {}),
+    ("slippage:k=10,gap=0.1001,sd=0.1,ratio=100", {}),
+    ("slippage:k=10,gap=0.1001,sd=1,ratio=0.01", {}),
+    ("slippage:k=10,gap=0.1001", {"crn": True}),
+    ("slippage:k=10,gap=0.1001", {"budget": 500}),
+    ("slippage:k=10,gap=1,sd=0.1,ratio=400", {"budget": 150}),
+    ("slippage:k=100,gap=0.3", {"budget": 2000}),
+]
+SHAPES = [
+    ("slippage:k=2", 200),
+    ("slippage:k=10", 200),
+    ("slippage:k=100,gap=0", 40),
+    ("slippage:k=1000", 100),
+    ("slippage:k=1000,gap=2", 20),
+    ("monotone:k=100,step=0.05,sd=0.5,variance=increasing", 40),
+    ("beta:k=10000", 4),
+]
+RIVALS = "ikn", "rinott", "nsgs", "restart", "sort-screen"
+NOT_NORMAL = [  # with delta
+    ("slippage:k=10,gap=0.1001,outputs=exponential", 0.1),
+    ("slippage:k=10,gap=0.1001,outputs=lognormal,skew=1.78", 0.1),
+    ("slippage:k=10,gap=0.1001,outputs=lognormal,skew=6.169", 0.1),
+    ("bernoulli:k=10,p=0.5,gap=0.1001", 0.1),
+    ("bernoulli:k=10,p=0.1,gap=0.05001", 0.05),
+    ("bernoulli:k=10,p=0.01,gap=0.01001", 0.01),
+]
+
+
+def study(problem: str, runs: int, **options: Any) -> parsel.Evaluation:
+    options = {"delta": 0.1, "seed": 1, "workers": 2, "quiet": True} | options
+    return parsel.evaluate(problem, macroreplications=max(runs, 2), **options)
+
+
+def percent(estimate: parsel.Estimate | None) -> str:
+    assert estimate
+    return f"{estimate.value:.1%} [{estimate.low:.1%}, {estimate.high:.1%}]"
+
+
+def cost(found: parsel.Evaluation) -> str:
+    return f"{found.replications.value:,.0f} ± {found.replications.se:,.0f}"
+
+
+def guarantee(scale: float) -> Rows:
+    for problem, options in HARD:
+        found = study(problem, int(1000 * scale), **options)
+        named = " ".join([problem, *(f"{name}={value}" for name, value in options.items())])
+        good = "" if "budget" in options else percent(found.good_selection)
+        yield [f"`{named}`", good, percent(found.epsilon_covers), f"{found.not_normal.value:.1%}"]
+
+
+def compare(scale: float) -> Rows:
+    for problem, runs in SHAPES if scale >= 1 else SHAPES[:1]:
+        race = cost(study(problem, int(runs * scale)))
+        others = [
+            study(problem, int(runs * scale) // 4, procedure=name, n0=20, workers=1)
+            for name in RIVALS
+        ]
+        yield [f"`{problem}`", race, *(f"{other.replications.value:,.0f}" for other in others)]
+
+
+def not_normal(scale: float) -> Rows:
+    for problem, delta in NOT_NORMAL:
+        plain, batched = (
+            study(problem, int(500 * scale), delta=delta, batch_means=m) for m in (1, 20)
+        )
+        yield [
+            f"`{problem}`",
+            percent(plain.good_selection),
+            f"{plain.not_normal.value:.0%}",
+            percent(batched.good_selection),
+        ]
+
+
+def flow_line(size: int, runs: int) -> Rows:
+    """Each run has a process of its own, to measure the master's memory."""
+    flags = f"select flowline:R={size},B={size} --delta 0.1 --workers 2 --seed".split()
+    for seed in range(1, runs + 1):
+        result, memory = in_own_process(*flags, seed)
+        counts = result["settings"]["k"], seed, result["replications"], len(result["history"])
+        rate = exact_rate(**result["selected"]["system"])
+        costs = f"{result['timing']['wall']:.0f} s", f"{memory:.0f} MB"
+        yield [*(f"{n:,}" for n in counts), f"{rate:.4f}", *costs, str(len(result["warnings"]))]
+
+
+def main() -> None:
+    given = arguments(__doc__, only="", size=20, runs=20)
+    scale = 0.004 if given.quick else 1.0
+    parts = {
+        "guarantee": (
+            ["Problem", "Good selection", "ε covers the gap", "Warned"],
+            guarantee(scale),
+        ),
+        "compare": (["Problem", "race", *RIVALS], compare(scale)),
+        "not-normal": (
+            ["Problem", "Good selection", "Warned", "With `--batch-means 20`"],
+            not_normal(scale),
+        ),
+        "flow-line": (
+            [
+                "k",
+                "Seed",
+                "Replications",
+                "Rounds",
+                "Exact rate",
+                "Wall",
+                "Peak memory",
+                "Warnings",
+            ],
+            flow_line(*((5, 1) if given.quick else (given.size, given.runs))),
+        ),
+    }
+    for name, (header, rows) in parts.items():
+        if name in (given.only or name).split(","):
+            table(name, header, rows)
+
+
+if __name__ == "__main__":
+    main()

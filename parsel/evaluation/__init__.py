@@ -1,0 +1,1 @@
+"""Repeat a procedure on a problem with known means, and measure how it does."""

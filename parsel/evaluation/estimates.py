@@ -1,0 +1,122 @@
+"""What an evaluation reports, and how each figure is estimated."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import scipy
+
+from parsel.engine.macro import Trial
+from parsel.result import Timing
+from parsel.stats import Floats, Mask, screens
+
+FORMAT = 1
+TAIL = 0.025
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A mean over macroreplications, with its standard error and a 95% confidence interval.
+
+    `p10` and `p90` are percentiles of the single runs, for a figure that is not a rate.
+    """
+
+    value: float
+    low: float
+    high: float
+    se: float
+    p10: float | None = None
+    p90: float | None = None
+
+
+@dataclass(frozen=True, repr=False)
+class Evaluation:
+    """How a procedure did. docs/reference.md defines each figure; None means it does not apply."""
+
+    procedure: str
+    status: str
+    seed: int
+    macroreplications: int
+    guarantees: dict[str, int]
+    correct_selection: Estimate | None
+    good_selection: Estimate | None
+    epsilon: Estimate | None
+    epsilon_covers: Estimate | None
+    set_wise: Estimate
+    system_wise: Estimate
+    efer: Estimate
+    pgi: Estimate
+    subset_size: Estimate
+    replications: Estimate
+    stopped: Estimate
+    not_normal: Estimate
+    warnings: list[str]
+    settings: dict[str, Any]
+    timing: Timing
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"format": FORMAT, **asdict(self)}
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), allow_nan=False)
+
+    def __repr__(self) -> str:
+        from parsel.report.text import render_evaluation
+
+        return render_evaluation(self)
+
+
+def within(gap: Floats | float, delta: float) -> Any:
+    """Whether a gap is at most delta, but for rounding in the means."""
+    return gap <= delta * (1 + 1e-9)
+
+
+def rate(hits: int, n: int, tail: float = TAIL) -> Estimate:
+    """Estimate a probability, with Clopper and Pearson's exact interval."""
+    low = scipy.special.betaincinv(hits, n - hits + 1, tail) if hits else 0.0
+    high = scipy.special.betaincinv(hits + 1, n - hits, 1 - tail) if hits < n else 1.0
+    return Estimate(hits / n, float(low), float(high), math.sqrt(hits * (n - hits) / n**3))
+
+
+def average(values: Sequence[float], most: float = math.inf) -> Estimate:
+    """Estimate the mean of a figure that is not negative, with Student's interval."""
+    mean, se = float(np.mean(values)), float(np.std(values, ddof=1) / math.sqrt(len(values)))
+    margin = float(screens.t_quantile(TAIL, len(values) - 1)) * se
+    p10, p90 = np.percentile(values, [10, 90]).tolist()
+    return Estimate(mean, max(mean - margin, 0.0), min(mean + margin, most), se, p10, p90)
+
+
+def measure(trials: list[Trial], gap: Floats, good: Mask) -> dict[str, Estimate | None]:
+    """Return the figures of an `Evaluation`. `gap` is each system's distance from the best."""
+    n, m = len(trials), int(good.sum())
+    survivals, kept = np.zeros(m, dtype=np.int64), []
+    for trial in trials:
+        bits = np.unpackbits(trial.good_kept, count=m)
+        survivals += bits
+        kept.append(int(bits.sum()))
+
+    def share(outcomes: Sequence[Any]) -> Estimate | None:
+        return rate(sum(map(bool, outcomes)), len(outcomes)) if outcomes else None
+
+    # A run that selects nothing counts as a miss.
+    picks = [t.selected for t in trials] if any(t.selected is not None for t in trials) else []
+    certified = [(gap[t.selected], e) for t in trials if (e := t.guarantee.epsilon) is not None]
+    return {
+        "correct_selection": share([s is not None and gap[s] == 0 for s in picks]),
+        "good_selection": share([s is not None and good[s] for s in picks]),
+        "epsilon": average([e for _, e in certified]) if len(certified) > 1 else None,
+        "epsilon_covers": share([within(*pair) for pair in certified]),
+        "set_wise": share([count == m for count in kept]),
+        "system_wise": rate(int(survivals.min()), n, TAIL / m),  # Bonferroni, as it is a minimum
+        "efer": average([1 - count / m for count in kept], most=1.0),
+        "pgi": share(kept),
+        "subset_size": average([t.survivors for t in trials]),
+        "replications": average([t.replications for t in trials]),
+        "stopped": share([t.stopped for t in trials]),
+        "not_normal": share([t.not_normal for t in trials]),
+    }
