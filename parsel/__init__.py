@@ -4,23 +4,27 @@ from parsel.engine import launcher as _launcher
 
 _launcher.limit_threads()  # must come before NumPy loads
 
+from parsel import constants
 from parsel.api import evaluate, screen, select
 from parsel.errors import InputError, ModelError, ParselError, ParselWarning
 from parsel.evaluation.estimates import Estimate, Evaluation
 from parsel.models.contract import vectorized
 from parsel.models.systems import grid
 from parsel.result import Record, Result
+from parsel.stepwise import GroupScreening
 
 __version__ = "0.1.0"
 __all__ = [
     "Estimate",
     "Evaluation",
+    "GroupScreening",
     "InputError",
     "ModelError",
     "ParselError",
     "ParselWarning",
     "Record",
     "Result",
+    "constants",
     "evaluate",
     "grid",
     "screen",

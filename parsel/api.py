@@ -104,6 +104,7 @@ def evaluate(
 
 def _run(goal: str, name: str, model: Model | str, systems: Any, options: dict[str, Any]) -> Result:
     transports.ranks()  # from here on, one rank reports an error and all raise it
+    data = options.pop("data", None)
     options = keywords.check(options)
-    plan = Plan(goal, name, keywords.for_procedure(options))
-    return Session(plan, inputs.resolve(model, systems), options).execute()
+    plan = Plan(goal, name, keywords.for_procedure(options), data is not None)
+    return Session(plan, inputs.resolve(model, systems, data), options).execute()

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from parsel.engine import driver
-from parsel.engine.driver import Run
+from parsel.engine.driver import Driver
 from parsel.procedures.base import Conclusion
 from parsel.stats import Floats, shape
 
@@ -33,21 +33,24 @@ def about_outputs(conclusion: Conclusion, sample: Floats, unseeded: bool = False
     return notes
 
 
-def about_stop(stop: str | None, run: Run, options: dict[str, Any]) -> list[str]:
-    if stop is None:
-        return []
+def about_stop(loop: Driver, options: dict[str, Any]) -> str:
+    if loop.stop == driver.TOO_LARGE:
+        return (
+            f"Stopped, as the next round needs {loop.wanted:.1e} replications or more. Raise delta."
+        )
     reasons = {
         driver.MAX_TIME: "at the time limit",
         driver.JOB_END: "before the end of the SLURM job",
     }
-    note = f"Stopped {reasons.get(stop, f'by {stop}')}."
-    if stop == driver.BUDGET:
+    note = f"Stopped {reasons.get(loop.stop or '', f'by {loop.stop}')}."
+    if loop.stop == driver.BUDGET:
         note = f"Stopped by the budget of {options['budget']:,} replications."
-        if run.round:
-            total = run.in_past_rounds + run.round.size * run.batch
+        if not loop.run.procedure.takes_partial():
+            total = loop.run.in_past_rounds + loop.wanted
             note += f" The next round would bring the total to {total:,}."
     if "checkpoint" in options:
         note += (
-            f" Run the same command{' with a larger budget' * (stop == driver.BUDGET)} to resume."
+            f" Run the same command{' with a larger budget' * (loop.stop == driver.BUDGET)} to "
+            "resume."
         )
-    return [note]
+    return note

@@ -13,6 +13,7 @@ from parsel.models.contract import Model
 from parsel.models.loader import Imported
 from parsel.models.systems import as_sequence
 from parsel.stats import Floats
+from parsel.stats.summary import Summary
 
 
 @dataclass
@@ -24,10 +25,27 @@ class Inputs:
     names: dict[str, Any] = field(default_factory=dict)
     means: Callable[[], Floats] | None = None
     labels: Sequence[str] | None = None
+    data: Summary | None = None  # of earlier runs
     warnings: list[str] = field(default_factory=list)
 
 
-def resolve(model: Model | str, systems: Any) -> Inputs:
+def resolve(model: Model | str, systems: Any, data: Any = None) -> Inputs:
+    inputs = _model_and_systems(model, systems)
+    if data is not None:
+        inputs.data, inputs.warnings = transports.on_master(lambda: _earlier(data, inputs))
+        inputs.names["data"] = True
+    return inputs
+
+
+def _earlier(data: Any, inputs: Inputs) -> tuple[Summary, list[str]]:
+    from parsel.tables.runs import in_memory
+
+    runs, summary = in_memory(data), Summary.empty(len(inputs.systems))
+    summary[runs.for_systems(inputs.systems, inputs.labels)] = runs.summary
+    return summary, runs.warnings
+
+
+def _model_and_systems(model: Model | str, systems: Any) -> Inputs:
     if isinstance(model, str) and loader.is_built_in(model):
         if systems is not None:
             raise InputError(f"The built-in {model} has its own systems. Leave out `systems`.")

@@ -92,9 +92,27 @@ PROCEDURE = {
     "standard": Option(float, "a mean that is known to be good enough", "a number"),
     "as_printed": _flag("run the published algorithm, which has no guarantee"),
     "update_variance": _flag("estimate variances anew each round; valid only in the limit"),
+    "split": _choice(
+        "how to share alpha between screening and selection",
+        "additive",
+        "multiplicative",
+        "proved",
+        "conjectured",
+    ),
+    "group_size": _count(1, "systems in a group (default: the square root of k)"),
+    "restart_n0": _count(2, "first outputs after the restart (default: the cheapest)"),
+    "unsorted": _flag("screen in the order given"),
 }
 
-OPTIONS = RUN | PROCEDURE
+#: Keywords that put a screen before any selection procedure.
+SCREEN_FIRST = {
+    "screen": _choice("screen first, then select on fresh replications", "sttb", "dsttb", "bipass"),
+    "screen_alpha": _error_rate("the screen's part of alpha (default: 30%% of it)"),
+    "screen_delta": _tolerance("the screen's part of delta (default: 0)"),
+    "screen_n": _count(2, "the screen's outputs a system (default: 10; for bipass, 50 on average)"),
+}
+
+OPTIONS = RUN | PROCEDURE | SCREEN_FIRST
 
 EVALUATE = {
     "macroreplications": _count(2, "runs of the procedure (default: 100)"),
@@ -122,7 +140,7 @@ def suggest(word: str, known: Collection[str]) -> str:
 
 def for_procedure(options: Mapping[str, Any]) -> dict[str, Any]:
     """Return the options that are a procedure's, for outputs of which larger is better."""
-    own = {name: value for name, value in options.items() if name in PROCEDURE}
+    own = {name: value for name, value in options.items() if name in PROCEDURE | SCREEN_FIRST}
     if "standard" in own and options.get("minimize"):
         own["standard"] = -own["standard"]
     return own

@@ -67,7 +67,15 @@ class Session:
         return Run(procedure, seed, self.simulator.vectorized, self.simulator.batch)
 
     def _begin(self) -> Run:
-        return self.new_run(self.plan.build(len(self.inputs.systems)))
+        k, data = len(self.inputs.systems), self.inputs.data
+        if data is None:
+            return self.new_run(self.plan.build(k))
+        if self.simulator.batch > 1:
+            raise InputError("`data` holds single outputs, so it cannot go with `batch_means`.")
+        run = self.new_run(self.plan.build(k, -data if self.simulator.minimize else data))
+        # The data may come from a run with this very seed, even one that itself began from data.
+        run.phase = 16 * (1 + int(data.digest()[:12], 16))
+        return run
 
     def _lead(self, run: Run, transport: Transport) -> Outcome:
         options, self.run = self.options, run
@@ -87,7 +95,7 @@ class Session:
         in_force = settings(self.plan, self.inputs, run.procedure, self.options)
         limits = ["budget"] + ["max_time"] * (loop.stop == driver.MAX_TIME)
         in_force |= {name: self.options[name] for name in limits if name in self.options}
-        notes = cautions.about_stop(None if complete else loop.stop, run, self.options)
+        notes = [] if complete else [cautions.about_stop(loop, self.options)]
         notes += cautions.about_outputs(conclusion, run.sample, run.unseeded)
         timing = as_timing(run.clock, loop.transport.workers, loop.transport.name)
         history = list(run.history)
@@ -102,6 +110,8 @@ def settings(
     """Return all that decides the result, other than the seed and the limits."""
     found = {"goal": plan.goal, **inputs.names, "k": len(inputs.systems)}
     found |= {"minimize": options.get("minimize", False), **procedure.settings()}
+    if procedure.k != found["k"]:
+        found["bound"] = procedure.k
     if options.get("batch_means", 1) > 1:
         found["batch_means"] = options["batch_means"]
     return found
@@ -118,11 +128,11 @@ def check_limits(
 ) -> None:
     """Refuse a run that could never end, or that could not afford to begin."""
     if run.procedure.needs_limit() and not options.keys() & limits:
-        own = [key for key in ("size", "delta") if key in run.procedure.stops_by]
+        own = run.procedure.stops_by()
         rules = " or ".join(f"`{key}`" for key in [*own, *limits])
         raise InputError(f"{name} needs a rule for when to stop. Give {rules}.")
     if not run.history and (request := run.procedure.ask()) and not request.title:
-        first = int(request.counts.sum()) * run.batch
+        first = request.size * run.batch
         if first > options.get("budget", math.inf):
             raise InputError(
                 f"The first round alone takes {first:,} replications, more than the `budget` of "

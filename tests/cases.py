@@ -20,6 +20,16 @@ CASES = [
     ("select", "ikn", {"delta": 0.2}),
     ("select", "ikn", {"delta": 0.2, "update_variance": True}),
     ("select", "kn", {"delta": 0.2, "crn": True}),
+    ("select", "rinott", {"delta": 0.2}),
+    ("select", "dudewicz-dalal", {"delta": 0.2}),
+    ("select", "nsgs", {"delta": 0.1, "split": "multiplicative"}),
+    ("select", "group", {"delta": 0.2}),
+    ("select", "sort-screen", {"delta": 0.2}),
+    ("select", "restart", {"delta": 0.2}),
+    ("select", "restricted", {"delta": 0.2, "size": 4}),
+    ("screen", "restricted", {"delta": 0.2, "size": 4}),
+    ("select", "race", {"delta": 0.1, "screen": "bipass"}),
+    ("select", "kn", {"delta": 0.2, "screen": "dsttb"}),
 ]
 
 

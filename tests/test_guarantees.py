@@ -9,6 +9,7 @@ from parsel.procedures.bipass import BiPASS
 from parsel.procedures.ikn import IKN
 from parsel.procedures.sttb import STTB
 from parsel.stats import screens
+from parsel.stats.summary import Summary
 
 TIED = [0.0] * 10
 SLIPPAGE = [0.0] * 7 + [0.5001]
@@ -27,12 +28,26 @@ SCREENS = [
     ("bipass", {"n0": 5, "standard": 0.0}, "efer", [0, 0, 0], {"sd": [100, 100, 1], "budget": 600}),
     ("bipass", {"delta": 0.5}, "efer", [0.0] * 4 + [0.5] * 4, {"budget": 800}),
     ("race", {}, "system-wise", [0, 0], {"sd": [1, 0.01], "budget": 1000, "runs": 300}),
+    ("restricted", {"delta": 0.5, "size": 3}, "pgi", SLIPPAGE, {"runs": 1000}),
 ]
 SELECTIONS = [
     ("race", {}, "pgs", SLIPPAGE, {"runs": 300}),
     ("race", {}, "pgs", [0.5001, 0], {"sd": [1, 0.1], "runs": 300}),
     ("race", {"crn": True}, "pgs", SLIPPAGE, {"correlation": 0.8, "runs": 200}),
     ("race", {"delta": None}, "pgs", SLIPPAGE, {"sd": UNEQUAL, "budget": 500, "runs": 300}),
+    ("rinott", {}, "pgs", [0.5001, 0], {"runs": 1000}),
+    ("rinott", {}, "pgs", SLIPPAGE, {"sd": UNEQUAL}),
+    ("dudewicz-dalal", {}, "pgs", SLIPPAGE, {"sd": UNEQUAL, "runs": 1000}),
+    ("nsgs", {}, "pcs-iz", SLIPPAGE, {}),
+    ("nsgs", {"split": "multiplicative", "rule": "modified"}, "pgs", SLIPPAGE, {}),
+    ("group", {"group_size": 2}, "pcs-iz", SLIPPAGE, {"runs": 300}),
+    ("sort-screen", {}, "pgs", SLIPPAGE, {"runs": 300}),
+    ("sort-screen", {"unsorted": True}, "pgs", SLIPPAGE, {"runs": 300}),
+    ("restart", {}, "pgs", SLIPPAGE, {}),
+    ("restricted", {"size": 3}, "pcs-iz", SLIPPAGE, {}),
+    ("rinott", {"screen": "sttb", "screen_delta": 0.1}, "pgs", SLIPPAGE, {}),
+    ("rinott", {"screen": "bipass"}, "pgs", SLIPPAGE, {"runs": 300}),
+    ("ikn", {"screen": "dsttb"}, "pcs-iz", SLIPPAGE, {"runs": 300}),
     ("ikn", {}, "pcs-iz", SLIPPAGE, {}),
     ("ikn", {}, "pcs-iz", SLIPPAGE, {"sd": UNEQUAL}),
     ("ikn", {}, "pcs-iz", SLIPPAGE, {"budget": 200}),
@@ -51,6 +66,19 @@ def test_screens(name, options, kind, mean, details):
 def test_selections(name, options, kind, mean, details):
     options = {"delta": 0.5} | options
     harness.check(lambda: Plan("select", name, options).build(len(mean)), kind, mean, **details)
+
+
+@pytest.mark.parametrize(
+    "name, kind", [("rinott", "pgs"), ("nsgs", "pcs-iz"), ("sort-screen", "pgs")]
+)
+def test_selections_from_unequal_earlier_runs(name, kind):
+    rng, n = np.random.default_rng(1), np.array([3, 40, 5, 90, 3, 20, 7, 4])
+
+    def build():
+        data = Summary.of_runs(rng.normal(np.repeat(SLIPPAGE, n)), n)
+        return Plan("select", name, {"delta": 0.5, "n0": 4}).build(8, data)
+
+    harness.check(build, kind, SLIPPAGE, runs=300)
 
 
 class ScreenThatForgetsK(STTB):

@@ -81,6 +81,8 @@ def _add_procedure(parser: Parser, goals: list[str]) -> None:
         )
         note = "" if len(takers) == len(names) else f" [{', '.join(takers)}]"
         _add_options(group, [keyword], note if takers else None)
+    if "select" in goals:
+        _add_options(parser.add_argument_group("a screen first"), options.SCREEN_FIRST)
 
 
 def _add_options(group: Any, keywords: Iterable[str], note: str | None = "") -> None:

@@ -21,6 +21,7 @@ GRACE = 2.0  # seconds to wait for tasks under way, once stopping
 TICK = 0.2
 SAMPLED_SYSTEMS = 256
 BUDGET, MAX_TIME, JOB_END, FAILURE = "budget", "max_time", "job_end", "failure"
+TOO_LARGE, LARGEST_ROUND = "too_large", 10**11  # outputs; the master keeps a record of each block
 
 
 @dataclass
@@ -101,12 +102,14 @@ class Driver:
 
     stop: str | None = None
     failure: Failure | None = None
+    wanted: int = 0  # replications in the newest round
 
     def drive(self) -> None:
         run = self.run
         self._scheduler = Scheduler(self.transport.workers)
         self._started = self._ticked = perf_counter()
         while not self.stop and (current := run.round or self._next_round()):
+            self.wanted = current.size * run.batch
             current.cap(int(min(self.budget - run.in_past_rounds, 2**62)) // run.batch)
             if current.end < current.size and not run.procedure.takes_partial():
                 self.stop = BUDGET
@@ -127,11 +130,14 @@ class Driver:
         run.clock.master_screen += perf_counter() - started
         if request is None:
             return None
-        run.round = Round(request, run.vectorized)
+        self.wanted = request.size * run.batch
         if request.title:
             cost = run.clock.simulate / run.replications if run.replications else math.nan
-            replications = run.round.size * run.batch
-            self.announce(request.title, replications, replications * cost / self.transport.workers)
+            self.announce(request.title, self.wanted, self.wanted * cost / self.transport.workers)
+        if request.size > LARGEST_ROUND:
+            self.stop = BUDGET if self.wanted > self.budget else TOO_LARGE
+            return None
+        run.round = Round(request, run.vectorized)
         return run.round
 
     def _play(self, current: Round) -> None:

@@ -10,7 +10,17 @@ from time import perf_counter
 
 import numpy as np
 
-from parsel.engine.driver import BUDGET, FAILURE, GRACE, MAX_TIME, TICK, Clock, Driver, Run
+from parsel.engine.driver import (
+    BUDGET,
+    FAILURE,
+    GRACE,
+    MAX_TIME,
+    TICK,
+    TOO_LARGE,
+    Clock,
+    Driver,
+    Run,
+)
 from parsel.engine.scheduler import Scheduler
 from parsel.engine.signals import signals
 from parsel.engine.task import Failure
@@ -67,7 +77,7 @@ class Macroreplicator:
             run = Run(self.build(), seed_of(seed, number), simulator.vectorized, simulator.batch)
             loop = Driver(run, Serial(simulator), self.budget)
             loop.drive()
-            if loop.stop not in (None, BUDGET):
+            if loop.stop not in (None, BUDGET, TOO_LARGE):
                 batch.failure = (loop.failure, run.seed) if loop.failure else None
                 break
             batch.trials[number] = self._judge(run, loop.stop)

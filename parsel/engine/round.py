@@ -20,7 +20,7 @@ class Round:
     """Lends out stretches of the round's line of outputs, and records the replies."""
 
     def __init__(self, request: Request, vectorized: bool) -> None:
-        self.size = int(request.counts.sum())
+        self.size = request.size
         # Wide enough to hide the cost of a call; narrow enough to share, and to stay in cache.
         self.block = min(max(self.size // 256, 1024), 32768)
         self.systems, self.starts, self.counts = request.systems, request.starts, request.counts

@@ -2,18 +2,26 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import MISSING, dataclass, fields
 from typing import Any
 
 from parsel.errors import InputError
-from parsel.options import suggest
+from parsel.options import SCREEN_FIRST, suggest
 from parsel.procedures.base import Procedure
 from parsel.procedures.bipass import BiPASS
 from parsel.procedures.dsttb import DSTTB
+from parsel.procedures.dudewicz_dalal import DudewiczDalal, RestrictedSubset
+from parsel.procedures.group import Group, SortScreen
 from parsel.procedures.ikn import IKN
 from parsel.procedures.kn import KN
+from parsel.procedures.nsgs import NSGS
 from parsel.procedures.race import Race, RaceScreen
+from parsel.procedures.restart import Restart, Restricted
+from parsel.procedures.rinott import Rinott
+from parsel.procedures.screened import Screened
 from parsel.procedures.sttb import STTB
+from parsel.stats.summary import Summary
 
 REGISTRY: dict[str, dict[str, type[Procedure]]] = {
     "screen": {
@@ -21,11 +29,19 @@ REGISTRY: dict[str, dict[str, type[Procedure]]] = {
         "dsttb": DSTTB,
         "bipass": BiPASS,
         "race": RaceScreen,
+        "restricted": RestrictedSubset,
     },
     "select": {
         "race": Race,
         "ikn": IKN,
         "kn": KN,
+        "rinott": Rinott,
+        "dudewicz-dalal": DudewiczDalal,
+        "nsgs": NSGS,
+        "group": Group,
+        "restart": Restart,
+        "sort-screen": SortScreen,
+        "restricted": Restricted,
     },
 }
 
@@ -46,6 +62,7 @@ class Plan:
     goal: str
     name: str
     options: dict[str, Any]
+    has_data: bool = False
 
     def __post_init__(self) -> None:
         goal, name = self.goal, self.name
@@ -55,7 +72,14 @@ class Plan:
                 raise InputError(f"{name} is a procedure of {other}, not of {goal}. Use {other}.")
             raise InputError(f"There is no `procedure` {name!r}.{suggest(name, REGISTRY[goal])}")
         procedure = REGISTRY[goal][name]
-        for keyword in sorted(self.options.keys() - keywords(procedure)):
+        given = self.options.keys() | ({"data"} if self.has_data else set())
+        if "screen" in given and goal == "select":
+            given -= {*SCREEN_FIRST, "data"}
+        for keyword in sorted(given & SCREEN_FIRST.keys()):
+            raise InputError(
+                f"`{keyword}` is for select, and needs `screen`: sttb, dsttb or bipass."
+            )
+        for keyword in sorted(given - keywords(procedure)):
             others = accepting(keyword, goal)
             fix = f", or use a `procedure` that takes it: {', '.join(others)}" if others else ""
             raise InputError(f"{name} does not take `{keyword}`. Leave it out{fix}.")
@@ -66,5 +90,15 @@ class Plan:
                 f"{name} needs a positive `delta`: the smallest difference in means that matters."
             )
 
-    def build(self, k: int) -> Procedure:
-        return REGISTRY[self.goal][self.name](k=k, **self.options)
+    def build(self, k: int, data: Summary | None = None) -> Procedure:
+        procedure = REGISTRY[self.goal][self.name]
+        options: dict[str, Any] = self.options | ({} if data is None else {"data": data})
+        if "screen" not in options:
+            return procedure(k=k, **options)
+        outer = {
+            name: options.pop(name)
+            for name in (*SCREEN_FIRST, "alpha", "delta", "data")
+            if name in options
+        }
+        select = functools.partial(procedure, **options)
+        return Screened(k=k, select=select, crn=options.get("crn", False), **outer)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, fields
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +31,10 @@ class Request:
     raw: bool = False
     screen: LocalScreen | None = None
     title: str | None = None
+
+    @property
+    def size(self) -> int:
+        return int(self.counts.sum())
 
 
 @dataclass(frozen=True)
@@ -91,11 +95,6 @@ class Procedure(ABC):
     alpha: float = 0.05
     rounds: int = field(init=False, default=0)
 
-    #: Keywords that may be lowered when a run resumes.
-    may_lower: ClassVar[tuple[str, ...]] = ()
-    #: Keywords that end a run which would otherwise need a limit.
-    stops_by: ClassVar[tuple[str, ...]] = ()
-
     @abstractmethod
     def ask(self) -> Request | None:
         """Return the next round, or None when finished. Changes nothing."""
@@ -127,6 +126,10 @@ class Procedure(ABC):
     def needs_limit(self) -> bool:
         """Whether it may run for ever without a budget or a time limit."""
         return False
+
+    def stops_by(self) -> tuple[str, ...]:
+        """Return the keywords that would spare it such a limit."""
+        return ()
 
     def settings(self) -> dict[str, Any]:
         """Return the keywords in force."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from typing import ClassVar
 
 import numpy as np
 
@@ -57,8 +56,6 @@ class BiPASS(Procedure):
     adaptive: float = field(init=False, default=-math.inf)
     constant: int = field(init=False, default=0)  # among the dropped
 
-    stops_by: ClassVar[tuple[str, ...]] = ("size",)
-
     def __post_init__(self) -> None:
         if self.as_printed and self.alpha != 0.05:
             raise InputError("`as_printed` has a fixed boundary and would ignore `alpha`.")
@@ -70,6 +67,9 @@ class BiPASS(Procedure):
 
     def needs_limit(self) -> bool:
         return self.size is None
+
+    def stops_by(self) -> tuple[str, ...]:
+        return ("size",)
 
     def remaining(self) -> int:
         return len(self.alive)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from dataclasses import dataclass, field
-from typing import ClassVar
 
 import numpy as np
 
@@ -107,8 +106,8 @@ class Race(Bounds):
 
     delta: float | None = None
 
-    may_lower: ClassVar[tuple[str, ...]] = ("delta",)
-    stops_by: ClassVar[tuple[str, ...]] = ("delta",)
+    def stops_by(self) -> tuple[str, ...]:
+        return ("delta",)
 
     def needs_limit(self) -> bool:
         return self.delta is None
@@ -158,7 +157,8 @@ class RaceScreen(Bounds):
     delta: float = 0.0
     size: int | None = None
 
-    stops_by: ClassVar[tuple[str, ...]] = ("size", "delta")
+    def stops_by(self) -> tuple[str, ...]:
+        return "size", "delta"
 
     def needs_limit(self) -> bool:
         return self.size is None and self.delta == 0

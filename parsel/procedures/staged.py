@@ -41,7 +41,7 @@ class Staged(Procedure):
         return Summary.empty(self.k)
 
     def first_stage(self) -> Request | None:
-        return request(self.alive, self.total.n.copy(), self.n0)
+        return request(self.alive, self.total.n[self.alive], self.n0)
 
     def doubtful(self) -> Ints:
         """Return the systems whose variances need checking."""
@@ -56,13 +56,20 @@ class Staged(Procedure):
     @abstractmethod
     def update_main(self, answer: Answer) -> None: ...
 
+    def has_rivals(self) -> bool:
+        return len(self.alive) > 1
+
+    def reopen(self, alive: Ints) -> None:
+        """Go back to the first stage, for systems that have not had it."""
+        self.alive, self.stage = alive, FIRST
+
     def ask(self) -> Request | None:
         if self.stage == FIRST:
             return self.first_stage()
         if self.stage == CHECK:
             trusted = sequences.outputs_to_trust_constant(self.alpha)
             return request(self.doubtful(), 0, trusted, phase=1)
-        return self.ask_main() if len(self.alive) > 1 else None
+        return self.ask_main() if self.has_rivals() else None
 
     def update(self, answer: Answer) -> None:
         if self.stage == FIRST:
@@ -75,7 +82,7 @@ class Staged(Procedure):
             self.update_main(answer)
 
     def _end_first_stage(self) -> None:
-        self.variance = self.total.variance
+        self.variance = np.where(np.isnan(self.variance), self.total.variance, self.variance)
         self.stage = CHECK
         if self.k == 1 or not self.doubtful().size:
             self._start_main()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -80,6 +81,11 @@ class Summary:
 
     def copy(self) -> Summary:
         return Summary(self.n.copy(), self.mean.copy(), self.m2.copy())
+
+    def digest(self) -> str:
+        return hashlib.sha256(
+            self.n.tobytes() + self.mean.tobytes() + self.m2.tobytes()
+        ).hexdigest()
 
     def merge_runs(self, counts: Ints) -> Summary:
         """Merge consecutive runs of entries into one entry each."""

@@ -1,0 +1,1 @@
+"""Runs and designs that users already have. Only the master reads them."""
