@@ -5,7 +5,7 @@ from parsel.engine import launcher as _launcher
 _launcher.limit_threads()  # must come before NumPy loads
 
 from parsel import constants
-from parsel.api import evaluate, screen, select
+from parsel.api import evaluate, replay, screen, select
 from parsel.errors import InputError, ModelError, ParselError, ParselWarning
 from parsel.evaluation.estimates import Estimate, Evaluation
 from parsel.models.contract import vectorized
@@ -27,6 +27,7 @@ __all__ = [
     "constants",
     "evaluate",
     "grid",
+    "replay",
     "screen",
     "select",
     "vectorized",

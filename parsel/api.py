@@ -5,16 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from parsel import inputs
+from parsel import failures, inputs, replaying
 from parsel import options as keywords
 from parsel.engine import transports
-from parsel.errors import InputError
+from parsel.errors import InputError, ModelError
 from parsel.evaluation import study
 from parsel.evaluation.estimates import Evaluation
 from parsel.models.contract import Model
 from parsel.procedures import REGISTRY, Plan
 from parsel.result import Result
 from parsel.session import Session
+from parsel.stats import Floats
 
 
 def select(
@@ -100,6 +101,32 @@ def evaluate(
         raise InputError(f"evaluate does not take `{name}`. Leave it out.")
     plan = Plan(goal, procedure, keywords.for_procedure(options))
     return study.run(plan, inputs.resolve(model, systems), means, count, options)
+
+
+def replay(
+    model: Model | str,
+    systems: Iterable[Any] | None = None,
+    *,
+    seed: int,
+    system: int | str,
+    replication: int,
+    count: int = 1,
+    phase: int = 0,
+    crn: bool = False,
+) -> Floats:
+    """Call the model again, in this process, just as a run did. A `ModelError` gives the arguments.
+
+    Returns the outputs, with a row a system.
+    """
+    where = {"seed": seed, "replication": replication, "count": count, "phase": phase}
+    where = {
+        name: (keywords.RUN | keywords.REPLAY)[name].check(name, x) for name, x in where.items()
+    }
+    given = inputs.resolve(model, systems)
+    reply = replaying.call(given, system=system, crn=crn, **where)
+    if reply.failure:
+        raise ModelError(failures.describe(reply.failure, given, seed))
+    return reply.outputs.reshape(-1, where["count"])
 
 
 def _run(goal: str, name: str, model: Model | str, systems: Any, options: dict[str, Any]) -> Result:

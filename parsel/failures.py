@@ -2,32 +2,29 @@
 
 from __future__ import annotations
 
-import contextlib
 import reprlib
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import Any
 
-from parsel.engine.driver import Driver
+from parsel import replaying
 from parsel.engine.task import Failure, Task
 from parsel.engine.transports.base import WorkerDied
 from parsel.errors import ModelError
 from parsel.inputs import Inputs
 from parsel.models.systems import plain
 
-if TYPE_CHECKING:
-    from parsel.session import Session
+
+def explain(failure: Failure, inputs: Inputs, seed: int, options: dict[str, Any]) -> ModelError:
+    saved = (
+        f"Finished work is saved in {options['checkpoint']}. " if "checkpoint" in options else ""
+    )
+    again = replaying.command(failure, inputs, seed, options.get("crn", False))
+    return ModelError(
+        f"{describe(failure, inputs, seed)}\n\n{saved}To run that call again:\n  {again}"
+    )
 
 
-@contextlib.contextmanager
-def explained(session: Session, loop: Driver) -> Iterator[None]:
-    """Raise a `ModelError` if the model fails, or takes a worker down, in this block."""
-    run, inputs = loop.run, session.inputs
-    try:
-        yield
-    except WorkerDied as died:
-        raise ModelError(f"{died}{_during(died.task, inputs, run.batch)}.") from None
-    if loop.failure:
-        raise ModelError(describe(loop.failure, inputs, run.seed))
+def explain_death(died: WorkerDied, inputs: Inputs, batch: int) -> ModelError:
+    return ModelError(f"{died}{_during(died.task, inputs, batch)}.")
 
 
 def describe(failure: Failure, inputs: Inputs, seed: int) -> str:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import glob
 import os
+import secrets
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,8 +16,8 @@ from parsel.errors import InputError
 
 def check_writable(path: str | os.PathLike[str], keyword: str) -> None:
     target = Path(path).resolve()
-    if target.is_dir():
-        raise InputError(f"`{keyword}` must name a file, and {path} is a folder.")
+    if target.exists() and not target.is_file():
+        raise InputError(f"`{keyword}` must name a file, and {path} is a folder or a device.")
     try:
         tempfile.TemporaryFile(dir=target.parent).close()
     except OSError as error:
@@ -25,11 +27,19 @@ def check_writable(path: str | os.PathLike[str], keyword: str) -> None:
         ) from None
 
 
+def remove_drafts(path: str | os.PathLike[str]) -> None:
+    """Remove what a process that was killed in `replacing` left."""
+    target = Path(path).resolve()
+    for draft in target.parent.glob(f"{glob.escape(target.name)}.{'[0-9a-f]' * 8}.part"):
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
 @contextlib.contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """Open a file that takes the place of `path` once it is wholly on the disk."""
     target = Path(path).resolve()
-    draft = target.with_name(target.name + ".part")
+    draft = target.with_name(f"{target.name}.{secrets.token_hex(4)}.part")
     try:
         with open(draft, "wb") as file:
             yield file

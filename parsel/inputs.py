@@ -11,7 +11,7 @@ from parsel.errors import InputError
 from parsel.models import loader
 from parsel.models.contract import Model
 from parsel.models.loader import Imported
-from parsel.models.systems import as_sequence
+from parsel.models.systems import as_sequence, fingerprint
 from parsel.stats import Floats
 from parsel.stats.summary import Summary
 
@@ -27,6 +27,16 @@ class Inputs:
     labels: Sequence[str] | None = None
     data: Summary | None = None  # of earlier runs
     warnings: list[str] = field(default_factory=list)
+
+    def identity(self) -> dict[str, Any]:
+        """Return what a checkpoint must match, however the files were named."""
+        model = self.names.get("command") or self.names["model"]
+        if self.means:  # a built-in, whose name settles its systems
+            found = {"model": model}
+        else:
+            name = model if "command" in self.names else model.rpartition(":")[2]
+            found = {"model": name, "systems": fingerprint(self.systems)}
+        return found | ({} if self.data is None else {"data": self.data.digest()})
 
 
 def resolve(model: Model | str, systems: Any, data: Any = None) -> Inputs:
@@ -68,4 +78,5 @@ def _own(model: Model | str, systems: Any) -> Inputs:
 
 
 def _name_of(model: Model) -> str:
-    return getattr(model, "__name__", type(model).__name__)
+    name = getattr(model, "__name__", type(model).__name__)
+    return f"{name}()" if loader.is_built_in(name) else name

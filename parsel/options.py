@@ -118,6 +118,11 @@ EVALUATE = {
     "macroreplications": _count(2, "runs of the procedure (default: 100)"),
     "goal": _choice("for a procedure that can do both (default: select)", "select", "screen"),
 }
+REPLAY = {
+    "replication": _count(0, "its number, from 0"),
+    "count": _count(1, "replications from there on (default: 1)"),
+    "phase": _count(0, "the part of the run (default: 0)"),
+}
 NOT_FOR_EVALUATE = {"checkpoint", "checkpoint_every"}
 
 
@@ -129,7 +134,13 @@ def check(options: Mapping[str, Any]) -> dict[str, Any]:
             raise InputError(f"There is no keyword {name!r}.{suggest(name, OPTIONS)}")
         if value is not None and (value := OPTIONS[name].check(name, value)) is not False:
             checked[name] = value
+    if "checkpoint_every" in checked and "checkpoint" not in checked:
+        raise InputError("`checkpoint_every` needs a `checkpoint` file.")
     return checked
+
+
+def flag(keyword: str) -> str:
+    return "--" + keyword.replace("_", "-")
 
 
 def suggest(word: str, known: Collection[str]) -> str:

@@ -37,7 +37,8 @@ class Record:
     def to_dict(self) -> dict[str, Any]:
         mean, std = (None if math.isnan(x) else x for x in (self.mean, self.std))
         entry = vars(self) | {"system": plain(self.system), "mean": mean, "std": std}
-        return {key: value for key, value in entry.items() if key != "mcb" or value}
+        del entry["mcb"]
+        return entry | ({"mcb": list(self.mcb)} if self.mcb else {})
 
     @classmethod
     def from_dict(cls, entry: dict[str, Any]) -> Record:

@@ -12,13 +12,15 @@ from typing import Any
 import numpy as np
 
 from parsel import cautions, failures
-from parsel.engine import driver, launcher, transports
+from parsel.engine import driver, launcher, slurm, transports
+from parsel.engine.checkpoint import Checkpoint
 from parsel.engine.driver import Clock, Driver, Run
 from parsel.engine.signals import signals
-from parsel.engine.transports.base import Transport
+from parsel.engine.transports.base import Transport, WorkerDied
 from parsel.engine.worker import Simulator
 from parsel.errors import InputError, ParselWarning
 from parsel.inputs import Inputs
+from parsel.models import loader
 from parsel.models.systems import fingerprint
 from parsel.procedures import Plan
 from parsel.procedures.base import Conclusion, Procedure
@@ -79,23 +81,53 @@ class Session:
 
     def _lead(self, run: Run, transport: Transport) -> Outcome:
         options, self.run = self.options, run
-        check_limits(self.plan.name, run, options)
-        limits = {driver.MAX_TIME: options.get("max_time", math.inf)}
-        transport.start()
         progress = Progress(lambda: status_of(self.plan.name, run), options.get("quiet", False))
-        budget = options.get("budget", math.inf)
-        loop = Driver(run, transport, budget, limits, progress.update, progress.announce)
-        with progress, failures.explained(self, loop), signals.alarm(min(limits.values()) + 1):
-            loop.drive()
-        return self._outcome(run, loop)
+        check_limits(self.plan.name, run, options)
+        checkpoint = self._checkpoint(run, progress.say) if "checkpoint" in options else None
+        transport.start()
+        limits = time_limits(options)
+        loop = Driver(
+            run, transport, options.get("budget", math.inf), limits, announce=progress.announce
+        )
 
-    def _outcome(self, run: Run, loop: Driver) -> Outcome:
+        def on_tick() -> None:
+            progress.update()
+            if checkpoint:
+                checkpoint.save_if_due(run, stopping=bool(loop.stop))
+
+        loop.on_tick, died = on_tick, None
+        with progress, signals.alarm(min(limits.values()) + 1):
+            try:
+                loop.drive()
+            except WorkerDied as error:
+                died = error
+        if checkpoint:
+            checkpoint.save(run)
+        if died:
+            raise failures.explain_death(died, self.inputs, run.batch)
+        if loop.failure:
+            raise failures.explain(loop.failure, self.inputs, run.seed, options)
+        return self._outcome(run, loop, checkpoint.notes() if checkpoint else [])
+
+    def _checkpoint(self, run: Run, say: Callable[[str], None]) -> Checkpoint:
+        inputs, options = self.inputs, self.options
+        identity = {"procedure": self.plan.name, "vectorized": run.vectorized}
+        identity |= settings(
+            self.plan, replace(inputs, names=inputs.identity()), run.procedure, options
+        )
+        every = options.get("checkpoint_every", 60.0)
+        source = loader.source_digest(self.simulator.model)
+        checkpoint = Checkpoint(options["checkpoint"], identity, source, every, say)
+        checkpoint.open(run, options.get("seed"))
+        return checkpoint
+
+    def _outcome(self, run: Run, loop: Driver, notes: list[str]) -> Outcome:
         conclusion = run.conclude()
         complete = run.is_complete(loop.stop)
         in_force = settings(self.plan, self.inputs, run.procedure, self.options)
         limits = ["budget"] + ["max_time"] * (loop.stop == driver.MAX_TIME)
         in_force |= {name: self.options[name] for name in limits if name in self.options}
-        notes = [] if complete else [cautions.about_stop(loop, self.options)]
+        notes += [] if complete else [cautions.about_stop(loop, self.options)]
         notes += cautions.about_outputs(conclusion, run.sample, run.unseeded)
         timing = as_timing(run.clock, loop.transport.workers, loop.transport.name)
         history = list(run.history)
@@ -115,6 +147,13 @@ def settings(
     if options.get("batch_means", 1) > 1:
         found["batch_means"] = options["batch_means"]
     return found
+
+
+def time_limits(options: dict[str, Any]) -> dict[str, float]:
+    return {
+        driver.MAX_TIME: options.get("max_time", math.inf),
+        driver.JOB_END: slurm.seconds_to_work(),
+    }
 
 
 def simulator(inputs: Inputs, options: dict[str, Any]) -> Simulator:

@@ -57,3 +57,39 @@ def dies(system, rng):
 
 def nan(system, rng):
     return np.nan if system["mean"] == 0.7 else plain(system, rng)
+
+
+def pace(calls, seconds):
+    """Return the variables that make each paced replication take time and add a byte to a file."""
+    return {"PACE_FILE": str(calls), "PACE_SECONDS": str(seconds)}
+
+
+def _take_time(replications):
+    if "PACE_FILE" in os.environ:
+        with open(os.environ["PACE_FILE"], "a") as file:
+            file.write("." * replications)
+        time.sleep(replications * float(os.environ["PACE_SECONDS"]))
+
+
+def paced(system, rng):
+    _take_time(1)
+    return plain(system, rng)
+
+
+@parsel.vectorized
+def paced_vectorized(systems, n, rng):
+    _take_time(len(systems) * n)
+    return vectorized(systems, n, rng)
+
+
+def rarely_fails(system, rng):
+    if (draw := rng.random()) < 0.004:
+        raise ValueError(f"drew {draw}")
+    return draw
+
+
+@parsel.vectorized
+def rarely_fails_vectorized(systems, n, rng):
+    if (draws := rng.random((len(systems), n))).min() < 0.002:
+        raise ValueError(f"drew {draws.sum()} for {systems}")
+    return draws

@@ -9,9 +9,10 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from parsel.cli.parser import flag, parse
+from parsel.cli.parser import parse
 from parsel.engine import launcher
 from parsel.errors import InputError, ParselError, ParselWarning
+from parsel.options import flag
 
 FAILED, BAD_INPUT, STOPPED = 1, 2, 3
 

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from parsel import api
+from parsel.doctor import examine
 from parsel.engine import launcher, transports
 from parsel.errors import InputError
 from parsel.report import files, text
@@ -30,6 +31,22 @@ def evaluate(model: str | None, json: bool = False, **given: Any) -> bool:
     return _report(api.evaluate, _model(model), json, **given)
 
 
+def replay(model: str | None, **given: Any) -> bool:
+    """Run one replication again."""
+    given = {"seed": None, "replication": None} | given  # so that a missing one is named
+    for row in api.replay(_model(model), **given).tolist():
+        print(*row)
+    return True
+
+
+def doctor() -> bool:
+    """Check the MPI set-up."""
+    findings = examine()
+    if launcher.is_master():
+        print("\n".join(f"{name:<12}{value}" for name, value in findings.items()))
+    return True
+
+
 def _model(model: str | None) -> str:
     if model is None:
         raise InputError("Name a model: file.py:function, or a built-in such as slippage:k=100.")
@@ -44,6 +61,8 @@ def _report(
     **given: Any,
 ) -> bool:
     for path in out:
+        if os.path.realpath(path) == os.path.realpath(given.get("checkpoint", "")):
+            raise InputError("`out` and `checkpoint` name the same file. Give two.")
         transports.on_master(functools.partial(files.check, path))
     with _stdout_to_stderr() if json else contextlib.nullcontext():
         result = run(first, **given)

@@ -11,6 +11,7 @@ from parsel import options, procedures
 from parsel.cli import commands, demo
 from parsel.errors import InputError
 from parsel.models.loader import BUILT_INS
+from parsel.options import flag
 
 MODEL_HELP = f"file.py:function, package.module:function, or a built-in: {', '.join(BUILT_INS)}"
 
@@ -21,10 +22,6 @@ class Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See {self.prog} --help.")
-
-
-def flag(keyword: str) -> str:
-    return "--" + keyword.replace("_", "-")
 
 
 def parse(arguments: Sequence[str] | None) -> tuple[Callable[..., bool], dict[str, Any]]:
@@ -60,6 +57,16 @@ def build() -> Parser:
     shared = [name for name in options.RUN if name not in options.NOT_FOR_EVALUATE]
     _add_options(sub.add_argument_group("the runs"), shared)
     sub.add_argument("--json", action="store_true", help="print JSON, and nothing else")
+
+    sub = command(commands.replay)
+    sub.fromfile_prefix_chars = "@"
+    _add_model(sub)
+    sub.add_argument(
+        "--system", required=True, metavar="I", help="index, or a vectorized call's list"
+    )
+    _add_options(sub, ["seed", *options.REPLAY, "crn"])
+
+    command(commands.doctor)
     return parser
 
 
@@ -87,7 +94,7 @@ def _add_procedure(parser: Parser, goals: list[str]) -> None:
 
 def _add_options(group: Any, keywords: Iterable[str], note: str | None = "") -> None:
     for keyword in keywords:
-        option = (options.OPTIONS | options.EVALUATE)[keyword]
+        option = (options.OPTIONS | options.EVALUATE | options.REPLAY)[keyword]
         help = argparse.SUPPRESS if note is None else option.help + note
         if option.type is bool:
             group.add_argument(flag(keyword), action="store_true", help=help)

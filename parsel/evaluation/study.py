@@ -16,7 +16,7 @@ from parsel.engine.driver import Run
 from parsel.engine.macro import MacroDriver, Macroreplicator
 from parsel.engine.signals import signals
 from parsel.engine.transports.base import Transport
-from parsel.errors import InputError, ModelError, ParselError
+from parsel.errors import InputError, ParselError
 from parsel.evaluation import estimates
 from parsel.evaluation.estimates import Evaluation
 from parsel.inputs import Inputs
@@ -54,7 +54,7 @@ def run(plan: Plan, inputs: Inputs, means: Any, count: int, options: dict[str, A
         seed = options.get("seed", secrets.randbits(32))
         first = Run(build(), seed, simulator.vectorized, simulator.batch)
         session.check_limits(plan.name, first, options, limits=("budget",))
-        loop = MacroDriver(transport, seed, count, options.get("max_time", math.inf))
+        loop = MacroDriver(transport, seed, count, min(session.time_limits(options).values()))
         transport.start()
 
         def status() -> tuple[str, float, str]:
@@ -63,11 +63,11 @@ def run(plan: Plan, inputs: Inputs, means: Any, count: int, options: dict[str, A
 
         with (
             Progress(status, options.get("quiet", False)) as progress,
-            signals.alarm(loop.max_time),
+            signals.alarm(loop.max_time + 1),
         ):
             trials = loop.drive(progress.update)
         if loop.failure:
-            raise ModelError(failures.describe(loop.failure[0], inputs, loop.failure[1]))
+            raise failures.explain(loop.failure[0], inputs, loop.failure[1], options)
         if len(trials) < 2:
             raise ParselError("Stopped before two macroreplications had finished.")
         complete = len(trials) == count

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import hashlib
 import importlib
 import importlib.util
 import inspect
@@ -15,7 +17,7 @@ from typing import Any
 
 from parsel.errors import InputError, ModelError
 from parsel.models import flowline, synthetic
-from parsel.models.contract import Model, Problem, is_vectorized, user_traceback
+from parsel.models.contract import PACKAGE, Model, Problem, is_vectorized, user_traceback
 from parsel.models.systems import check_count
 from parsel.options import suggest
 
@@ -122,6 +124,20 @@ def _import_file(path: Path) -> ModuleType:
 
 def function_of(model: Model | Imported) -> Model:
     return model.function if isinstance(model, Imported) else model
+
+
+def source_digest(model: Model | Imported) -> str | None:
+    """Return a digest of the file that defines a user's model, or else of its text."""
+    function: Any = inspect.unwrap(function_of(model))
+    while isinstance(function, functools.partial):
+        function = inspect.unwrap(function.func)
+    owner = function if inspect.isroutine(function) else type(function)
+    try:
+        path = Path(getattr(function, "program", None) or inspect.getfile(owner))
+        text = path.read_bytes() if path.is_file() else inspect.getsource(owner).encode()
+    except (OSError, TypeError):
+        return None
+    return None if PACKAGE in path.parents else hashlib.sha256(text).hexdigest()
 
 
 def check_model(model: Any) -> None:

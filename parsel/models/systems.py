@@ -129,6 +129,8 @@ def plain(value: Any, depth: int = 6) -> Any:
 def fingerprint(systems: Sequence[Any], most: int = MOST_SYSTEMS) -> str:
     """Return a digest of the systems, or of `most` evenly spaced ones."""
     digest = hashlib.sha256(str(len(systems)).encode())
+    if isinstance(systems, Grid):
+        return fingerprint([systems.axes, list(systems.axes)])
     indices = range(0, len(systems), math.ceil(len(systems) / most))
     for low in range(0, len(indices), 10_000):
         part = [plain(systems[i]) for i in indices[low : low + 10_000]]

@@ -131,6 +131,14 @@ class Procedure(ABC):
         """Return the keywords that would spare it such a limit."""
         return ()
 
+    def may_lower(self) -> tuple[str, ...]:
+        """Return the keywords that may be lowered when a run resumes."""
+        return ()
+
+    def part(self, name: str) -> Procedure:
+        """Return a procedure that this one contains, for a checkpoint to restore."""
+        return getattr(self, name)
+
     def settings(self) -> dict[str, Any]:
         """Return the keywords in force."""
         names = [f.name for f in fields(self) if f.init and f.name not in ("k", "data")]

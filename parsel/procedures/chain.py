@@ -41,8 +41,13 @@ class Chain(Procedure):
 
     def _hand_over(self) -> None:
         if self.second is None and self.first_is_done():
+            self.part("second")
+
+    def part(self, name: str) -> Procedure:
+        if name == "second" and self.second is None:
             screened = self.first.conclude()
             self.members, self.second = np.sort(screened.survivors), self.make_second(screened)
+        return super().part(name)
 
     def ask(self) -> Request | None:
         if self.second is None:

@@ -84,6 +84,9 @@ class Bounds(Procedure):
         merged = self.total[answer.systems] = self.total[answer.systems] + answer.summary
         self.upper[answer.systems], self.lower[answer.systems] = self._bounds(merged)
 
+    def may_lower(self) -> tuple[str, ...]:
+        return ("delta",)
+
     def takes_partial(self) -> bool:
         return True
 

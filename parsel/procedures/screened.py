@@ -84,6 +84,9 @@ class Screened(Chain):
     def stops_by(self) -> tuple[str, ...]:
         return self._example.stops_by()
 
+    def may_lower(self) -> tuple[str, ...]:
+        return self._example.may_lower()
+
     def combine(self, second: Guarantee) -> Guarantee:
         total = (
             float(f"{(second.delta or 0) + self.screen_delta:.15g}")

@@ -18,7 +18,7 @@ from typing import Any, TypeVar
 
 from parsel.engine import launcher
 from parsel.engine.signals import signals
-from parsel.engine.transports.base import Work, working
+from parsel.engine.transports.base import Work, WorkerDied, working
 from parsel.engine.transports.mailbox import Mailbox
 from parsel.errors import InputError, ParselError
 
@@ -159,7 +159,7 @@ class World:
     def receive(self, timeout: float) -> tuple[int, Any] | None:
         message = self._fetch(timeout)
         if message and message[1] != REPLY:
-            raise ParselError(f"Rank {message[0]} exited in the middle of the run.")
+            raise WorkerDied(f"Rank {message[0]} exited in the middle of the run")
         return message and (message[0] - 1, message[2])
 
     def interrupt(self) -> None:

@@ -1,0 +1,90 @@
+"""How busy 99 workers stay. The model sleeps, so on a small machine this is an emulation."""
+
+from __future__ import annotations
+
+import functools
+import json
+import sys
+import time
+from typing import Any
+
+import numpy as np
+from common import arguments, on_ranks, table
+
+import parsel
+from parsel.engine.launcher import is_master
+from parsel.models import synthetic
+
+SECONDS = 0.01  # a replication, on average
+RUNS: dict[str, tuple[Any, dict[str, Any]]] = {
+    "sttb": (parsel.screen, {"n0": 20}),
+    "bipass": (parsel.screen, {"size": 100}),
+    "race": (parsel.select, {"delta": 0.1}),
+    "ikn": (parsel.select, {"delta": 0.1}),
+}
+
+
+def model(mean: list[float], pause: list[float], system: int, rng: np.random.Generator) -> float:
+    time.sleep(pause[system])
+    return rng.normal(mean[system], 0.1)
+
+
+def measure(k: int) -> None:
+    mean = synthetic.beta(k).model.mean.tolist()  # type: ignore[attr-defined]
+    spread = np.random.default_rng(1).permutation(np.geomspace(1, 100, k))
+    pauses = {"equal": np.full(k, SECONDS), "varying 100-fold": SECONDS * spread / spread.mean()}
+    parsel.select("slippage", delta=1, quiet=True)  # loads SciPy
+    rows = []
+    for name, (run, options) in RUNS.items():
+        for times, pause in pauses.items():
+            started = time.process_time()
+            result = run(
+                functools.partial(model, mean, pause.tolist()),
+                range(k),
+                procedure=name,
+                seed=1,
+                quiet=True,
+                **options,
+            )
+            cpu, timing = time.process_time() - started, result.timing
+            rows.append(
+                [
+                    name,
+                    times,
+                    f"{result.replications:,}",
+                    len(result.history),
+                    f"{timing.wall:.1f} s",
+                    f"{timing.utilization:.1%}",
+                    f"{1e6 * cpu / timing.tasks:.0f} µs",
+                ]
+            )
+    # One replication at a time is under way, so nearly all ranks wait.
+    before = time.process_time(), time.perf_counter()
+    parsel.screen(lambda system, rng: time.sleep(k / 1000) or rng.random(), [0], n0=2, quiet=True)
+    idle = (time.process_time() - before[0]) / (time.perf_counter() - before[1])
+    from mpi4py import MPI
+
+    shares = MPI.COMM_WORLD.gather(idle)
+    if is_master():
+        print(json.dumps([rows, shares]))
+
+
+def main() -> None:
+    given = arguments(__doc__, workers=99, k=10_000)
+    workers, k = (3, 10) if given.quick else (given.workers, given.k)
+    rows, idle = on_ranks(workers + 1, __file__, "ranks", k)
+    header = [
+        "Procedure",
+        "Replication times",
+        "Replications",
+        "Rounds",
+        "Wall",
+        "Utilization",
+        "Master's CPU a task",
+    ]
+    table(f"{workers} workers, {k:,} systems", header, rows)
+    print(f"\nAn idle rank used {np.median(idle):.1%} of a core (the most: {max(idle):.1%}).")
+
+
+if __name__ == "__main__":
+    measure(int(sys.argv[2])) if sys.argv[1:2] == ["ranks"] else main()

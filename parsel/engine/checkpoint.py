@@ -1,0 +1,143 @@
+"""Save a run, and resume it. docs/clusters.md describes the file."""
+
+from __future__ import annotations
+
+import json
+import math
+import zipfile
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from parsel import files
+from parsel.engine import state
+from parsel.engine.driver import TICK, Run
+from parsel.errors import InputError
+from parsel.procedures.base import Arrays
+
+FORMAT = 1
+HEADER = "header.json"
+FRESH = "To start afresh, give `checkpoint` another file."
+
+
+@dataclass
+class Checkpoint:
+    """`identity` must match for a run to resume. `source` is a digest of the model's file."""
+
+    path: str
+    identity: dict[str, Any]
+    source: str | None
+    every: float
+    say: Callable[[str], None]
+
+    warnings: list[str] = field(default_factory=list)
+    _due: float = math.inf
+    _stopping: bool = False
+    _failed: str | None = None
+
+    def open(self, run: Run, seed: int | None) -> None:
+        """Resume a new run from the file if there is one, or else start the file."""
+        files.check_writable(self.path, "checkpoint")
+        if Path(self.path).exists():
+            self._resume(run, seed)
+            self.say(f"resuming from {self.path}, after {run.replications:,} replications.")
+            self._due = perf_counter() + self.every
+        elif not self.save(run):
+            raise InputError(
+                f"Cannot write {self.path}: {self._failed}. Give `checkpoint` another path."
+            )
+        files.remove_drafts(self.path)
+
+    def save_if_due(self, run: Run, stopping: bool) -> None:
+        """Save also at the first sign of a stop, as SIGKILL may follow within a second."""
+        if stopping > self._stopping or perf_counter() + 2 * TICK * (self.every > 1) >= self._due:
+            self.save(run)
+        self._stopping = stopping
+
+    def save(self, run: Run) -> bool:
+        """Return whether it worked. If not, the last good file stands, and the run goes on."""
+        started = perf_counter()
+        header = {
+            "format": FORMAT,
+            "seed": run.seed,
+            "identity": self.identity,
+            "source": self.source,
+        }
+        header["warnings"] = self.warnings
+        try:
+            with files.replacing(self.path) as file:
+                _write(file, header, state.flatten(run))
+            self._failed = None
+        except OSError as error:
+            if not self._failed:
+                self.say(f"warning: cannot write {self.path}: {error.strerror}. Will try again.")
+            self._failed = error.strerror or str(error)
+        # However slow the disk, leave at least half of the time for work.
+        self._due = started + max(self.every, 2 * (perf_counter() - started))
+        return not self._failed
+
+    def notes(self) -> list[str]:
+        stale = (
+            f"The last save of {self.path} failed ({self._failed}), so it holds an earlier state."
+        )
+        return self.warnings + [stale] * bool(self._failed)
+
+    def _resume(self, run: Run, seed: int | None) -> None:
+        try:
+            with zipfile.ZipFile(self.path) as archive:
+                header = json.loads(archive.read(HEADER))
+                self._check(header, seed, run.procedure.may_lower())
+                state.fill(run, _read(archive))
+                run.seed, self.warnings = header["seed"], header["warnings"]
+        except InputError:
+            raise
+        except PermissionError as error:
+            raise InputError(f"Cannot read {self.path}: {error.strerror}.") from None
+        except Exception:  # damage can show as nearly any error
+            raise InputError(
+                f"{self.path} is damaged, or is not a parsel checkpoint. {FRESH}"
+            ) from None
+        if header["source"] != self.source:
+            self.warnings.append(
+                f"The model's file changed after {run.replications:,} replications. If that "
+                "changed "
+                "its outputs, old and new ones are mixed, and the guarantee does not hold."
+            )
+            self.say(f"warning: {self.warnings[-1]}")
+
+    def _check(self, header: dict[str, Any], seed: int | None, may_lower: tuple[str, ...]) -> None:
+        if header["format"] > FORMAT:
+            raise InputError(
+                f"{self.path} has format {header['format']}, from a newer parsel. Upgrade parsel "
+                "to resume it."
+            )
+        then = header["identity"] | {"seed": header["seed"]}
+        now = self.identity | {"seed": header["seed"] if seed is None else seed}
+        for name in {**now, **then}:
+            old, new = then.get(name), now.get(name)
+            if old == new or (name in may_lower and (old is None or (new or 0) < old)):
+                continue
+            what = f"other {name}" if name in ("systems", "data") else f"{name} {old}, not {new}"
+            raise InputError(
+                f"{self.path} is from a run with {what}. Repeat that run's settings to resume. "
+                f"{FRESH}"
+            )
+
+
+def _write(file: Any, header: dict[str, Any], arrays: Arrays) -> None:
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(HEADER, json.dumps(header | {"arrays": list(arrays)}))
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
+
+
+def _read(archive: zipfile.ZipFile) -> Arrays:
+    if archive.testzip():
+        raise zipfile.BadZipFile
+    names = json.loads(archive.read(HEADER))["arrays"]
+    return {name: np.load(archive.open(f"{name}.npy"), allow_pickle=False) for name in names}

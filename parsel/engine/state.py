@@ -1,0 +1,107 @@
+"""A run as named arrays, and back. The names are part of the checkpoint format."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, fields, replace
+from typing import Any
+
+import numpy as np
+
+from parsel.engine.driver import Clock, Run
+from parsel.engine.round import Round
+from parsel.procedures.base import Arrays, Procedure, Request
+from parsel.stats.summary import Summary
+
+HISTORY = "round", "replications", "survivors"
+ROUND = "status", "mean", "m2", "outputs"
+
+
+def flatten(run: Run) -> Arrays:
+    parts = {
+        "procedure": _state(run.procedure),
+        "clock": asdict(run.clock),
+        "history": {key: np.array([entry[key] for entry in run.history], int) for key in HISTORY},
+        "sample": run.sample,
+        "unseeded": run.unseeded,
+        "round": run.round and _round(run.round),
+    }
+    return _dotted(parts)
+
+
+def fill(run: Run, arrays: Arrays) -> None:
+    """Bring a new run, built with the same settings, to the stored state."""
+    stored = _nested(arrays)
+    _restore(run.procedure, stored["procedure"])
+    run.clock, run.sample, run.unseeded = (
+        Clock(**stored["clock"]),
+        stored["sample"],
+        stored["unseeded"],
+    )
+    columns = [stored["history"][key].tolist() for key in HISTORY]
+    run.history = [dict(zip(HISTORY, row, strict=True)) for row in zip(*columns, strict=True)]
+    if "round" in stored:
+        run.round = _resumed_round(run, stored["round"])
+
+
+def _state(value: Any) -> Any:
+    if isinstance(value, Procedure):
+        return {f.name: _state(getattr(value, f.name)) for f in fields(value) if not f.init}
+    return vars(value) if isinstance(value, Summary) else value
+
+
+def _restore(procedure: Procedure, stored: dict[str, Any]) -> None:
+    # Plain values first: a chain builds its second part from them and from its first.
+    for name, value in sorted(
+        stored.items(), key=lambda item: (isinstance(item[1], dict), item[0])
+    ):
+        if not isinstance(value, dict):
+            setattr(procedure, name, value)
+        elif "rounds" in value:
+            _restore(procedure.part(name), value)
+        else:
+            setattr(procedure, name, Summary(**value))
+
+
+def _round(current: Round) -> dict[str, Any]:
+    asked = current.request
+    return {
+        "request": {
+            name: getattr(asked, name) for name in ("systems", "starts", "counts", "phase", "raw")
+        },
+        **{name: getattr(current, name) for name in ROUND},
+        "loose": {str(row): outputs for row, outputs in current.loose.items()},
+        "to_do": np.array(sorted([*current.free, *current.lent.items()]), int).reshape(-1, 2),
+    }
+
+
+def _resumed_round(run: Run, stored: dict[str, Any]) -> Round:
+    asked = Request(**stored["request"])
+    if again := run.procedure.ask():
+        asked = replace(asked, screen=again.screen, title=again.title)
+    current = Round(asked, run.vectorized)
+    vars(current).update({name: stored[name] for name in ROUND})
+    current.loose = {int(row): outputs for row, outputs in stored.get("loose", {}).items()}
+    current.free = [(low, high) for low, high in stored["to_do"].tolist()]
+    current.done = current.size - current.unlent()
+    return current
+
+
+def _dotted(parts: dict[str, Any], prefix: str = "") -> Arrays:
+    arrays: Arrays = {}
+    for name, value in parts.items():
+        if isinstance(value, dict):
+            arrays |= _dotted(value, f"{prefix}{name}.")
+        elif value is not None:
+            arrays[prefix + name] = np.asarray(value)
+    return arrays
+
+
+def _nested(arrays: Arrays) -> dict[str, Any]:
+    tree: dict[str, Any] = {}
+    for dotted, array in arrays.items():
+        *path, name = dotted.split(".")
+        branch = tree
+        for key in path:
+            branch = branch.setdefault(key, {})
+        branch[name] = array if array.ndim else array.item()
+    return tree

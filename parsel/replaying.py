@@ -1,0 +1,73 @@
+"""Run one call of a model again, and write the command that does so."""
+
+from __future__ import annotations
+
+import re
+import shlex
+import tempfile
+from typing import Any
+
+import numpy as np
+
+from parsel.engine.task import Failure, Reply, Task
+from parsel.engine.transports.base import working
+from parsel.engine.worker import Simulator
+from parsel.errors import InputError
+from parsel.inputs import Inputs
+from parsel.report import reproduce
+from parsel.stats import Ints
+
+LONGEST_LIST = 200
+
+
+def call(
+    inputs: Inputs,
+    seed: int,
+    system: int | str,
+    replication: int,
+    count: int,
+    phase: int,
+    crn: bool,
+) -> Reply:
+    assert inputs.model
+    systems = _indices(str(system), len(inputs.systems))
+    starts, counts = np.full(len(systems), replication), np.full(len(systems), count)
+    task = Task(0, systems, starts, counts, True, seed, phase, block=len(systems) * count, raw=True)
+    simulator = Simulator(inputs.model, inputs.systems, crn=crn)
+    with working(simulator):
+        return simulator(task)
+
+
+def command(failure: Failure, inputs: Inputs, seed: int, crn: bool) -> str:
+    """Return a shell command if the model and its systems have names, or else a Python call."""
+    where: dict[str, Any] = {
+        "seed": seed,
+        "system": _ranges(failure.systems),
+        "replication": failure.start,
+    }
+    where |= {"count": failure.count} if failure.count > 1 else {}
+    where |= {"phase": failure.phase} if failure.phase else {}
+    if not (words := reproduce.model_words(inputs.names)):
+        keywords = ", ".join(f"{name}={value!r}" for name, value in where.items())
+        return f"parsel.replay(model, systems, {keywords}{', crn=True' * crn})"
+    if len(str(where["system"])) > LONGEST_LIST:
+        with tempfile.NamedTemporaryFile("w", prefix="parsel-replay-", delete=False) as file:
+            file.write(where["system"])
+        where["system"] = f"@{file.name}"
+    flags = [str(word) for name, value in where.items() for word in (f"--{name}", value)]
+    return shlex.join(["parsel", "replay", *words, *flags, *["--crn"] * crn])
+
+
+def _ranges(systems: list[int]) -> int | str:
+    if len(systems) == 1:
+        return systems[0]
+    runs = np.split(np.array(systems), np.flatnonzero(np.diff(systems) != 1) + 1)
+    return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+
+
+def _indices(text: str, k: int) -> Ints:
+    if re.fullmatch(r"\d+(-\d+)?(,\d+(-\d+)?)*", text):
+        ends = [[int(end) for end in part.split("-")] for part in text.split(",")]
+        if all(pair[0] <= pair[-1] < k for pair in ends):
+            return np.concatenate([np.arange(pair[0], pair[-1] + 1) for pair in ends])
+    raise InputError(f"`system` must be an index from 0 to {k - 1}, or a list such as 0-3,7.")
