@@ -22,9 +22,7 @@ from parsel.models.flowline import exact_rate
 def measure(name: str, seed: int, python: str) -> list[float]:
     started = perf_counter()
     if name == "parsel":
-        result, _ = in_own_process(
-            *["select", "flowline", "--delta", "0.1", "--workers", "2", "--seed"], seed
-        )
+        result, _ = in_own_process(*"select flowline --delta 0.1 --workers 2 --seed".split(), seed)
         found = result["replications"], result["timing"]["wall"], result["selected"]["system"]
     else:
         env = os.environ | {"RAY_USAGE_STATS_ENABLED": "0", "PYTHONPATH": str(HERE)}

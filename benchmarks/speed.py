@@ -47,7 +47,7 @@ def ikn(k: int, runs: int) -> Rows:
     last = {}
 
     def ours() -> float:
-        flags = ["--procedure", "ikn", "--delta", "0.01", "--n0", "100", "--seed", "1"]
+        flags = "--procedure ikn --delta 0.01 --n0 100 --seed 1".split()
         result, last["memory"] = in_own_process("select", HLZ.format(k), *flags)
         last["count"] = result["replications"]
         return result["timing"]["wall"]

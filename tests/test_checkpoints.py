@@ -136,16 +136,7 @@ def test_a_full_disk_keeps_the_last_good_file(saved, monkeypatch):
 def test_a_changed_model_file_draws_a_warning(tmp_path):
     model = tmp_path / "model.py"
     model.write_text("XS = [0, 0.1]\ndef f(x, rng): return rng.normal(x)\n")
-    arguments = [
-        "select",
-        "model.py:f",
-        "--systems",
-        "model.py:XS",
-        "--delta",
-        "0.1",
-        "--checkpoint",
-        "saved",
-    ]
+    arguments = "select model.py:f --systems model.py:XS --delta 0.1 --checkpoint saved".split()
     assert "changed" not in cli(*arguments, "--budget", 50, cwd=tmp_path).stderr
     model.write_text(model.read_text() + "# tuned\n")
     assert "file changed" in cli_json(*arguments, cwd=tmp_path)["warnings"][0]

@@ -58,7 +58,7 @@ def test_bad_usage(arguments, message, capsys):
 def test_a_log_gets_plain_lines(monkeypatch, capsys):
     monkeypatch.setattr(progress, "LINE_AFTER", 0)
     monkeypatch.setattr(progress, "LINE_EVERY", 0)
-    assert main(["screen", "slippage", "--procedure", "bipass", "--budget", "500"]) == 0
+    assert main("screen slippage --procedure bipass --budget 500".split()) == 0
     assert "parsel: bipass round 2 (0%): 10 survivors, 100 replications" in capsys.readouterr().err
 
 

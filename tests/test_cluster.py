@@ -56,7 +56,7 @@ def test_the_time_left_comes_from_squeue(left, seconds, tmp_path, monkeypatch):
 
 def test_a_run_stops_before_the_job_ends():
     end = int(time.time()) + 13
-    arguments = ["select", "slippage:gap=0", "--max-time", "600"]
+    arguments = "select slippage:gap=0 --max-time 600".split()
     result = cli_json(*arguments, status=3, env={"SLURM_JOB_END_TIME": str(end)})
     assert "end of the SLURM job" in result["warnings"][0] and result["guarantee"]["kind"] == "pgs"
 
@@ -105,7 +105,7 @@ def test_replay_returns_the_output_of_the_run():
 def test_ranks_on_two_networks_with_no_shared_folder(tmp_path):
     if not shutil.which("ip") or subprocess.run(["unshare", "-nm", "true"], check=False).returncode:
         pytest.skip("needs iproute2, and the right to make namespaces")
-    arguments = ["select", "slippage:k=30", "--delta", "0.1", "--seed", "1"]
+    arguments = "select slippage:k=30 --delta 0.1 --seed 1".split()
     script = os.path.join(os.path.dirname(__file__), "two_hosts.sh")
     command = [
         "unshare",

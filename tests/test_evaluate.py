@@ -48,16 +48,7 @@ def test_intervals_match_scipy():
 
 def test_any_number_of_workers_gives_the_same_figures():
     serial = parsel.evaluate("slippage:k=4", delta=0.2, macroreplications=20, seed=1)
-    arguments = [
-        "evaluate",
-        "slippage:k=4",
-        "--delta",
-        "0.2",
-        "--macroreplications",
-        "20",
-        "--seed",
-        "1",
-    ]
+    arguments = "evaluate slippage:k=4 --delta 0.2 --macroreplications 20 --seed 1".split()
     for other in (cli_json(*arguments, ranks=3), cli_json(*arguments, "--workers", 2)):
         assert timeless(other) == timeless(json.loads(serial.to_json()))
 

@@ -6,7 +6,8 @@ if [ "$1" = -x ]; then # mpirun calls this script in place of ssh
     host=$2 && shift 2
     [ "$host" = 192.0.2.1 ] && exec sh -c "$*"
     exec nsenter --net="/proc/$OTHER/ns/net" unshare --mount --uts --ipc sh -c \
-        "hostname other && mount -t tmpfs none '$PWD' && mount -t tmpfs none /dev/shm && cd '$PWD' && $*"
+        "hostname other && mount -t sysfs none /sys && mount -t tmpfs none '$PWD' && mount -t tmpfs none /dev/shm &&
+        cd '$PWD' && $*"
 fi
 
 unshare --net sleep 300 >/dev/null 2>&1 &
@@ -17,6 +18,7 @@ ip link add here type veth peer name there netns "$OTHER"
 ip address add 192.0.2.1/24 dev here
 ip link set here up
 ip link set lo up
+mount -t sysfs none /sys # where MPI looks for network devices
 nsenter --net="/proc/$OTHER/ns/net" sh -c \
     "ip address add 192.0.2.2/24 dev there && ip link set there up && ip link set lo up"
 
