@@ -23,6 +23,7 @@ KEYWORDS = "alpha", "n0", "rule", "split", "minimize", "seed", "workers", "batch
 class GroupScreening:
     """Select among up to `k` systems that arrive in groups. The guarantee is that of `group`.
 
+    Strictly, that needs the groups not to depend on earlier outputs; see docs/guarantees.md.
     It takes the keywords `alpha`, `n0`, `rule`, `split`, `minimize`, `seed`, `workers`,
     `batch_means` and `quiet`.
 

@@ -30,6 +30,13 @@ def test_a_time_limit_alone_ends_it():
     assert result.status == "complete" and result.guarantee.epsilon > 0
 
 
+def test_a_size_that_cannot_be_reached():
+    result = parsel.screen("slippage:k=3", procedure="race", delta=1, size=1, seed=1)
+    assert result.warnings == ["3 systems survive, not the 1 asked for."]
+    with pytest.raises(parsel.InputError, match="Give `budget` or `max_time`"):
+        parsel.screen("slippage:k=3", procedure="bipass", delta=1, size=1)
+
+
 def test_it_needs_a_rule_for_stopping():
     with pytest.raises(parsel.InputError, match="`delta` or `budget` or `max_time`"):
         parsel.select("slippage")

@@ -51,7 +51,7 @@ def test_step_by_step_is_group_screening():
     steps = [search.add(means[i : i + 3]) for i in range(0, 12, 3)]
     whole = parsel.select(normal, means, procedure="group", group_size=3, delta=0.3, seed=2)
     assert (steps[-1].survivors, steps[-1].replications) == (whole.survivors, whole.replications)
-    assert all(step.guarantee == whole.guarantee and step.selected for step in steps)
+    assert all(step.guarantee.confidence == 0.95 and step.selected for step in steps)
     with pytest.raises(parsel.InputError, match="at most 12"):
         search.add([0.0])
 
@@ -156,6 +156,12 @@ def test_a_second_part_uses_fresh_streams(options):
         **options,
     )
     assert len(set(draws)) == len(draws)
+
+
+def test_a_local_screen_inside_the_second_part_drops_the_right_systems():
+    for seed in range(20):
+        options = {"procedure": "restart", "screen": "sttb", "screen_n": 3, "seed": seed}
+        assert parsel.select(normal, [-50, 0, 1.5], delta=0.5, **options).selected.index == 2
 
 
 def test_a_screen_first_states_the_combined_guarantee():

@@ -156,3 +156,10 @@ def request(systems: Ints, have: Ints | int, want: Ints | int, **details: Any) -
         order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts > 0)]
         systems, starts, counts = systems[order], starts[order], counts[order]
     return Request(systems, starts, counts, **details)
+
+
+def unmet_size(survivors: int, size: int | None) -> tuple[str, ...]:
+    """Return the warning, if any, for a screen that has not come down to `size`."""
+    if size is None or survivors <= size:
+        return ()
+    return (f"{survivors:,} systems survive, not the {size:,} asked for.",)

@@ -16,6 +16,7 @@ from parsel.procedures.base import (
     Procedure,
     Request,
     request,
+    unmet_size,
 )
 from parsel.stats import Floats, Ints, Mask, screens, sequences
 from parsel.stats.summary import Summary
@@ -66,10 +67,11 @@ class BiPASS(Procedure):
         return self.rounds > 0
 
     def needs_limit(self) -> bool:
-        return self.size is None
+        # More than `size` systems may be good, and those are never dropped.
+        return self.size is None or not self.stops_by()
 
     def stops_by(self) -> tuple[str, ...]:
-        return ("size",)
+        return ("size",) if self.delta == 0 and self.standard is None else ()
 
     def remaining(self) -> int:
         return len(self.alive)
@@ -122,17 +124,11 @@ class BiPASS(Procedure):
 
     def conclude(self) -> Conclusion:
         guarantee = Guarantee("efer", 1 - self.alpha, self.delta, standard=self.standard)
-        warnings = []
+        warnings = unmet_size(len(self.alive), self.size)
         if self.as_printed:
             guarantee = NO_GUARANTEE
-            warnings.append(
-                "bi-PASS as printed has no guarantee, and depends on the outputs' units."
-            )
-        if self.size is not None and len(self.alive) > self.size:
-            warnings.append(
-                f"{len(self.alive):,} systems survive, not the {self.size:,} asked for."
-            )
+            warnings += ("bi-PASS as printed has no guarantee, and depends on the outputs' units.",)
         constant = self.constant + int(self._deterministic().sum())
         return Conclusion(
-            self.alive, self.total, guarantee, constant=constant, warnings=tuple(warnings)
+            self.alive, self.total, guarantee, constant=constant, warnings=warnings
         )

@@ -63,7 +63,8 @@ class Chain(Procedure):
             self.first.tell(answer)
             self._hand_over()
         else:
-            self.second.tell(replace(answer, systems=self.members.searchsorted(answer.systems)))
+            systems, dropped = map(self.members.searchsorted, (answer.systems, answer.dropped))
+            self.second.tell(replace(answer, systems=systems, dropped=dropped))
 
     def takes_partial(self) -> bool:
         return (self.second or self.first).takes_partial()

@@ -122,6 +122,11 @@ class OpenGroup(Iterative):
     def group_of(self, system: int) -> Ints:
         return self.newest
 
+    def guarantee(self, finished: bool) -> Guarantee:
+        # The proof fixes the best system in advance. A proposer that reads the outputs can beat it.
+        assumes = "normal outputs, and systems proposed without regard to earlier outputs"
+        return replace(super().guarantee(finished), assumes=assumes)
+
 
 @dataclass(kw_only=True, eq=False)
 class SortScreen(Iterative):

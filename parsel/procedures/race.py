@@ -17,6 +17,7 @@ from parsel.procedures.base import (
     Procedure,
     Request,
     request,
+    unmet_size,
 )
 from parsel.stats import Floats, Ints, Mask, sequences
 from parsel.stats.summary import Summary
@@ -154,7 +155,7 @@ class RaceScreen(Bounds):
     """Keep the systems whose upper bound, plus delta, reaches the largest lower bound.
 
     Guarantee: `system-wise`, whenever it stops, with or without common random numbers. Assumes
-    normal outputs. Given delta and no `size`, it ends once every margin is at most delta / 2.
+    normal outputs. It ends at `size` survivors, or once every margin is at most delta / 2.
     """
 
     delta: float = 0.0
@@ -176,12 +177,10 @@ class RaceScreen(Bounds):
         return self.remaining() <= (self.size or 1)
 
     def allocate(self) -> tuple[Ints, Ints]:
-        enough = 0.0 if self.size else self.delta / 2
-        return self.standings.to_screen(self.contenders(self.delta), enough)
+        return self.standings.to_screen(self.contenders(self.delta), self.delta / 2)
 
     def conclude(self) -> Conclusion:
         survivors = np.flatnonzero(self.contenders(self.delta))
         guarantee = Guarantee("system-wise", 1 - self.alpha, self.delta)
-        return Conclusion(
-            survivors, self.total[survivors], guarantee, constant=self.count_constant()
-        )
+        constant, warnings = self.count_constant(), unmet_size(len(survivors), self.size)
+        return Conclusion(survivors, self.total[survivors], guarantee, None, constant, warnings=warnings)
