@@ -24,7 +24,7 @@ install: .venv/.installed
 	@touch $@
 
 .venv/.dev: .venv/.installed
-	$(BIN)/python -m pip install --quiet --editable ".[mpich,dev]"
+	$(BIN)/python -m pip install --quiet --editable ".[mpich,dev,examples]"
 	@touch $@
 
 clean:

@@ -5,9 +5,10 @@ from parsel.engine import launcher as _launcher
 _launcher.limit_threads()  # must come before NumPy loads
 
 from parsel import constants
-from parsel.api import evaluate, replay, screen, select
+from parsel.api import evaluate, replay, screen, screen_data, select
 from parsel.errors import InputError, ModelError, ParselError, ParselWarning
 from parsel.evaluation.estimates import Estimate, Evaluation
+from parsel.models.command import command
 from parsel.models.contract import vectorized
 from parsel.models.systems import grid
 from parsel.result import Record, Result
@@ -24,11 +25,13 @@ __all__ = [
     "ParselWarning",
     "Record",
     "Result",
+    "command",
     "constants",
     "evaluate",
     "grid",
     "replay",
     "screen",
+    "screen_data",
     "select",
     "vectorized",
 ]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from parsel import failures, inputs, replaying
+from parsel import failures, inputs, recorded, replaying
 from parsel import options as keywords
 from parsel.engine import transports
 from parsel.errors import InputError, ModelError
@@ -16,6 +16,7 @@ from parsel.procedures import REGISTRY, Plan
 from parsel.result import Result
 from parsel.session import Session
 from parsel.stats import Floats
+from parsel.tables.hints import Hints
 
 
 def select(
@@ -72,6 +73,38 @@ def screen(
     return _run("screen", procedure, model, systems, options)
 
 
+def screen_data(
+    outputs: Any,
+    *,
+    systems: Any = None,
+    delta: float | None = None,
+    procedure: str = "sttb",
+    alpha: float = 0.05,
+    minimize: bool = False,
+    **options: Any,
+) -> Result:
+    """Screen runs that were already made, by "sttb" or "dsttb", with the guarantee of `screen`.
+
+    `outputs` is a mapping of label to outputs, a sequence with one row a system, a data frame, or
+    one or more files. Give ``crn=True`` if the systems shared random numbers. docs/files.md has
+    the layouts, and keywords such as `by` and `response`. `systems` adds designs to the records.
+
+    >>> runs = {"old": [5.1, 4.9, 5.0], "new": [6.0, 6.2, 5.9]}
+    >>> [record.label for record in screen_data(runs).survivors]
+    ['new']
+    """
+    transports.ranks()
+    options = keywords.check(options | {"delta": delta, "alpha": alpha, "minimize": minimize})
+    plan = Plan("screen", procedure, keywords.for_procedure(options))
+    if procedure not in ("sttb", "dsttb"):
+        raise InputError(f"{procedure} needs a model to simulate. Use `procedure` sttb or dsttb.")
+    for name in sorted(
+        options.keys() & {*keywords.RUN, "n0", "worker_screen"} - {"minimize", "quiet"}
+    ):
+        raise InputError(f"Nothing is simulated, so `{name}` would be ignored. Leave it out.")
+    return transports.on_master(lambda: recorded.screen(plan, outputs, systems, options))
+
+
 def evaluate(
     model: Model | str,
     systems: Iterable[Any] | None = None,
@@ -100,7 +133,9 @@ def evaluate(
     for name in options.keys() & keywords.NOT_FOR_EVALUATE:
         raise InputError(f"evaluate does not take `{name}`. Leave it out.")
     plan = Plan(goal, procedure, keywords.for_procedure(options))
-    return study.run(plan, inputs.resolve(model, systems), means, count, options)
+    return study.run(
+        plan, inputs.resolve(model, systems, None, Hints.among(options)), means, count, options
+    )
 
 
 def replay(
@@ -119,9 +154,7 @@ def replay(
     Returns the outputs, with a row a system.
     """
     where = {"seed": seed, "replication": replication, "count": count, "phase": phase}
-    where = {
-        name: (keywords.RUN | keywords.REPLAY)[name].check(name, x) for name, x in where.items()
-    }
+    where = {name: keywords.REPLAY[name].check(name, x) for name, x in where.items()}
     given = inputs.resolve(model, systems)
     reply = replaying.call(given, system=system, crn=crn, **where)
     if reply.failure:
@@ -134,4 +167,6 @@ def _run(goal: str, name: str, model: Model | str, systems: Any, options: dict[s
     data = options.pop("data", None)
     options = keywords.check(options)
     plan = Plan(goal, name, keywords.for_procedure(options), data is not None)
-    return Session(plan, inputs.resolve(model, systems, data), options).execute()
+    return Session(
+        plan, inputs.resolve(model, systems, data, Hints.among(options)), options
+    ).execute()

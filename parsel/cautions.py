@@ -9,26 +9,29 @@ from parsel.engine.driver import Driver
 from parsel.procedures.base import Conclusion
 from parsel.stats import Floats, shape
 
-BATCH = "--batch-means M (batch_means=M), which averages M replications into each output"
+BATCH = "--batch-means 20 (batch_means=20) or more, to average that many runs into each output"
+AVERAGES = "outputs that are averages of several runs, as --batch-means makes with a model"
 
 
-def about_outputs(conclusion: Conclusion, sample: Floats, unseeded: bool = False) -> list[str]:
-    notes = list(conclusion.warnings)
+def about_outputs(
+    conclusion: Conclusion, sample: Floats, unseeded: bool = False, recorded: bool = False
+) -> list[str]:
+    notes, remedy = list(conclusion.warnings), AVERAGES if recorded else BATCH
     if departure := shape.departure(sample):
         notes.append(
-            f"The outputs {departure}, and the guarantee assumes normal ones. Use {BATCH}; try 20."
+            f"The outputs {departure}, and the guarantee assumes normal ones. Use {remedy}."
         )
     if count := conclusion.constant:
         notes.append(
             f"{count:,} system{'s' * (count > 1)} gave the same output every time, and "
             f"{'were' if count > 1 else 'was'} treated as deterministic. If a rare event could "
-            f"change it, the guarantee may fail: take more replications, or use {BATCH}."
+            f"change it, the guarantee may fail: take more replications, or use {remedy}."
         )
     if unseeded:
         notes.append(
             "The model draws random numbers that do not come from rng, so this run cannot be "
             "reproduced. Use rng, or seed the other generator from it in each call: "
-            "random.seed(int(rng.integers(2**63)))."
+            "random.seed(int(rng.integers(2**63))). A --command needs {seed}."
         )
     return notes
 

@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
+
+import numpy as np
 
 from parsel.engine import transports
 from parsel.errors import InputError
 from parsel.models import loader
+from parsel.models.command import Command
 from parsel.models.contract import Model
 from parsel.models.loader import Imported
-from parsel.models.systems import as_sequence, fingerprint
+from parsel.models.systems import as_sequence, fingerprint, label
+from parsel.report.wording import count
 from parsel.stats import Floats
 from parsel.stats.summary import Summary
+from parsel.tables.hints import Hints, paths_in
+from parsel.tables.runs import Runs
 
 
 @dataclass
@@ -39,42 +46,109 @@ class Inputs:
         return found | ({} if self.data is None else {"data": self.data.digest()})
 
 
-def resolve(model: Model | str, systems: Any, data: Any = None) -> Inputs:
-    inputs = _model_and_systems(model, systems)
+def resolve(
+    model: Model | str, systems: Any, data: Any = None, hints: Hints | None = None
+) -> Inputs:
+    hints, runs = hints or Hints(), None
     if data is not None:
-        inputs.data, inputs.warnings = transports.on_master(lambda: _earlier(data, inputs))
-        inputs.names["data"] = True
-    return inputs
-
-
-def _earlier(data: Any, inputs: Inputs) -> tuple[Summary, list[str]]:
-    from parsel.tables.runs import in_memory
-
-    runs, summary = in_memory(data), Summary.empty(len(inputs.systems))
-    summary[runs.for_systems(inputs.systems, inputs.labels)] = runs.summary
-    return summary, runs.warnings
-
-
-def _model_and_systems(model: Model | str, systems: Any) -> Inputs:
+        runs = transports.on_master(
+            lambda: replace(read(data, hints), outputs=None, replication=None)
+        )
+    elif hints != (hints.for_designs() if _is_file(systems) else Hints()):
+        raise InputError(
+            "`by`, `response` and the like say how to read `data`. Give it, or leave them out."
+        )
     if isinstance(model, str) and loader.is_built_in(model):
         if systems is not None:
             raise InputError(f"The built-in {model} has its own systems. Leave out `systems`.")
         spec = model
         problem = transports.on_master(lambda: loader.built_in(spec))
-        return Inputs(problem.model, problem.systems, {"model": model}, problem.means)
-    return transports.on_every_rank(lambda: _own(model, systems))
+        inputs = Inputs(problem.model, problem.systems, {"model": model}, problem.means)
+    else:
+        loaded = transports.on_every_rank(lambda: _load(model))
+        inputs = _systems(systems, runs, hints)
+        inputs.model, inputs.names = loaded, _names(model) | inputs.names
+        if isinstance(model, Command):
+            inputs.model = transports.on_every_rank(lambda: model.for_systems(inputs.systems))
+    return inputs if runs is None else _with_runs(inputs, runs, data)
 
 
-def _own(model: Model | str, systems: Any) -> Inputs:
+def of_runs(runs: Runs, systems: Any, data: Any, hints: Hints) -> Inputs:
+    """Return the systems that have runs, with their designs from `systems` if it is given."""
+    inputs = _systems(systems, runs, hints)
+    if systems is not None:
+        places = runs.for_systems(inputs.systems, inputs.labels).tolist()
+        own = [inputs.labels[i] if inputs.labels else label(i, inputs.systems[i]) for i in places]
+        inputs.systems = [inputs.systems[i] for i in places]
+        inputs.labels = runs.labels if runs.named else own
+    return _described(inputs, runs, data)
+
+
+def read(data: Any, hints: Hints) -> Runs:
+    from parsel.tables import reader  # workers never load Arrow
+
+    return reader.read_runs(data, hints)
+
+
+def _load(model: Model | str) -> Model | Imported:
     loaded = Imported(model) if isinstance(model, str) else model
     loader.check_model(loader.function_of(loaded))
-    names = {"model": model if isinstance(model, str) else _name_of(model)}
+    return loaded
+
+
+def _is_file(systems: Any) -> bool:
+    if isinstance(systems, str):
+        source, _, name = systems.rpartition(":")
+        return not (source and name.isidentifier()) and not systems.endswith(".py")
+    return isinstance(systems, os.PathLike)
+
+
+def _systems(systems: Any, runs: Runs | None, hints: Hints) -> Inputs:
+    def from_file() -> tuple[Sequence[Any], list[str] | None]:
+        from parsel.tables import reader
+
+        return reader.read_designs(str(systems), Hints() if runs else hints)
+
+    if systems is None and runs:
+        return Inputs(None, runs.systems, labels=runs.labels)
     if systems is None:
         raise InputError("Give the `systems` to compare: a list, a design file, or file.py:NAME.")
+    if _is_file(systems):
+        designs, labels = transports.on_master(from_file)
+        return Inputs(None, designs, {"systems": str(systems)}, labels=labels)
     if isinstance(systems, str):
-        names["systems"] = systems
-        systems = loader.load(systems)
-    return Inputs(loaded, as_sequence(systems), names)
+        loaded = transports.on_every_rank(lambda: as_sequence(loader.load(systems)))
+        return Inputs(None, loaded, {"systems": systems})
+    return Inputs(None, transports.on_every_rank(lambda: as_sequence(systems)))
+
+
+def _with_runs(inputs: Inputs, runs: Runs, data: Any) -> Inputs:
+    inputs.data = Summary.empty(len(inputs.systems))
+    own = inputs.systems is runs.systems
+    inputs.data[slice(None) if own else runs.for_systems(inputs.systems, inputs.labels)] = (
+        runs.summary
+    )
+    return _described(inputs, runs, data)
+
+
+def _described(inputs: Inputs, runs: Runs, data: Any) -> Inputs:
+    counts = runs.summary.n
+    each = f"{counts.min():,}" + f" to {counts.max():,}" * bool(np.ptp(counts))
+    found = (
+        f"{count(len(counts), 'system')}, {count(int(counts.sum()), 'replication')} ({each} each)"
+    )
+    inputs.names |= {
+        "data": paths_in(data) or True,
+        "read": "; ".join(filter(None, [found, runs.read])),
+    }
+    inputs.warnings = runs.warnings
+    return inputs
+
+
+def _names(model: Model | str) -> dict[str, Any]:
+    if isinstance(model, Command):
+        return {"model": "command", "command": model.template, "command_timeout": model.timeout}
+    return {"model": model if isinstance(model, str) else _name_of(model)}
 
 
 def _name_of(model: Model) -> str:

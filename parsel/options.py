@@ -7,7 +7,7 @@ import math
 import numbers
 import os
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ class Option:
     must_be: str
     allows: Callable[[Any], bool] = lambda value: True
     choices: tuple[str, ...] = ()
+    metavar: str = ""
 
     def check(self, name: str, value: Any) -> Any:
         """Return the value as a plain Python object of the right type."""
@@ -47,6 +48,10 @@ def _count(least: int, help: str) -> Option:
 
 def _choice(help: str, *choices: str) -> Option:
     return Option(str, help, "one of " + ", ".join(choices), choices.__contains__, choices)
+
+
+def _text(metavar: str, help: str) -> Option:
+    return Option(str, help, "a name", bool, metavar=metavar)
 
 
 def _error_rate(help: str) -> Option:
@@ -112,13 +117,28 @@ SCREEN_FIRST = {
     "screen_n": _count(2, "the screen's outputs a system (default: 10; for bipass, 50 on average)"),
 }
 
-OPTIONS = RUN | PROCEDURE | SCREEN_FIRST
+#: Keywords that say how to read a file or a data frame.
+READ = {
+    "by": _text("COLUMN", "a column that tells the systems apart; may be repeated"),
+    "response": _text("COLUMN", "the column of outputs"),
+    "replication": _text("COLUMN", "the column that numbers the runs"),
+    "per_run": _choice("how to make one output of a run's rows", "last", "mean", "sum"),
+    "layout": _choice("what a row holds", "long", "wide", "rows", "summary"),
+    "header": _choice("whether the first row names the columns", "yes", "no"),
+    "decimal": _choice("the decimal mark", "point", "comma"),
+    "encoding": _text("NAME", "a text encoding, such as cp1250"),
+    "sheet": _text("NAME", "a sheet of the workbook"),
+}
+
+OPTIONS = RUN | PROCEDURE | SCREEN_FIRST | READ
+TIMEOUT = _seconds("most seconds for one run of the program (default: 3600)")
 
 EVALUATE = {
     "macroreplications": _count(2, "runs of the procedure (default: 100)"),
     "goal": _choice("for a procedure that can do both (default: select)", "select", "screen"),
 }
 REPLAY = {
+    "seed": replace(RUN["seed"], help="the seed of the run"),
     "replication": _count(0, "its number, from 0"),
     "count": _count(1, "replications from there on (default: 1)"),
     "phase": _count(0, "the part of the run (default: 0)"),
@@ -132,7 +152,12 @@ def check(options: Mapping[str, Any]) -> dict[str, Any]:
     for name, value in options.items():
         if name not in OPTIONS:
             raise InputError(f"There is no keyword {name!r}.{suggest(name, OPTIONS)}")
-        if value is not None and (value := OPTIONS[name].check(name, value)) is not False:
+        if name == "header" and isinstance(value, bool):
+            value = "yes" if value else "no"
+        if name == "by" and value is not None:
+            columns = value if isinstance(value, list | tuple) else [value]
+            checked[name] = [READ[name].check(name, column) for column in columns]
+        elif value is not None and (value := OPTIONS[name].check(name, value)) is not False:
             checked[name] = value
     if "checkpoint_every" in checked and "checkpoint" not in checked:
         raise InputError("`checkpoint_every` needs a `checkpoint` file.")

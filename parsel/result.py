@@ -150,6 +150,17 @@ class Result:
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), allow_nan=False)
 
+    def to_frame(self) -> Any:
+        """Return the survivors as a pandas data frame, with columns for their designs."""
+        from parsel.report.table import as_frame
+
+        return as_frame(self)
+
+    def _repr_html_(self) -> str:
+        from parsel.report.html import cell
+
+        return cell(self)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result as .json, .csv or .html, by the ending of the path."""
         from parsel.report.files import save

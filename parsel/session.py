@@ -22,6 +22,7 @@ from parsel.errors import InputError, ParselWarning
 from parsel.inputs import Inputs
 from parsel.models import loader
 from parsel.models.systems import fingerprint
+from parsel.options import READ
 from parsel.procedures import Plan
 from parsel.procedures.base import Conclusion, Procedure
 from parsel.report.progress import Progress, status_of
@@ -125,7 +126,7 @@ class Session:
         conclusion = run.conclude()
         complete = run.is_complete(loop.stop)
         in_force = settings(self.plan, self.inputs, run.procedure, self.options)
-        limits = ["budget"] + ["max_time"] * (loop.stop == driver.MAX_TIME)
+        limits = ["budget", *READ] + ["max_time"] * (loop.stop == driver.MAX_TIME)
         in_force |= {name: self.options[name] for name in limits if name in self.options}
         notes += [] if complete else [cautions.about_stop(loop, self.options)]
         notes += cautions.about_outputs(conclusion, run.sample, run.unseeded)

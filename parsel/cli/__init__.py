@@ -13,6 +13,7 @@ from parsel.cli.parser import parse
 from parsel.engine import launcher
 from parsel.errors import InputError, ParselError, ParselWarning
 from parsel.options import flag
+from parsel.report import wording
 
 FAILED, BAD_INPUT, STOPPED = 1, 2, 3
 
@@ -36,6 +37,7 @@ def _main(arguments: Sequence[str] | None) -> int:
     except ParselError as error:
         first, gap, rest = str(error).partition("\n\n")
         first = re.sub(r"`([a-z][a-z0-9_]*)`", lambda found: flag(found[1]), first)
+        first = wording.printable(first, 5000)
         print(f"parsel: error: {first}{gap}{rest}", file=sys.stderr, flush=True)
         return BAD_INPUT if isinstance(error, InputError) else FAILED
     except KeyboardInterrupt:

@@ -7,34 +7,40 @@ import functools
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 from parsel import api
 from parsel.doctor import examine
 from parsel.engine import launcher, transports
 from parsel.errors import InputError
-from parsel.report import files, text
+from parsel.models.command import command
+from parsel.report import files, text, wording
+from parsel.result import Result
+from parsel.tables.hints import paths_in
 
 
 def select(model: str | None, **given: Any) -> bool:
     """Select the best system."""
-    return _report(api.select, _model(model), **given)
+    return _report(api.select, _model(model, given), **given)
 
 
 def screen(model: str | None, **given: Any) -> bool:
     """Find a subset that holds the best system."""
-    return _report(api.screen, _model(model), **given)
+    if model is None and "command" not in given and "data" in given:
+        return _report(api.screen_data, given.pop("data"), **given)
+    return _report(api.screen, _model(model, given), **given)
 
 
 def evaluate(model: str | None, json: bool = False, **given: Any) -> bool:
     """Repeat a procedure on a problem with known means."""
-    return _report(api.evaluate, _model(model), json, **given)
+    return _report(api.evaluate, _model(model, given), json, **given)
 
 
 def replay(model: str | None, **given: Any) -> bool:
     """Run one replication again."""
     given = {"seed": None, "replication": None} | given  # so that a missing one is named
-    for row in api.replay(_model(model), **given).tolist():
+    for row in api.replay(_model(model, given), **given).tolist():
         print(*row)
     return True
 
@@ -47,9 +53,27 @@ def doctor() -> bool:
     return True
 
 
-def _model(model: str | None) -> str:
+def report(result: str, out: str | None = None) -> bool:
+    """Make an HTML report from a saved result."""
+    if launcher.is_master():
+        out = out or str(Path(result).with_suffix(".html"))
+        Result.load(result).save(out)
+        print(f"Wrote {out}")
+    return True
+
+
+def _model(model: str | None, given: dict[str, Any]) -> Any:
+    """Return the model, and take the flags that make it out of `given`."""
+    if (model is None) == ("command" not in given):
+        raise InputError(
+            "Name a model, and only one: file.py:function, a built-in such as slippage:k=100, or "
+            "`command`."
+        )
     if model is None:
-        raise InputError("Name a model: file.py:function, or a built-in such as slippage:k=100.")
+        timeout = {"timeout": given.pop("command_timeout")} if "command_timeout" in given else {}
+        return command(given.pop("command"), **timeout)
+    if "command_timeout" in given:
+        raise InputError("`command_timeout` needs a `command`.")
     return model
 
 
@@ -60,9 +84,15 @@ def _report(
     out: Sequence[str] = (),
     **given: Any,
 ) -> bool:
+    inputs = [
+        given.get("checkpoint", ""),
+        given.get("systems", ""),
+        *given.get("data", []),
+        *paths_in(first),
+    ]
     for path in out:
-        if os.path.realpath(path) == os.path.realpath(given.get("checkpoint", "")):
-            raise InputError("`out` and `checkpoint` name the same file. Give two.")
+        if os.path.realpath(path) in map(os.path.realpath, inputs):
+            raise InputError(f"`out` would overwrite {path}, which this run reads. Give another.")
         transports.on_master(functools.partial(files.check, path))
     with _stdout_to_stderr() if json else contextlib.nullcontext():
         result = run(first, **given)
@@ -78,7 +108,11 @@ def _report(
 
 def warn(warnings: Sequence[str]) -> None:
     for warning in warnings:
-        print(text.wrap(f"parsel: warning: {warning}"), file=sys.stderr, flush=True)
+        print(
+            text.wrap(f"parsel: warning: {wording.printable(warning, 2000)}"),
+            file=sys.stderr,
+            flush=True,
+        )
 
 
 @contextlib.contextmanager

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NoReturn
 
 import parsel
@@ -11,9 +11,10 @@ from parsel import options, procedures
 from parsel.cli import commands, demo
 from parsel.errors import InputError
 from parsel.models.loader import BUILT_INS
-from parsel.options import flag
+from parsel.options import Option, flag
 
 MODEL_HELP = f"file.py:function, package.module:function, or a built-in: {', '.join(BUILT_INS)}"
+DATA_HELP = "CSV, TSV, xlsx or NumPy files; - for standard input"
 
 
 class Parser(argparse.ArgumentParser):
@@ -47,6 +48,9 @@ def build() -> Parser:
         _add_model(sub)
         _add_procedure(sub, [run.__name__])
         _add_options(sub.add_argument_group("the run"), options.RUN)
+        data = sub.add_argument_group("runs already made")
+        data.add_argument("--data", nargs="+", action="extend", metavar="FILE", help=DATA_HELP)
+        _add_options(data, options.READ)
         _add_output(sub)
 
     sub = command(commands.evaluate)
@@ -54,9 +58,13 @@ def build() -> Parser:
     sub.add_argument("--means", metavar="M", help="file.py:NAME, a list or a function of a system")
     _add_options(sub, options.EVALUATE)
     _add_procedure(sub, ["select", "screen"])
-    shared = [name for name in options.RUN if name not in options.NOT_FOR_EVALUATE]
+    shared = {name: o for name, o in options.RUN.items() if name not in options.NOT_FOR_EVALUATE}
     _add_options(sub.add_argument_group("the runs"), shared)
     sub.add_argument("--json", action="store_true", help="print JSON, and nothing else")
+
+    sub = command(commands.report)
+    sub.add_argument("result", metavar="RESULT.json")
+    sub.add_argument("--out", metavar="FILE", help="default: RESULT.html; may also be .csv")
 
     sub = command(commands.replay)
     sub.fromfile_prefix_chars = "@"
@@ -64,7 +72,7 @@ def build() -> Parser:
     sub.add_argument(
         "--system", required=True, metavar="I", help="index, or a vectorized call's list"
     )
-    _add_options(sub, ["seed", *options.REPLAY, "crn"])
+    _add_options(sub, options.REPLAY | {"crn": options.PROCEDURE["crn"]})
 
     command(commands.doctor)
     return parser
@@ -73,6 +81,10 @@ def build() -> Parser:
 def _add_model(parser: Parser) -> None:
     parser.add_argument("model", nargs="?", default=None, metavar="MODEL", help=MODEL_HELP)
     parser.add_argument("--systems", metavar="S", help="a design file, or file.py:NAME")
+    parser.add_argument(
+        "--command", metavar="TEXT", help='a program as the model: "./sim {x} {seed}"'
+    )
+    _add_options(parser, {"command_timeout": options.TIMEOUT})
 
 
 def _add_procedure(parser: Parser, goals: list[str]) -> None:
@@ -82,26 +94,29 @@ def _add_procedure(parser: Parser, goals: list[str]) -> None:
         "--procedure", metavar="P", help=f"{names[0]} (default), {', '.join(names[1:])}"
     )
     # All are parsed, so that one given to the wrong procedure gets a helpful error.
-    for keyword in options.PROCEDURE:
+    for keyword, option in options.PROCEDURE.items():
         takers = dict.fromkeys(
             name for goal in goals for name in procedures.accepting(keyword, goal)
         )
         note = "" if len(takers) == len(names) else f" [{', '.join(takers)}]"
-        _add_options(group, [keyword], note if takers else None)
+        _add_options(group, {keyword: option}, note if takers else None)
     if "select" in goals:
         _add_options(parser.add_argument_group("a screen first"), options.SCREEN_FIRST)
 
 
-def _add_options(group: Any, keywords: Iterable[str], note: str | None = "") -> None:
-    for keyword in keywords:
-        option = (options.OPTIONS | options.EVALUATE | options.REPLAY)[keyword]
-        help = argparse.SUPPRESS if note is None else option.help + note
+def _add_options(group: Any, table: Mapping[str, Option], note: str | None = "") -> None:
+    for keyword, option in table.items():
+        details: dict[str, Any] = {
+            "help": argparse.SUPPRESS if note is None else option.help + note
+        }
         if option.type is bool:
-            group.add_argument(flag(keyword), action="store_true", help=help)
+            details["action"] = "store_true"
         else:
-            metavar = "|".join(option.choices) or {int: "N", float: "X", str: "FILE"}[option.type]
-            parse = str if option.type is str else number
-            group.add_argument(flag(keyword), type=parse, metavar=metavar, help=help)
+            usual = {int: "N", float: "X", str: "FILE"}[option.type]
+            details["metavar"] = option.metavar or "|".join(option.choices) or usual
+            details["type"] = str if option.type is str else number
+            details["action"] = "append" if keyword == "by" else "store"
+        group.add_argument(flag(keyword), **details)
 
 
 def number(text: str) -> float:

@@ -190,7 +190,9 @@ def _sample(task: Task, rows: slice, outputs: Floats) -> list[tuple[int, int, Fl
 def _failure(error: BaseException, systems: list[int], start: int, n: int, phase: int) -> Failure:
     if isinstance(error, BadOutput):
         row, column = error.cell
-        return Failure(str(error), systems[row], start + column, systems, start, n, phase)
+        return Failure(
+            str(error), systems[row], start + column, systems, start, n, phase, error.details
+        )
     what = "exited" if isinstance(error, SystemExit) else f"raised {type(error).__name__}"
     return Failure(
         what, systems[0], start, systems, start, n, phase, contract.user_traceback(error)

@@ -53,9 +53,9 @@ def is_vectorized(model: Model) -> bool:
 class BadOutput(Exception):
     """A call gave no usable output. The text completes "The model ..."."""
 
-    def __init__(self, text: str, cell: tuple[int, int] = (0, 0)) -> None:
+    def __init__(self, text: str, cell: tuple[int, int] = (0, 0), details: str = "") -> None:
         super().__init__(text)
-        self.cell = cell
+        self.cell, self.details = cell, details
 
 
 def as_output(value: Any) -> float:

@@ -42,6 +42,19 @@ class Grid(Sequence[dict[str, Any]]):
         return f"<grid of {self._k:,} systems: {', '.join(self.axes)}>"
 
 
+class Rows(Sequence[dict[str, Any]]):
+    """The rows of a table, made on demand."""
+
+    def __init__(self, columns: dict[str, list[Any]]) -> None:
+        self.columns = columns
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    def __getitem__(self, index: Any) -> Any:
+        return {name: values[index] for name, values in self.columns.items()}
+
+
 def grid(**axes: Iterable[Any]) -> Sequence[dict[str, Any]]:
     """Return every combination of the given values, as dicts.
 

@@ -129,6 +129,4 @@ class BiPASS(Procedure):
             guarantee = NO_GUARANTEE
             warnings += ("bi-PASS as printed has no guarantee, and depends on the outputs' units.",)
         constant = self.constant + int(self._deterministic().sum())
-        return Conclusion(
-            self.alive, self.total, guarantee, constant=constant, warnings=warnings
-        )
+        return Conclusion(self.alive, self.total, guarantee, constant=constant, warnings=warnings)

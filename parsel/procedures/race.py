@@ -183,4 +183,6 @@ class RaceScreen(Bounds):
         survivors = np.flatnonzero(self.contenders(self.delta))
         guarantee = Guarantee("system-wise", 1 - self.alpha, self.delta)
         constant, warnings = self.count_constant(), unmet_size(len(survivors), self.size)
-        return Conclusion(survivors, self.total[survivors], guarantee, None, constant, warnings=warnings)
+        return Conclusion(
+            survivors, self.total[survivors], guarantee, None, constant, warnings=warnings
+        )

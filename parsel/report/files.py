@@ -8,10 +8,13 @@ from pathlib import Path
 
 from parsel.errors import InputError, ParselError
 from parsel.files import check_writable, replacing
+from parsel.report import html, table
 from parsel.result import Result
 
 FORMATS: dict[str, Callable[[Result], str]] = {
     ".json": lambda result: result.to_json() + "\n",
+    ".csv": table.as_csv,
+    ".html": html.page,
 }
 
 

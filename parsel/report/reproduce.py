@@ -37,7 +37,7 @@ def model_words(settings: Mapping[str, Any]) -> list[str] | None:
     model = settings.get("model", "")
     if loader.is_built_in(model):
         return [model]
-    if "systems" in named and (":" in model or "command" in named):
+    if ("systems" in named or "data" in settings) and (":" in model or "command" in named):
         return [model] * ("command" not in named) + flags(named)
     return None
 

@@ -33,7 +33,11 @@ def render(result: Result, most: int = 10) -> str:
     blocks = [
         wording.answer(result) + "\n" + wrap(wording.guarantee(result)),
         _leaders(result, min(most, 5) if result.selected else most),
-        wrap(wording.effort(result)) + "\n" + wrap(wording.time_spent(result)),
+        "\n".join(
+            wrap(text)
+            for part in (wording.source, wording.effort, wording.time_spent)
+            if (text := part(result))
+        ),
     ]
     return "\n\n".join(blocks)
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import TYPE_CHECKING
 
-from parsel.models.systems import plain
+from parsel.models.systems import LABEL_KEYS, plain
 
 if TYPE_CHECKING:
     from parsel.result import Record, Result
@@ -25,7 +25,11 @@ def name(record: Record) -> str:
     if isinstance(system, Mapping):
         if len(system) == 1 and [str(value) for value in system.values()] == [record.label]:
             return printable(f"{next(iter(system))}={record.label}")
-        design = ", ".join(f"{key}={value}" for key, value in system.items())
+        design = ", ".join(
+            f"{key}={value}"
+            for key, value in system.items()
+            if not (key.lower() in LABEL_KEYS and str(value) == record.label)
+        )
     else:
         design = "" if system is None else str(system)
     return printable(record.label if design in ("", record.label) else f"{record.label} ({design})")
@@ -88,6 +92,15 @@ def guarantee(result: Result) -> str:
         "pgi": f"With {chance}, the survivors include a system {good}",
     }
     return f"{claims[given.kind]} (assuming {given.assumes})."
+
+
+def source(result: Result) -> str:
+    """Say what was read, if anything was."""
+    if "read" not in result.settings:
+        return ""
+    data = result.settings["data"]
+    where = "" if data is True or len(data) > 1 or data == ["-"] else f" {data[0]}"
+    return printable(f"Read{where}: {result.settings['read']}.", 1000)
 
 
 def effort(result: Result) -> str:

@@ -1,10 +1,11 @@
-"""Check whether outputs are far enough from normal to matter."""
+"""Check whether outputs break an assumption by enough to matter."""
 
 from __future__ import annotations
 
 import math
 
 import numpy as np
+import scipy
 
 from parsel.stats import Floats
 
@@ -36,3 +37,20 @@ def departure(sample: Floats) -> str | None:
     if coarse.mean() >= 0.25:
         return "take only a few distinct values"
     return None
+
+
+def clear_correlation(sample: Floats) -> float | None:
+    """Return the average correlation between systems, if it is sizeable and beyond chance."""
+    present = np.isfinite(sample)
+    usual = 2 * present.sum(axis=0) > present.any(axis=1).sum()
+    rows = sample[present[:, usual].all(axis=1)][:, usual]
+    if rows.shape[1] < 3 or len(rows := rows[np.ptp(rows, axis=1) > 0]) < 2:
+        return None
+    m, n = rows.shape
+    rows = rows - rows.mean(axis=1, keepdims=True)
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+    average = float(((rows.sum(axis=0) ** 2).sum() - m) / (m * (m - 1)))
+    # The F test of a two-way analysis of variance, for an effect of the replication.
+    f = (1 + (m - 1) * average) / max(1 - average, 1e-12)
+    chance = scipy.special.fdtrc(n - 1, (n - 1) * (m - 1), f)
+    return average if average > 0.2 and chance < 1e-3 else None

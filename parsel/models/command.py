@@ -1,0 +1,204 @@
+"""Any program as the model."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import hashlib
+import os
+import re
+import shlex
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import IO, Any
+
+import numpy as np
+
+from parsel.errors import InputError
+from parsel.models.contract import BadOutput
+from parsel.options import TIMEOUT, suggest
+
+FIELD = re.compile(r"\{\{|\}\}|\{(\w[\w .-]*)\}")
+NUMBER = re.compile(
+    r"(?<![\w.])[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan\b|inf(?:inity)?\b)", re.I
+)
+LAUNCHER_VARIABLES = (
+    "PMI_", "PMIX_", "OMPI_", "PRTE_", "HYDRA_", "HYDI_", "MPIR_", "MPI_LOCAL", "MV2_COMM_",
+    "PALS_", "ALPS_APP_", "SLURM_PROCID", "SLURM_LOCALID", "SLURM_STEP", "SLURM_SRUN_", "SLURM_PMI",
+)  # fmt: skip
+SEEDS = 2**31 - 2  # from 1, the range that nearly every generator accepts
+JANITOR = """
+import os, sys
+group = 0
+for line in sys.stdin:
+    group = int(line)
+if group:
+    os.killpg(group, 9)
+"""
+
+
+@dataclass(frozen=True)
+class Command:
+    template: str
+    timeout: float
+    k: int = 0
+
+    @functools.cached_property
+    def words(self) -> list[str]:
+        try:
+            return shlex.split(self.template)
+        except ValueError as error:
+            raise InputError(f"Cannot read the `command`: {error}.") from None
+
+    @functools.cached_property
+    def fields(self) -> set[str]:
+        return {name for word in self.words for name in FIELD.findall(word) if name}
+
+    @property
+    def program(self) -> str | None:
+        """The file that is run: the script, if an interpreter is given one."""
+        scripts = [word for word in self.words[1:2] if os.path.isfile(word)]
+        return scripts[0] if scripts else shutil.which(self.words[0])
+
+    def for_systems(self, systems: Sequence[Any]) -> Command:
+        """Check the command against the systems that it will run."""
+        known = _values(systems[0], 0)
+        for name in sorted(self.fields - known.keys()):
+            raise InputError(
+                f"The `command` has {{{name}}}, which the systems do not.{suggest(name, known)} "
+                "For a plain brace, write two."
+            )
+        if len(systems) > 1 and not self.fields - {"seed"}:
+            raise InputError(
+                f"The `command` is the same for every system. Add {{{list(known)[-1]}}}."
+            )
+        if isinstance(systems[0], Mapping) and "seed" in systems[0]:
+            raise InputError("The systems have a column seed, but {seed} is parsel's. Rename it.")
+        if {"|", ">", "<", "&&", ";"} & set(self.words):
+            raise InputError(
+                "The `command` runs with no shell. Put pipes and redirections in a script."
+            )
+        program = self._arguments(systems[0], 0)[0] if self.words else ""
+        if not shutil.which(program):
+            raise InputError(
+                f"{program!r} is not a program that can be run. Check its path and its permissions."
+            )
+        return replace(self, k=len(systems))
+
+    def __call__(self, system: Any, rng: np.random.Generator) -> float:
+        arguments = self._arguments(system, self._seed(rng) if "seed" in self.fields else 0)
+        with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as err:
+            problem = _run(arguments, out, err, self.timeout)
+            last = _tail(out).rpartition("\n")[2]
+            if not problem and len(numbers := NUMBER.findall(last)) == 1:
+                return float(numbers[0])
+            problem = problem or f"printed {last[-80:]!r} as its last line, not one number"
+            raise BadOutput(problem, details=f"$ {shlex.join(arguments)}\n{_tail(err)}".strip())
+
+    def _arguments(self, system: Any, seed: int) -> list[str]:
+        values = _values(system, seed)
+
+        def fill(found: re.Match[str]) -> str:
+            value = values[found[1]] if found[1] else found[0][0]
+            return "" if value is None else str(value)
+
+        return [FIELD.sub(fill, word) for word in self.words]
+
+    def _seed(self, rng: np.random.Generator) -> int:
+        """Shuffle the replication's address, since 31 random bits would soon repeat."""
+        state = rng.bit_generator.state["state"]
+        replication, system = state["counter"][2:].tolist()
+        rng.random()  # shows the engine that the stream is in use
+        lap, value = divmod(replication * (self.k + 1) + system, SEEDS)
+        key = state["key"].tobytes() + str(lap).encode()
+        while (value := _shuffled(value, key)) >= SEEDS:
+            pass
+        return value + 1
+
+
+def command(template: str, *, timeout: float = 3600.0) -> Any:
+    """Return a model that runs a program, and reads one number from the last line that it prints.
+
+    In `template`, ``{name}`` stands for a value of the system, ``{system}`` for a system that is
+    no dict, and ``{seed}`` for the replication's seed. No shell is used. A run fails after
+    `timeout` seconds.
+    """
+    return Command(template, TIMEOUT.check("command_timeout", timeout))
+
+
+def _values(system: Any, seed: int) -> dict[str, Any]:
+    return {"seed": seed, **(system if isinstance(system, Mapping) else {"system": system})}
+
+
+def _shuffled(value: int, key: bytes) -> int:
+    """Permute 32 bits, by a Feistel network."""
+    left, right = divmod(value, 1 << 16)
+    for turn in range(4):
+        mixed = hashlib.blake2b(bytes([turn, *divmod(right, 256)]), digest_size=2, key=key).digest()
+        left, right = right, left ^ int.from_bytes(mixed, "big")
+    return left << 16 | right
+
+
+def _run(arguments: list[str], out: IO[bytes], err: IO[bytes], timeout: float) -> str | None:
+    """Run a program in a process group of its own, and end the group. Return what went wrong."""
+    env = {
+        name: value for name, value in os.environ.items() if not name.startswith(LAUNCHER_VARIABLES)
+    }
+    janitor = _janitor(os.getpid()).stdin
+    assert janitor
+    try:
+        process = subprocess.Popen(
+            arguments,
+            stdin=subprocess.DEVNULL,
+            stdout=out,
+            stderr=err,
+            env=env,
+            start_new_session=True,
+        )
+    except (OSError, ValueError) as error:
+        return f"could not be started ({error})"
+    late = threading.Event()
+
+    def end() -> None:
+        late.set()
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            os.killpg(process.pid, signal.SIGKILL)
+
+    timer = threading.Timer(min(timeout, threading.TIMEOUT_MAX), end)
+    try:
+        janitor.write(b"%d\n" % process.pid)
+        timer.start()
+        if not (status := process.wait()):
+            return None
+        if late.is_set():
+            return f"ran past its time-out of {timeout:g} s (`command_timeout`)"
+        return f"exited with status {status}" if status > 0 else f"was killed by signal {-status}"
+    finally:
+        timer.cancel()
+        end()
+        process.wait()
+        janitor.write(b"0\n")
+
+
+@functools.cache
+def _janitor(owner: int) -> subprocess.Popen[bytes]:
+    """Start the process that ends the running program if its `owner` is killed outright."""
+    silent: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    return subprocess.Popen(
+        [sys.executable, "-ISc", JANITOR],
+        0,
+        stdin=subprocess.PIPE,
+        start_new_session=True,
+        **silent,
+    )
+
+
+def _tail(file: IO[bytes]) -> str:
+    file.seek(max(file.seek(0, os.SEEK_END) - 2000, 0))
+    return file.read().decode(errors="replace").strip()

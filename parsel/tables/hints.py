@@ -1,0 +1,40 @@
+"""What a user can say about a file."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Hints:
+    """The keywords of `options.READ`."""
+
+    by: Sequence[str] = ()
+    response: str | None = None
+    replication: str | None = None
+    per_run: str | None = None
+    layout: str | None = None
+    header: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+    @property
+    def say_long(self) -> bool:
+        return bool(self.by or self.response or self.per_run)
+
+    def for_designs(self) -> Hints:
+        return Hints(decimal=self.decimal, encoding=self.encoding, sheet=self.sheet)
+
+    @classmethod
+    def among(cls, options: Mapping[str, Any]) -> Hints:
+        return cls(**{f.name: options[f.name] for f in fields(cls) if f.name in options})
+
+
+def paths_in(data: Any) -> list[str]:
+    """Return the files that `data` names; none if it is the runs themselves."""
+    items = data if isinstance(data, list | tuple) else [data]
+    return list(map(str, items)) if all(isinstance(x, str | os.PathLike) for x in items) else []

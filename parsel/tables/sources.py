@@ -1,0 +1,232 @@
+"""Turn text files, workbooks and data frames into a grid of text."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import io
+import itertools
+import re
+import sys
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from parsel.errors import InputError
+from parsel.tables.cells import Cells
+
+MOST_BYTES = 1 << 30
+MOST_CELLS = 200_000_000
+LARGE = 1 << 21  # bytes, from which Arrow's reader is worth trying
+MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+DELIMITERS = "\t;,| "
+
+
+def check_size(name: str, size: int) -> None:
+    if size > MOST_BYTES:
+        raise InputError(
+            f"{name} is past the limit of 1 GiB. Give each system's n, mean and std instead."
+        )
+
+
+def content(path: str) -> bytes:
+    try:
+        if path == "-":
+            data = sys.stdin.buffer.read(MOST_BYTES + 1)
+        else:
+            check_size(path, Path(path).stat().st_size)
+            with open(path, "rb") as file:
+                data = file.read() if Path(path).is_file() else file.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    check_size(path, len(data))
+    return data
+
+
+def from_file(path: str, encoding: str | None = None, sheet: str | None = None) -> Cells:
+    name, data = "standard input" if path == "-" else path, content(path)
+    if data.startswith(b"PK\x03\x04"):
+        return _from_rows(name, _workbook(name, data, sheet))
+    if sheet:
+        raise InputError(f"{name} is no workbook. Leave out `sheet`.")
+    data, note = _as_utf8(name, data, encoding)
+    delimiter = _delimiter(data)
+    cells = _with_arrow(name, data, delimiter) or _from_rows(name, _rows(name, data, delimiter))
+    cells.delimiter = delimiter
+    cells.notes += note
+    return cells
+
+
+def from_columns(name: str, columns: Iterable[tuple[Any, Any]]) -> Cells:
+    """Take (name, values) pairs, as from a data frame."""
+    parts = []
+    for title, values in columns:
+        try:
+            text = pa.array(values, from_pandas=True).cast(pa.large_string())
+        except (pa.ArrowException, TypeError):
+            text = pa.array([None if x is None else str(x) for x in values], pa.large_string())
+        text = text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text
+        parts += [pa.array([str(title)], pa.large_string()), text.fill_null("NA")]
+    if not parts:
+        raise InputError(f"{name} has no columns.")
+    return Cells.of(name, pa.concat_arrays(parts), np.arange(len(parts[1]) + 1))
+
+
+def _as_utf8(name: str, data: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
+    head, note = data[:4096], []
+    encoding = encoding or next((codec for mark, codec in MARKS if head.startswith(mark)), None)
+    for codec, zeros in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if not encoding and zeros.count(0) > 0.7 * len(zeros):
+            encoding = codec
+    if not encoding and b"\0" in head:
+        raise InputError(
+            f"{name} is not a text file or an .xlsx workbook. Save it as CSV or .xlsx."
+        )
+    if not encoding and not _is_utf8(data):
+        encoding, note = "cp1252", ["not UTF-8, so read as Windows-1252 (see --encoding)"]
+    try:
+        if encoding:
+            data = data.decode(encoding, "replace" if note else "strict").encode()
+    except (LookupError, UnicodeError) as error:
+        raise InputError(
+            f"Cannot read {name} as {encoding}: {error}. Give another `encoding`."
+        ) from None
+    return data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a"), note
+
+
+def _is_utf8(data: bytes) -> bool:
+    try:
+        return data.isascii() or bool(data.decode())
+    except UnicodeError:
+        return False
+
+
+def _delimiter(data: bytes) -> str:
+    """Return the first delimiter that splits most lines. Commas also serve as decimal marks."""
+    lines = [
+        line for line in data[:LARGE].decode(errors="ignore").splitlines()[:200] if line.strip()
+    ]
+    if lines and (declared := re.fullmatch(r'"?sep=(.)"?', lines[0])):
+        return declared[1]
+    lines = [re.sub(r'"[^"]*"', "x", line) for line in lines if not line.startswith("#")]
+    shares = {
+        mark: np.mean([mark in line.strip(" ") for line in lines or [""]]) for mark in DELIMITERS
+    }
+    if (
+        lines
+        and "," not in lines[0]
+        and all(re.fullmatch(r" *-?\d+(,\d+)? *", x) for x in lines[1:])
+    ):
+        return ";"  # one column with decimal commas
+    for mark in DELIMITERS:
+        in_header = bool(lines) and mark in lines[0]
+        if (
+            shares[mark] > 0.5
+            and (in_header or mark != " " or all(x[:1] != " " for x in lines))
+            or shares[mark] > 0.9
+        ):
+            return mark
+    return max(DELIMITERS[:3], key=shares.__getitem__)
+
+
+def _rows(name: str, data: bytes, delimiter: str) -> list[list[str]]:
+    lines: Iterable[str] = io.StringIO(data.decode(errors="ignore"), newline="")
+    if delimiter == " ":
+        lines = (line.strip() for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    try:
+        rows = list(reader)
+    except csv.Error as error:
+        raise InputError(
+            f"{name}, row {reader.line_num}: {error}. Look for an unclosed quote."
+        ) from None
+    if reader.line_num > len(rows) and data.count(b'"') % 2:
+        row = next(i for i, cells in enumerate(rows) if any("\n" in c or "\r" in c for c in cells))
+        raise InputError(f"{name}, row {row + 1}: a quote is never closed. Close or remove it.")
+    return rows
+
+
+def _from_rows(name: str, rows: Sequence[Sequence[str]]) -> Cells:
+    if len(rows) * max(map(len, rows), default=0) > MOST_CELLS:
+        raise InputError(f"{name} is past the limit of {MOST_CELLS:,} cells.")
+    cells = itertools.chain.from_iterable(itertools.zip_longest(*rows, fillvalue=""))
+    return Cells.of(name, pa.array(list(cells), pa.large_string()), np.arange(1, len(rows) + 1))
+
+
+def _with_arrow(name: str, data: bytes, delimiter: str) -> Cells | None:
+    """Read a long file fast, if all its rows below any titles have one length."""
+    if len(data) < LARGE:
+        return None
+    head = _rows(name, b"\n".join(data[:LARGE].splitlines()[:100]).replace(b'"', b""), delimiter)
+    width = Counter(map(len, head)).most_common(1)[0][0]
+    skip = [len(row) for row in head].index(width)
+    if not 0 < width <= 1000:
+        return None
+    names = [str(j) for j in range(width)]
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(data),
+            pyarrow.csv.ReadOptions(column_names=names, skip_rows=skip),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if any(
+        len(row) > width
+        or not pc.match_substring_regex(pa.array(row[:1], pa.string()), r"^\s*[-+.\d]").false_count
+        for row in head[:skip]
+        if row
+    ):
+        return None  # those rows may be data
+    text = pa.chunked_array([chunk for column in table.columns for chunk in column.chunks])
+    return Cells.of(name, text, np.arange(skip + 1, skip + 1 + table.num_rows))
+
+
+def _workbook(name: str, data: bytes, sheet: str | None) -> list[list[str]]:
+    import openpyxl
+
+    try:
+        check_size(
+            name, sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist())
+        )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            sheets = {}
+            for page in book.worksheets:
+                if page.title == sheet or not sheet:
+                    page.reset_dimensions()
+                    sheets[page.title] = [[_shown(cell) for cell in row] for row in page.rows]
+    except InputError:
+        raise
+    except Exception:  # damage can show as nearly any error
+        raise InputError(
+            f"{name} is damaged, or is not an .xlsx workbook. Save it as CSV or .xlsx."
+        ) from None
+    used = [title for title, rows in sheets.items() if any(map(any, rows))]
+    if len(used) > 1 or (sheet and not sheets):
+        raise InputError(
+            f"{name} has the sheets {', '.join(used if sheets else book.sheetnames)}. Choose one "
+            "with `sheet`."
+        )
+    return sheets[used[0]] if used else []
+
+
+def _shown(cell: Any) -> str:
+    if type(cell.value) is int and re.fullmatch("00+", cell.number_format or ""):
+        return str(cell.value).zfill(len(cell.number_format))
+    return "" if cell.value is None else str(cell.value)
