@@ -20,7 +20,7 @@ from parsel.report.wording import count
 from parsel.stats import Floats
 from parsel.stats.summary import Summary
 from parsel.tables.hints import Hints, paths_in
-from parsel.tables.runs import Runs
+from parsel.tables.runs import Designs, Runs
 
 
 @dataclass
@@ -104,7 +104,7 @@ def _is_file(systems: Any) -> bool:
 
 
 def _systems(systems: Any, runs: Runs | None, hints: Hints) -> Inputs:
-    def from_file() -> tuple[Sequence[Any], list[str] | None]:
+    def from_file() -> Designs:
         from parsel.tables import reader
 
         return reader.read_designs(str(systems), Hints() if runs else hints)
@@ -114,8 +114,8 @@ def _systems(systems: Any, runs: Runs | None, hints: Hints) -> Inputs:
     if systems is None:
         raise InputError("Give the `systems` to compare: a list, a design file, or file.py:NAME.")
     if _is_file(systems):
-        designs, labels = transports.on_master(from_file)
-        return Inputs(None, designs, {"systems": str(systems)}, labels=labels)
+        designs, labels, warnings = transports.on_master(from_file)
+        return Inputs(None, designs, {"systems": str(systems)}, labels=labels, warnings=warnings)
     if isinstance(systems, str):
         loaded = transports.on_every_rank(lambda: as_sequence(loader.load(systems)))
         return Inputs(None, loaded, {"systems": systems})
@@ -141,7 +141,7 @@ def _described(inputs: Inputs, runs: Runs, data: Any) -> Inputs:
         "data": paths_in(data) or True,
         "read": "; ".join(filter(None, [found, runs.read])),
     }
-    inputs.warnings = runs.warnings
+    inputs.warnings += runs.warnings
     return inputs
 
 

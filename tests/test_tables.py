@@ -68,6 +68,8 @@ def read(data, **hints):
         ("Study of 3 plans\nRuns:,4\n\n" + WIDE, {}),
         ("sep=;\n" + WIDE.replace(",", ";"), {}),
         (WIDE.replace(",", "   "), {}),
+        (WIDE.replace("\n", ",checked\n").replace("C,checked", "C,Remarks"), {}),
+        (LONG.replace("cost\n", "cost\n,-,$\n"), {}),
         (WIDE + "\nSource: the March study\n", {}),
         (
             "A,B,C,Total\n"
@@ -156,6 +158,14 @@ def test_labels_stay_as_typed(file):
     text = lines("system,y", "{},{}", [(label, y) for y in (1.5, 2.5) for label in labels])
     assert list(read(file(text))) == labels
     assert list(read(file(WIDE.replace("A,B,C", "007,7,10")))) == ["007", "7", "10"]
+
+
+@pytest.mark.parametrize(
+    "encoding, label", [("cp1252", "Köln"), ("cp1251", "Новый план"), ("cp932", "あたらしい計画")]
+)
+def test_a_code_page_is_guessed_aloud(encoding, label, file):
+    result = parsel.screen_data(file(WIDE.replace("B", label).encode(encoding)))
+    assert result.survivors[0].label == label and "--encoding" in result.warnings[0]
 
 
 def test_several_columns_tell_systems_apart(file):
@@ -307,7 +317,7 @@ def test_pairs_skip_a_replication_that_one_system_lacks():
     ],
 )
 def test_design_files(text, first, label, file):
-    systems, labels = reader.read_designs(str(file(text)), Hints())
+    systems, labels, _ = reader.read_designs(str(file(text)), Hints())
     assert repr(systems[0]) == repr(first) and (labels and labels[0]) == label
 
 

@@ -47,6 +47,7 @@ class Cells:
     names: list[str] | None = None
     delimiter: str = ""
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     @classmethod
     def of(cls, name: str, text: Any, lines: Ints) -> Cells:

@@ -29,6 +29,7 @@ ROLES = {
         r"time|t|step|time ?step|ticks?|clock|sim ?time|period|day|hour|minute|week|month|epoch"
     ),
     "measure": r"metric|measure|variable|statistic|stat|kpi|response name",
+    "remark": r"(remark|comment|note)s?",
     "n": (
         r"n|count|reps|replications|runs|samples?|sample size|(n|num|number of) ?(reps|"
         r"replications|runs|obs)"

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,17 +14,21 @@ from parsel.tables import header
 from parsel.tables.cells import EMPTY, MISSING, PLAIN, TEXT, Cells
 from parsel.tables.columns import Column
 from parsel.tables.hints import Hints
+from parsel.tables.runs import Designs
 
 TRUTH = {"true": True, "false": False}
 
 
-def read(cells: Cells, hints: Hints) -> tuple[Sequence[dict[str, Any]], list[str] | None]:
-    """Return the systems, and their labels if a column has them.
+def read(cells: Cells, hints: Hints) -> Designs:
+    """Return each row as a dict.
 
     With no header, as in PyPRS's lists, a first column that counts the rows is "id" and the others
     are "x1", "x2", and so on.
     """
     cells = header.split(cells, None, designs=True)
+    if len(cells.rows) > 2 and re.fullmatch("(grand )?totals?|sum", cells.cell(-1, 0).lower()):
+        cells = cells.only(slice(-1))
+        cells.warnings.append(f"{cells.name}: left out the last row, a total.")
     check_count(len(cells.rows))
     numbered = Column(cells, 0).counts_rows and len(cells.columns) > 1
     names = cells.names or ["id"] * numbered + [
@@ -46,11 +49,12 @@ def read(cells: Cells, hints: Hints) -> tuple[Sequence[dict[str, Any]], list[str
         )
     label = next((j for j in columns if names[j].lower() in LABEL_KEYS), None)
     values = {names[j]: typed(cells, j, hints.decimal, strict=j != label) for j in columns}
-    return Rows(values), None if label is None else cells.column(label).to_pylist()
+    labels = None if label is None else cells.column(label).to_pylist()
+    return Designs(Rows(values), labels, cells.warnings)
 
 
 def typed(cells: Cells, column: int, decimal: str | None = None, strict: bool = False) -> list[Any]:
-    """Return a column as numbers if all of it is, and else as it was typed. Empty is None."""
+    """Return numbers as numbers, unless one has leading zeros, and empty cells as None."""
     codes, words = cells.distinct(column)
     once = cells.only(np.diff(np.maximum.accumulate(codes), prepend=-1) > 0)
     kinds = once.kind(column)
@@ -58,11 +62,13 @@ def typed(cells: Cells, column: int, decimal: str | None = None, strict: bool = 
     if all(word.lower() in TRUTH for word in words):
         values = [TRUTH[word.lower()] for word in words]
     elif (
-        TEXT not in kinds
+        (strict or TEXT not in kinds)
         and (kinds >= PLAIN).any()
         and not any(re.fullmatch(r"0\d+", word) for word in words)
     ):
-        numbers = once.numbers([column], decimal, strict)[0].tolist()
+        errors = np.array([word.startswith("#") for word in words])  # from a spreadsheet
+        once.only((kinds != TEXT) | errors).numbers([column], decimal, strict)
+        numbers = once.numbers([column], decimal, strict=False)[0].tolist()
         values = [_number(*cell) for cell in zip(words, numbers, kinds.tolist(), strict=True)]
     return [values[code] for code in codes.tolist()]
 

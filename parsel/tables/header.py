@@ -10,6 +10,9 @@ import numpy as np
 from parsel.errors import InputError
 from parsel.tables.cells import EMPTY, PLAIN, TEXT, Cells
 
+UNIT = re.compile(
+    r"|\(.*\)|\[.*\]|[-$€£%#]|ms|s|secs?|seconds|mins?|minutes|h|hours|days|kg|km|units|USD|EUR"
+)
 HEAD = 60  # rows to judge by
 NETLOGO_RUN = "[run number]"
 
@@ -92,10 +95,8 @@ def _titles(head: Cells, designs: bool) -> int:
 
 
 def _is_units(head: Cells, row: int) -> bool:
-    return (
-        all(re.fullmatch(r"(\(.*\)|\[.*\]|-)?", cell) for cell in head.row(row))
-        and TEXT in head.kind()[:, row]
-    )
+    cells = head.row(row)
+    return any(cells) and all(UNIT.fullmatch(cell) for cell in cells)
 
 
 def _has_header(head: Cells, designs: bool) -> bool:
@@ -125,7 +126,7 @@ def _has_header(head: Cells, designs: bool) -> bool:
         return True
     if (words or corner) and (even or (distinct and whole and not corner) or words >= len(top)):
         return True
-    if padded and distinct and whole:
+    if padded and whole and len(set(head.row(0))) == len(first):
         return True
     short = max(len(head.cell(0, c)) for c in columns) + 2 < min(
         len(head.cell(-1, c)) for c in columns

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,7 +23,11 @@ SPREADS = "std", "variance", "se"
 
 def read(cells: Cells, hints: Hints, alone: str | None = None) -> Runs:
     """`alone` labels a file's one system, when there are several files."""
-    notes: list[str] = []
+    notes = list(cells.warnings)
+    remarks = [j for j, name in enumerate(cells.names or []) if plays(name, "remark")]
+    if remarks and not hints.by and len(remarks) < len(cells.columns):
+        names = [name for j, name in enumerate(cells.names or []) if j not in remarks]
+        cells = replace(cells, columns=np.delete(cells.columns, remarks), names=names)
     cells = totals.without_labelled(cells, notes)
     if not len(cells.rows):
         raise InputError(f"{cells.name} has no replications.")

@@ -14,14 +14,14 @@ import numpy as np
 from parsel.errors import InputError
 from parsel.tables import designs, header, layouts, sources
 from parsel.tables.hints import Hints, paths_in
-from parsel.tables.runs import Runs, in_memory, positions
+from parsel.tables.runs import Designs, Runs, in_memory, positions
 
 
-def read_designs(path: str, hints: Hints) -> tuple[Any, list[str] | None]:
+def read_designs(path: str, hints: Hints) -> Designs:
     if Path(path).suffix.lower() == ".npy":
         array = _numpy(path)
         if array.dtype.names is None:
-            return np.atleast_1d(array), None
+            return Designs(np.atleast_1d(array), None, [])
         return designs.read(
             sources.from_columns(path, ((n, array[n]) for n in array.dtype.names)), hints
         )

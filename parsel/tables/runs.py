@@ -5,7 +5,7 @@ from __future__ import annotations
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,14 @@ from parsel.models.systems import check_count, label
 from parsel.result import Result
 from parsel.stats import Floats, Ints
 from parsel.stats.summary import LARGEST_OUTPUT, Summary
+
+
+class Designs(NamedTuple):
+    """A design file. It has `labels` if a column names the systems."""
+
+    systems: Any
+    labels: list[str] | None
+    warnings: list[str]
 
 
 @dataclass

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import csv
 import io
 import itertools
@@ -22,16 +21,11 @@ import pyarrow.csv
 
 from parsel.errors import InputError
 from parsel.tables.cells import Cells
+from parsel.tables.decoding import as_utf8
 
 MOST_BYTES = 1 << 30
 MOST_CELLS = 200_000_000
 LARGE = 1 << 21  # bytes, from which Arrow's reader is worth trying
-MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
 DELIMITERS = "\t;,| "
 
 
@@ -62,11 +56,12 @@ def from_file(path: str, encoding: str | None = None, sheet: str | None = None) 
         return _from_rows(name, _workbook(name, data, sheet))
     if sheet:
         raise InputError(f"{name} is no workbook. Leave out `sheet`.")
-    data, note = _as_utf8(name, data, encoding)
-    delimiter = _delimiter(data)
+    data, doubts = as_utf8(name, data, encoding)
+    if (delimiter := _delimiter(data)) != " ":
+        data = data.replace("\N{NO-BREAK SPACE}".encode(), b" ")  # or one label would be two
     cells = _with_arrow(name, data, delimiter) or _from_rows(name, _rows(name, data, delimiter))
     cells.delimiter = delimiter
-    cells.notes += note
+    cells.warnings += doubts
     return cells
 
 
@@ -83,35 +78,6 @@ def from_columns(name: str, columns: Iterable[tuple[Any, Any]]) -> Cells:
     if not parts:
         raise InputError(f"{name} has no columns.")
     return Cells.of(name, pa.concat_arrays(parts), np.arange(len(parts[1]) + 1))
-
-
-def _as_utf8(name: str, data: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
-    head, note = data[:4096], []
-    encoding = encoding or next((codec for mark, codec in MARKS if head.startswith(mark)), None)
-    for codec, zeros in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
-        if not encoding and zeros.count(0) > 0.7 * len(zeros):
-            encoding = codec
-    if not encoding and b"\0" in head:
-        raise InputError(
-            f"{name} is not a text file or an .xlsx workbook. Save it as CSV or .xlsx."
-        )
-    if not encoding and not _is_utf8(data):
-        encoding, note = "cp1252", ["not UTF-8, so read as Windows-1252 (see --encoding)"]
-    try:
-        if encoding:
-            data = data.decode(encoding, "replace" if note else "strict").encode()
-    except (LookupError, UnicodeError) as error:
-        raise InputError(
-            f"Cannot read {name} as {encoding}: {error}. Give another `encoding`."
-        ) from None
-    return data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a"), note
-
-
-def _is_utf8(data: bytes) -> bool:
-    try:
-        return data.isascii() or bool(data.decode())
-    except UnicodeError:
-        return False
 
 
 def _delimiter(data: bytes) -> str:
