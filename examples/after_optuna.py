@@ -21,7 +21,7 @@ search_rng = np.random.default_rng(1)
 
 
 def objective(trial: optuna.Trial) -> float:
-    stock = trial.suggest_int("stock", 10, 100, step=2)
+    stock = trial.suggest_int("stock", 30, 90, step=2)
     runs[stock].append(profit(stock, search_rng))
     return runs[stock][-1]
 
