@@ -9,7 +9,7 @@ from typing import Any
 
 import figures
 from common import arguments, table
-from printed import CELLS, Cell
+from printed import CELLS, Cell, monotone
 
 import parsel
 
@@ -37,11 +37,8 @@ def compare(cell: Cell, quick: bool) -> list[str]:
     runs = 2 if quick else 40 if lengthy else 500
     found = study(cell.problem, cell.options, runs, 1 if quick or cell.k < 25 else 2)
     # Where the second best is within delta, the papers count selecting it as correct.
-    rate = (
-        found.good_selection
-        if "monotone" in cell.problem and cell.table[0] == "N"
-        else found.correct_selection
-    )
+    close = cell.problem.startswith((monotone(2), monotone(3)))
+    rate = found.good_selection if close else found.correct_selection
     assert rate
     scaled = [
         (rate, 1, 3),
