@@ -13,7 +13,7 @@ from parsel.stats import screens
 if TYPE_CHECKING:
     from parsel.result import Record, Result
 
-LEADERS = 15
+LEADERS = 10
 
 
 def page(result: Result) -> str:
@@ -64,12 +64,13 @@ def _leaders(result: Result, most: int) -> str:
     records = result.survivors[:most]
     margins = [_margin(record) for record in records]
     bars = charts.intervals([record.mean for record in records], margins)
+    spreads = ["" if math.isnan(x) else f"±&nbsp;{float(f'{x:.2g}'):g}" for x in margins]
     rows = "".join(
         f"<tr{' class=selected' * (record == result.selected)}>"
-        f"<td>{escape(wording.name(record))}</td><td>{wording.number(record.mean, record.std)} "
-        f"<small>{'' if math.isnan(margin) else f'±&nbsp;{margin:#.2g}'}</small></td>"
+        f"<td>{escape(wording.name(record))}</td>"
+        f"<td>{wording.number(record.mean, record.std)} <small>{spread}</small></td>"
         f"<td>{record.n:,}</td><td>{bar}</td></tr>"
-        for record, margin, bar in zip(records, margins, bars, strict=True)
+        for record, spread, bar in zip(records, spreads, bars, strict=True)
     )
     shown = f"The first {len(records)} of {len(result.survivors):,} survivors. " * (
         len(result.survivors) > most

@@ -40,7 +40,7 @@ def number(value: float, scale: float = math.nan) -> str:
     if not math.isfinite(value):
         return "-"
     extra = math.ceil(math.log10(abs(value) / scale)) if scale > 0 and value else 0
-    return f"{value:.{min(max(extra + 3, 5), 15)}g}"
+    return f"{value:#.{min(max(extra + 3, 5), 15)}g}".rstrip(".") if value else "0"
 
 
 def duration(seconds: float) -> str:
@@ -116,9 +116,9 @@ def time_spent(result: Result) -> str:
     timing = result.timing
     if result.seed is None:
         return f"Screened in {duration(timing.wall)}."
+    local = f"screening on workers {duration(timing.worker_screen)}, " * bool(timing.worker_screen)
     return (
         f"{duration(timing.wall)} on {count(timing.workers, 'worker')} ({timing.transport}), "
-        f"{timing.utilization:.0%} busy: simulating {duration(timing.simulate)}, screening "
-        f"{duration(timing.worker_screen)} on workers and {duration(timing.master_screen)} on "
-        "the master."
+        f"{timing.utilization:.0%} busy: simulating {duration(timing.simulate)}, {local}"
+        f"master {duration(timing.master_screen)}."
     )
