@@ -13,6 +13,7 @@ from parsel.engine.task import SAMPLE_DEPTH
 from parsel.errors import InputError
 from parsel.inputs import of_runs, read
 from parsel.options import READ
+from parsel.outcome import Outcome, as_result, as_timing
 from parsel.procedures import Plan
 from parsel.procedures.one_stage import OneStage
 from parsel.procedures.sttb import STTB
@@ -50,9 +51,9 @@ def screen(plan: Plan, data: Any, designs: Any, options: dict[str, Any]) -> Resu
     settings |= {name: options[name] for name in READ if name in options}
     total, seconds = int(runs.summary.n.sum()), perf_counter() - started
     history = [{"round": 1, "replications": total, "survivors": len(conclusion.survivors)}]
-    timing = session.as_timing(Clock(wall=seconds, master_screen=seconds), 1, "serial")
-    outcome = session.Outcome(conclusion, None, total, settings, history, timing, notes)
-    return session.as_result(plan.name, outcome, inputs)
+    timing = as_timing(Clock(wall=seconds, master_screen=seconds), 1, "serial")
+    outcome = Outcome(conclusion, None, total, settings, history, timing, notes)
+    return as_result(plan.name, outcome, inputs)
 
 
 def _about_single_runs(runs: Runs) -> list[str]:

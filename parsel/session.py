@@ -4,43 +4,27 @@ from __future__ import annotations
 
 import math
 import secrets
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
 from parsel import cautions, failures
-from parsel.engine import driver, launcher, slurm, transports
+from parsel.engine import driver, slurm, transports
 from parsel.engine.checkpoint import Checkpoint
-from parsel.engine.driver import Clock, Driver, Run
+from parsel.engine.driver import Driver, Run
 from parsel.engine.signals import signals
 from parsel.engine.transports.base import Transport, WorkerDied
 from parsel.engine.worker import Simulator
-from parsel.errors import InputError, ParselWarning
+from parsel.errors import InputError
 from parsel.inputs import Inputs
 from parsel.models import loader
 from parsel.models.systems import fingerprint
 from parsel.options import READ
+from parsel.outcome import Outcome, as_result, as_timing
 from parsel.procedures import Plan
-from parsel.procedures.base import Conclusion, Procedure
+from parsel.procedures.base import Procedure
 from parsel.report.progress import Progress, status_of
-from parsel.result import Records, Result, Timing
-
-
-@dataclass
-class Outcome:
-    """What the master tells every rank. It holds no systems, which may not pickle."""
-
-    conclusion: Conclusion
-    seed: int | None
-    replications: int
-    settings: dict[str, Any]
-    history: list[dict[str, int]]
-    timing: Timing
-    warnings: list[str]
-    complete: bool = True
+from parsel.result import Result
 
 
 @dataclass
@@ -178,46 +162,3 @@ def check_limits(
                 f"The first round alone takes {first:,} replications, more than the `budget` of "
                 f"{options['budget']:,}. Raise it, or lower `n0`."
             )
-
-
-def as_timing(clock: Clock, workers: int, transport: str) -> Timing:
-    utilization = clock.simulate / clock.capacity if clock.capacity else 0.0
-    seconds = clock.wall, clock.simulate, clock.worker_screen, clock.master_screen
-    return Timing(*seconds, utilization, workers, transport, clock.tasks)
-
-
-def as_result(name: str, outcome: Outcome, inputs: Inputs) -> Result:
-    """Put an outcome in the user's terms: their systems, their sign, best first."""
-    found = outcome.conclusion
-    mean = np.where(found.summary.n > 0, found.summary.mean, np.nan)
-    order = np.lexsort((found.survivors, -mean, found.survivors != found.selected))
-    mcb, guarantee = None if found.mcb is None else found.mcb[order], found.guarantee
-    if outcome.settings["minimize"]:
-        mean, mcb = 0.0 - mean, None if mcb is None else 0.0 - mcb[:, ::-1]
-    summary = found.summary[order]
-    columns = found.survivors[order], summary.n, mean[order], np.sqrt(summary.variance), mcb
-    survivors = Records(inputs.systems, inputs.labels, *columns)
-    settings = outcome.settings
-    if guarantee.standard is not None:
-        standard = -guarantee.standard if settings["minimize"] else guarantee.standard
-        guarantee, settings = (
-            replace(guarantee, standard=standard),
-            settings | {"standard": standard},
-        )
-    notes = [*outcome.warnings, *inputs.warnings]
-    if launcher.is_master():
-        for note in notes:
-            warnings.warn(note, ParselWarning, stacklevel=5)
-    return Result(
-        procedure=name,
-        status="complete" if outcome.complete else "stopped",
-        seed=outcome.seed,
-        replications=outcome.replications,
-        guarantee=guarantee,
-        selected=None if found.selected is None else survivors[0],
-        survivors=survivors,
-        warnings=notes,
-        settings=settings,
-        history=outcome.history,
-        timing=outcome.timing,
-    )

@@ -5,6 +5,7 @@ import pytest
 from support import timeless
 
 import parsel
+from parsel.engine.transports import mailbox
 
 pytestmark = pytest.mark.mpi(min_size=2)
 
@@ -38,3 +39,9 @@ def test_the_users_own_messages_are_left_alone(comm):
     parsel.screen(models.plain, models.SYSTEMS)
     assert comm.recv() == "mine"
     sent.wait()
+
+
+def test_a_message_in_many_pieces(monkeypatch):
+    expected = timeless(parsel.screen("beta:k=3000", seed=1))
+    monkeypatch.setattr(mailbox, "PIECE", 500)
+    assert timeless(parsel.screen("beta:k=3000", seed=1)) == expected

@@ -21,6 +21,7 @@ from parsel.evaluation import estimates
 from parsel.evaluation.estimates import Evaluation
 from parsel.inputs import Inputs
 from parsel.models import loader
+from parsel.outcome import as_timing
 from parsel.procedures import Plan
 from parsel.report.progress import Progress
 from parsel.stats import Floats
@@ -81,7 +82,7 @@ def run(plan: Plan, inputs: Inputs, means: Any, count: int, options: dict[str, A
             **estimates.measure(trials, gap, good),  # type: ignore[arg-type]
             warnings=[] if complete else [f"Stopped after {len(trials):,} of {count:,} runs."],
             settings=session.settings(plan, inputs, first.procedure, options) | limit,
-            timing=session.as_timing(loop.clock, transport.workers, transport.name),
+            timing=as_timing(loop.clock, transport.workers, transport.name),
         )
 
     work = Macroreplicator(simulator, build, good, budget)

@@ -13,9 +13,9 @@ from parsel.stats.summary import LARGEST_OUTPUT, Summary
 from parsel.tables import long, totals
 from parsel.tables.cells import EMPTY, Cells
 from parsel.tables.columns import Column, find, plays, titles
-from parsel.tables.header import NETLOGO_RUN
 from parsel.tables.hints import Hints
 from parsel.tables.runs import Runs
+from parsel.tables.titles import NETLOGO_RUN
 
 FEW = 40  # columns; a table with more is not examined for design factors
 SPREADS = "std", "variance", "se"

@@ -13,9 +13,9 @@ from parsel.stats import Floats, Ints
 from parsel.tables import designs, totals
 from parsel.tables.cells import EMPTY, Cells
 from parsel.tables.columns import Column, combined, find, is_fixed_within, titles
-from parsel.tables.header import NETLOGO_RUN
 from parsel.tables.hints import Hints
 from parsel.tables.runs import Runs, positions
+from parsel.tables.titles import NETLOGO_RUN
 
 
 @dataclass

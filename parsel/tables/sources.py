@@ -16,12 +16,12 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.csv
 
 from parsel.errors import InputError
 from parsel.tables.cells import Cells
 from parsel.tables.decoding import as_utf8
+from parsel.tables.titles import NETLOGO_RUN
 
 MOST_BYTES = 1 << 30
 MOST_CELLS = 200_000_000
@@ -82,30 +82,15 @@ def from_columns(name: str, columns: Iterable[tuple[Any, Any]]) -> Cells:
 
 def _delimiter(data: bytes) -> str:
     """Return the first delimiter that splits most lines. Commas also serve as decimal marks."""
-    lines = [
-        line for line in data[:LARGE].decode(errors="ignore").splitlines()[:200] if line.strip()
-    ]
+    lines = list(filter(str.strip, data[:LARGE].decode(errors="ignore").splitlines()[:200]))
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?', lines[0])):
         return declared[1]
-    lines = [re.sub(r'"[^"]*"', "x", line) for line in lines if not line.startswith("#")]
-    shares = {
-        mark: np.mean([mark in line.strip(" ") for line in lines or [""]]) for mark in DELIMITERS
-    }
-    if (
-        lines
-        and "," not in lines[0]
-        and all(re.fullmatch(r" *-?\d+(,\d+)? *", x) for x in lines[1:])
-    ):
-        return ";"  # one column with decimal commas
-    for mark in DELIMITERS:
-        in_header = bool(lines) and mark in lines[0]
-        if (
-            shares[mark] > 0.5
-            and (in_header or mark != " " or all(x[:1] != " " for x in lines))
-            or shares[mark] > 0.9
-        ):
-            return mark
-    return max(DELIMITERS[:3], key=shares.__getitem__)
+    lines = [re.sub(r'"[^"]*"', "x", x).strip(" ") for x in lines if not x.startswith("#")] or [""]
+    if "," not in lines[0] and all(re.fullmatch(r"-?\d+(,\d+)?", x) for x in lines[1:]):
+        return ";"  # one column, perhaps with decimal commas
+    shares = {mark: np.mean([mark in line for line in lines]) for mark in DELIMITERS}
+    usual = [mark for mark in DELIMITERS if shares[mark] > 0.5]
+    return usual[0] if usual else max(DELIMITERS[:3], key=shares.__getitem__)
 
 
 def _rows(name: str, data: bytes, delimiter: str) -> list[list[str]]:
@@ -136,10 +121,12 @@ def _with_arrow(name: str, data: bytes, delimiter: str) -> Cells | None:
     """Read a long file fast, if all its rows below any titles have one length."""
     if len(data) < LARGE:
         return None
-    head = _rows(name, b"\n".join(data[:LARGE].splitlines()[:100]).replace(b'"', b""), delimiter)
+    lines = data[:LARGE].decode(errors="ignore").splitlines()[:100]
+    head = [next(csv.reader([line[:100_000]], delimiter=delimiter), []) for line in lines]
     width = Counter(map(len, head)).most_common(1)[0][0]
     skip = [len(row) for row in head].index(width)
-    if not 0 < width <= 1000:
+    may_be_data = any(len(row) > 1 or re.match(r"\s*[-+.\d]", "".join(row)) for row in head[:skip])
+    if not 0 < width <= 1000 or (may_be_data and NETLOGO_RUN not in head[skip]):
         return None
     names = [str(j) for j in range(width)]
     try:
@@ -151,13 +138,6 @@ def _with_arrow(name: str, data: bytes, delimiter: str) -> Cells | None:
         )
     except pa.ArrowInvalid:
         return None
-    if any(
-        len(row) > width
-        or not pc.match_substring_regex(pa.array(row[:1], pa.string()), r"^\s*[-+.\d]").false_count
-        for row in head[:skip]
-        if row
-    ):
-        return None  # those rows may be data
     text = pa.chunked_array([chunk for column in table.columns for chunk in column.chunks])
     return Cells.of(name, text, np.arange(skip + 1, skip + 1 + table.num_rows))
 
