@@ -84,8 +84,7 @@ def _paired(runs: Runs, notes: list[str]) -> tuple[Ints, Floats]:
     if spare := int(usable.sum() - paired.sum()):
         notes.append(
             f"The screen used the {shared.sum():,} replications that all systems have, and left "
-            "out "
-            f"{spare:,} outputs with no partner."
+            f"out {spare:,} outputs with no partner."
         )
     return np.flatnonzero(enough), runs.outputs[paired].reshape(-1, shared.sum())
 

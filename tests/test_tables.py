@@ -77,6 +77,10 @@ def read(data, **hints):
             {},
         ),
         (LONG, {}),
+        ("RandomSeed," + WIDE.replace("\n", "\n48211,", 4), {}),
+        (numbered(WIDE).removeprefix("rep,"), {}),
+        (lines("Iteration,Replication,plan,cost", "1,{1},{0},{2}"), {}),
+        (lines("plan,rep,metric,value", "{0},{1},wait,{2}\n{0},{1},cost,99"), {"response": "Wait"}),
         (LONG, {"by": ["SYSTEM "], "response": "Cost"}),
         (LONG + "system,rep,cost\n", {}),
         (lines("plan,time", "{0},{2}"), {}),
@@ -112,6 +116,7 @@ def test_layouts(text, hints, file):
         WIDE + "20.6,24.4,6.75\n",
         numbered(WIDE) + "Mean,5,6,2\nStd. dev.,1,1,1\n",
         numbered(WIDE) + ",5.2,6.1,1.7\n",
+        numbered(WIDE) + "Target,5,6,2\nHalf width,1,1,1\n",
         LONG + "Total,,51.75\n",
         LONG + ",,51.75\n",
         LONG.replace("B,1", "A,mean,5.15\nB,1"),
@@ -139,7 +144,9 @@ def test_rows_that_sum_up_are_left_out_and_reported(text, file):
         ('A,B\n"1,234","2,345"\n"1,111","2,222"', "`decimal`"),
         ("1,2,3\n5,9,4\n7,7,1\n", "`header`"),
         (lines("system,cost,wait", "{0},{2},{2}1"), "`response`, from: cost, wait"),
-        (lines("system,metric,value", "{0},m{1},{2}"), "`by`"),
+        (WIDE + "\nThroughput\n" + WIDE, "row 8: a second table"),
+        (WIDE.replace(",", "  ").replace("6.6", "   "), "row 5: spaces do not show"),
+        (lines("system,metric,value", "{0},m{1},{2}"), "mixes measures"),
         (lines("servers,cost,wait", "{1},{2},{2}1"), "`by` and `response`"),
         (lines("system,run,step,y", "{},{},{},{}", STEPS), "time step.*`per_run`"),
         (lines("system,tick,y", "{},{},{}"), "time steps"),
@@ -215,6 +222,25 @@ def test_summaries(name, spread, file):
     assert [(r.label, r.n, r.std) for r in found] == [
         (r.label, r.n, pytest.approx(r.std)) for r in expected
     ]
+
+
+def test_statistics_down_the_side(file):
+    found = parsel.screen_data(file(pd.DataFrame(RUNS).describe().to_csv())).survivors
+    assert [(r.label, r.n) for r in found] == [
+        (r.label, r.n) for r in parsel.screen_data(RUNS).survivors
+    ]
+
+
+def test_a_file_a_system_as_pandas_writes_it(file):
+    paths = [file(pd.Series(row, name="y").to_csv(), f"{name}.csv") for name, row in RUNS.items()]
+    assert read(paths, response="y") == RUNS
+
+
+def test_wide_counts_are_not_taken_for_designs():
+    rng = np.random.default_rng(1)
+    for _ in range(50):
+        frame = pd.DataFrame(rng.poisson([3, 4, 5], (10, 3)), columns=list("ABC"))
+        assert read(frame) == frame.to_dict("list")
 
 
 def test_standard_input():

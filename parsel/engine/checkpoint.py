@@ -104,8 +104,8 @@ class Checkpoint:
         if header["source"] != self.source:
             self.warnings.append(
                 f"The model's file changed after {run.replications:,} replications. If that "
-                "changed "
-                "its outputs, old and new ones are mixed, and the guarantee does not hold."
+                "changed its outputs, old and new ones are mixed, and the guarantee does not "
+                "hold."
             )
             self.say(f"warning: {self.warnings[-1]}")
 

@@ -80,6 +80,8 @@ class Imported:
 def load(spec: str) -> Any:
     """Return the object that ``file.py:name`` or ``package.module:name`` refers to."""
     source, _, name = spec.rpartition(":")
+    if not source and not spec.endswith(".py") and os.path.isfile(spec):
+        raise InputError(f"{spec} is no model. If it holds runs, write `data` before it.")
     if not source or not name.isidentifier():
         raise InputError(
             f"Cannot read {spec!r}. Write file.py:NAME, package.module:NAME, or a built-in "

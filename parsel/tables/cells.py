@@ -162,6 +162,9 @@ def _parse(text: Any) -> tuple[Ints, Floats]:
     kinds[rest[mask(pc.is_in(pc.utf8_lower(others), pa.array(MISSING_WORDS, others.type)))]] = (
         MISSING
     )
+    for value, word in enumerate(("false", "true")):
+        truths = rest[mask(pc.equal(pc.utf8_lower(others), word))]
+        kinds[truths], values[truths] = PLAIN, value
     kinds[rest[mask(pc.equal(others, ""))]] = EMPTY
     return kinds[codes], values[codes]
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,41 +12,7 @@ from parsel.errors import InputError
 from parsel.options import suggest
 from parsel.stats import Floats, Ints
 from parsel.tables.cells import MISSING, TEXT, Cells
-
-NUMBERED = r"( ?(number|num|no|nr|id|index|name))?"
-ROLES = {
-    "replication": (
-        rf"(rep|repl|replication|replicate|repetition|run|seed|random seed|trial|iteration|iter|"
-        rf"sample|obs|observation){NUMBERED}"
-    ),
-    "row": r"|index|row|unnamed 0",
-    "system": (
-        rf"(system|scenario|design|alternative|config|configuration|policy|label|name|candidate|"
-        rf"option|variant|treatment|strategy){NUMBERED}"
-    ),
-    "time": (
-        r"time|t|step|time ?step|ticks?|clock|sim ?time|period|day|hour|minute|week|month|epoch"
-    ),
-    "measure": r"metric|measure|variable|statistic|stat|kpi|response name",
-    "remark": r"(remark|comment|note)s?",
-    "n": (
-        r"n|count|reps|replications|runs|samples?|sample size|(n|num|number of) ?(reps|"
-        r"replications|runs|obs)"
-    ),
-    "mean": r"(sample )?(mean|avg|average)",
-    "std": r"(sample )?(std|sd|stdev|std ?dev|st dev|standard deviation)",
-    "variance": r"(sample )?(var|variance)",
-    "se": r"se|sem|stderr|std err(or)?|standard error",
-    "total": (
-        r"(grand |overall )?(mean|avg|average|total|totals|sum|subtotal|std|sd|stdev|std ?dev|"
-        r"standard deviation|variance|var|median|min|minimum|max|maximum|count|summe|gesamt|"
-        r"mittelwert|moyenne)s?"
-    ),
-}
-
-
-def plays(text: str, role: str) -> bool:
-    return bool(re.fullmatch(ROLES[role], re.sub(r"[\W_]+", " ", text).strip().lower()))
+from parsel.tables.names import numbers_a_run, plays
 
 
 class Column:
@@ -101,13 +66,20 @@ class Column:
     def counts_rows(self) -> bool:
         if self.is_text:
             words = self.cells.only(slice(20)).distinct(self.index)[1]
-            return all(plays(re.sub(r"\d+$", "", word), "replication") for word in words)
+            return all(map(numbers_a_run, words))
         values = self.values
-        return len(values) > 2 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+        convincing = len(values) > (2 if values[0] in (0, 1) else 4)
+        return convincing and bool((np.diff(values) == 1).all())
+
+    @property
+    def is_whole(self) -> bool:
+        return not (self.values % 1 > 0).any()
 
     @property
     def is_counter(self) -> bool:
-        return self.named("replication") or (self.counts_rows and not self.named("system"))
+        if self.named("replication") or (self.named("stream") and self.is_whole):
+            return True
+        return self.counts_rows and not self.named("system")
 
     @property
     def is_time(self) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 from parsel.errors import InputError
 from parsel.tables import titles
 from parsel.tables.cells import EMPTY, PLAIN, TEXT, Cells
+from parsel.tables.columns import Column
 
 HEAD = 60  # rows to judge by
 
@@ -28,12 +29,27 @@ def split(cells: Cells, header: str | None = None, designs: bool = False) -> Cel
     body = replace(cells.only(slice(1 + titles.is_units(head, 1), None)), names=names)
     if not len(body.rows):
         raise InputError(f"{cells.name} has a header and no rows.")
+    if not names[-1] and all(names[:-1]) and body.kind(-1).all() and _has_row_names(body):
+        body.names = ["", *names[:-1]]  # as R's write.table does
     if designs or (head.kind()[:, 0] >= PLAIN).any():
         return body
     # Files that were joined repeat their header.
     alike = np.flatnonzero((body.kind() == head.kind()[:, :1]).all(axis=0))[:10_000].tolist()
     repeats = [row for row in alike if body.row(row) == head.row(0)]
+    for row in repeats:
+        line = body.lines[body.rows[row]]
+        if row and (
+            body.lines[body.rows[row - 1]] < line - 1 or PLAIN not in body.kind()[:, row - 1]
+        ):
+            raise InputError(
+                f"{cells.name}, row {line}: a second table starts. Keep one to a file."
+            )
     return replace(body, rows=np.delete(body.rows, repeats))
+
+
+def _has_row_names(body: Cells) -> bool:
+    first = Column(body, 0)
+    return first.counts_rows and not first.named("replication")
 
 
 def named_by_first_row(cells: Cells) -> Cells:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -67,6 +67,28 @@ def read(cells: Cells, hints: Hints, notes: list[str], alone: str | None = None)
     return runs
 
 
+def one_measure(cells: Cells, hints: Hints) -> tuple[Cells, Hints]:
+    """Where a column says which measure a row holds, keep the one that `response` names."""
+    columns = [Column(cells, j) for j in range(min(len(cells.columns), 40))]
+    measure = next((c for c in columns if c.named("measure") and c.is_text and c.varies), None)
+    by = [name.casefold() for name in hints.by]
+    if not measure or measure.title.casefold() in by:
+        return cells, hints
+    codes, words = measure.coded
+    for code, word in enumerate(words):
+        if word.casefold() == (hints.response or "").casefold():
+            cells.notes.append(f"only the rows of {word}")
+            return cells.only(codes == code), replace(hints, response=None)
+    if by or any(
+        c.named("system") or (c.is_text and c.repeats) for c in columns if c is not measure
+    ):
+        raise InputError(
+            f"{cells.name}: column {measure.title} mixes measures. Give `response` one of them: "
+            f"{', '.join(words[:12])}. If it is part of a system, add it to `by`."
+        )
+    return cells, hints
+
+
 def assign(columns: list[Column], hints: Hints, may_be_alone: bool) -> Roles:
     by = [find(columns, name, "by") for name in hints.by]
     response = find(columns, hints.response, "response") if hints.response else None
@@ -84,7 +106,7 @@ def assign(columns: list[Column], hints: Hints, may_be_alone: bool) -> Roles:
     )
     counters += sorted(
         (c for c in free if c is not time and (c.is_counter or c.named("row"))),
-        key=lambda c: (not c.named("replication"), not netlogo and not c.repeats),
+        key=lambda c: (not c.named("surely replication"), not c.named("replication")),
     )
     run = next((c for c in counters if c.named("replication") or hints.replication), None)
     free = [c for c in free if c not in counters and c is not time]
@@ -118,17 +140,14 @@ def _systems(
     )
     if not candidates and may_be_alone:
         return []
-    if not any(c.named("measure") for c in candidates):
-        for size in range(1, len(candidates) + 1):
-            groups = combined([c.coded[0] for c in candidates[:size]])
-            settled = size == len(candidates) > 1 or all(
-                is_fixed_within(c, groups) for c in candidates[size:]
-            )
-            unique = (
-                run and run.repeats and combined([groups, run.coded[0]]).max() + 1 == len(groups)
-            )
-            if unique or (settled and (size == 1 or (not named and not run))):
-                return candidates[:size]
+    for size in range(1, len(candidates) + 1):
+        groups = combined([c.coded[0] for c in candidates[:size]])
+        settled = size == len(candidates) > 1 or all(
+            is_fixed_within(c, groups) for c in candidates[size:]
+        )
+        unique = run and run.repeats and combined([groups, run.coded[0]]).max() + 1 == len(groups)
+        if unique or (settled and (size == 1 or (not named and not run))):
+            return candidates[:size]
     raise InputError(
         f"{columns[0].cells.name}: which columns tell the systems apart? Give `by` for each, "
         f"from: {titles(candidates or columns)}."
@@ -191,9 +210,9 @@ def _refuse_steps(roles: Roles, hints: Hints) -> None:
     if roles.time:
         raise InputError(
             f"{roles.time.cells.name}: column {roles.time.title} suggests that rows are time "
-            "steps, "
-            "which are not independent replications. Name the column that numbers the runs with "
-            "`replication`, and add `per_run` last, mean or sum if a run has several rows."
+            "steps, which are not independent replications. Name the column that numbers the "
+            "runs with `replication`, and add `per_run` last, mean or sum if a run has several "
+            "rows."
         )
     if hints.per_run:
         raise InputError(
@@ -211,9 +230,9 @@ def _refuse_repeats(roles: Roles, hints: Hints, row: int) -> None:
         )
         raise InputError(
             f"{roles.run.cells.where(row, roles.run.index)}: run "
-            f"{roles.run.cells.cell(row, roles.run.index)} "
-            f"of one system has {cause}, and rows of one run are not replications. Give `per_run` "
-            "last, mean or sum; or, if these are different systems, add their column to `by`."
+            f"{roles.run.cells.cell(row, roles.run.index)} of one system has {cause}, and rows of "
+            "one run are not replications. Give `per_run` last, mean or sum; or add a column to "
+            "`by`; or name another with `replication`."
         )
 
 

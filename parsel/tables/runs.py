@@ -57,8 +57,8 @@ class Runs:
             first = labels[owner[np.argmin(present)]]
             warnings.append(
                 f"{missing:,} missing value{'s were' if missing > 1 else ' was'} left out, the "
-                "first of "
-                f"system {first}. If runs go missing because of their outcome, the guarantee fails."
+                f"first of system {first}. If runs go missing because of their outcome, the "
+                "guarantee fails."
             )
             owner, replication, outputs = owner[present], replication[present], outputs[present]
         if not outputs.size:
@@ -87,11 +87,11 @@ class Runs:
         if not (isinstance(systems[0], Mapping) and set(by) <= systems[0].keys()):
             by = []
         for i, system in enumerate(systems):
-            names = [labels[i] if labels else label(i, system)]
-            if by:
-                names = [_key(system, by)]
-            elif isinstance(system, numbers.Real | tuple):
-                names += [system if isinstance(system, numbers.Real) else str(system)]  # type: ignore[list-item]
+            names: list[Any] = (
+                [_key(system, by)] if by else [labels[i] if labels else label(i, system)]
+            )
+            if isinstance(system, numbers.Real | tuple):  # 5.0 matches "5"
+                names.append(str(system) if isinstance(system, tuple) else system)
             for name in names:
                 places.setdefault(name, []).append(i)
         found = []
@@ -100,8 +100,7 @@ class Runs:
             if len(matches) != 1:
                 raise InputError(
                     f"`data` has runs of {name!r}, which matches {len(matches) or 'none'} of the "
-                    "`systems`. "
-                    f"Name each system by a label of its own, such as {next(iter(places))!r}."
+                    f"`systems`. Match them by {', '.join(by) or 'label'}, and give each its own."
                 )
             found += matches
         if len(set(found)) < len(found):

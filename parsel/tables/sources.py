@@ -96,7 +96,11 @@ def _delimiter(data: bytes) -> str:
 def _rows(name: str, data: bytes, delimiter: str) -> list[list[str]]:
     lines: Iterable[str] = io.StringIO(data.decode(errors="ignore"), newline="")
     if delimiter == " ":
-        lines = (line.strip() for line in lines)
+        lines = [line.strip() for line in lines]
+        if any(lines) and all("  " in line for line in lines if line) and b'"' not in data:
+            rows = [re.split(" {2,}", line) if line else [] for line in lines]
+            if not any(" " in cell for cell in max(reversed(rows), key=bool)):
+                return rows  # aligned columns, whose names may have spaces
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
         rows = list(reader)

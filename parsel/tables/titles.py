@@ -27,6 +27,7 @@ class Head:
         starts = (kinds != EMPTY).argmax(axis=1).tolist()
         self.first = [cells.cell(row, column) for row, column in enumerate(starts)]
         self.opens_with_word = kinds[range(self.rows), starts] == TEXT
+        self.indented = np.array(starts) > 0
         self.filled = np.count_nonzero(kinds != EMPTY, axis=1)
         self.wordy = np.count_nonzero(kinds >= PLAIN, axis=1) == 0
         self.width = self.filled[self.rows // 2 :].max()  # a title may be wider than the table
@@ -49,6 +50,8 @@ class Head:
         return self.wordy[row] and not self.wordy[row + 1] and self.filled[row] >= self.width - 1
 
     def _is_title(self, row: int) -> bool:
+        if self.indented[row] and self._could_be_header(row):  # as pandas writes one
+            return False
         if self.first[row].startswith("#") and self.filled[row] != self.width:
             return True
         if (

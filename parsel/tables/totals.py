@@ -6,11 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from parsel.tables.cells import EMPTY, PLAIN, TEXT, Cells
-from parsel.tables.columns import plays
+from parsel.stats import Mask
+from parsel.tables.cells import EMPTY, TEXT, Cells
+from parsel.tables.columns import Column
+from parsel.tables.names import numbers_a_run, plays
 
 FOOT = 8  # rows to look at
-COINCIDENCE = 0.02
+COINCIDENCE = 1e-3
 
 
 def without_labelled(cells: Cells, notes: list[str]) -> Cells:
@@ -18,20 +20,7 @@ def without_labelled(cells: Cells, notes: list[str]) -> Cells:
     kinds = cells.kind()
     drop = np.zeros(len(cells.rows), dtype=bool)
     for column in np.flatnonzero((kinds == TEXT).any(axis=1)).tolist():
-        codes, words = cells.distinct(column)
-        is_total = np.array(
-            [
-                len(word) < 25 and word[:1].isalpha() and plays(word, "total")
-                for word in words[-1000:]
-            ]
-        )
-        marked = np.isin(codes, np.flatnonzero(is_total) + max(len(words) - 1000, 0))
-        names_systems = plays(cells.title(column), "system") or not (kinds[column] >= PLAIN).any()
-        if names_systems or (kinds[column][~marked] == TEXT).any():
-            # Among other words, "max" may be a policy. A total stands once, at the foot.
-            marked &= (np.bincount(codes) == 1)[codes] & (len(words) < len(codes) or column == 0)
-            marked &= np.logical_and.accumulate(marked[::-1])[::-1]
-        drop |= marked
+        drop |= _marked(Column(cells, column))
     for row in range(len(drop) - 1, max(len(drop) - FOOT, 1), -1):
         filled = np.flatnonzero(kinds[:, row] != EMPTY)
         lone = len(filled) == 1 < len(kinds) and kinds[filled[0], row] == TEXT
@@ -41,18 +30,32 @@ def without_labelled(cells: Cells, notes: list[str]) -> Cells:
         elif not drop[row]:
             break
     if drop.any():
-        rows = np.flatnonzero(drop)
-        first = next(
-            cell
-            for cell, kind in zip(cells.row(rows[0]), kinds[:, rows[0]], strict=True)
-            if kind == TEXT
-        )
+        row, more = int(np.argmax(drop)), int(drop.sum()) - 1
+        word = cells.cell(row, int(np.argmax(kinds[:, row] == TEXT)))[:40]
         notes.append(
-            f"{cells.name}: left out row {cells.lines[cells.rows[rows[0]]]} ({first[:40]})"
-            f"{f' and {len(rows) - 1:,} more' * (len(rows) > 1)}: a total, a mean or a remark is "
-            "not a replication."
+            f"{cells.name}: left out row {cells.lines[cells.rows[row]]} ({word})"
+            f"{f' and {more:,} more' * bool(more)}: a total or a remark is not a replication."
         )
     return cells.only(~drop)
+
+
+def _marked(column: Column) -> Mask:
+    """Return the rows that a word in this column shows to be no replications."""
+    kinds, (codes, words) = column.cells.kind(column.index), column.coded
+    numbered = Column(column.cells.only(kinds != TEXT), column.index)
+    counts_runs = column.named("replication") or column.index == 0 and not column.named("system")
+    if counts_runs and not column.is_text and numbered.is_counter:
+        return kinds == TEXT
+    if column.index == 0 and len(words) == len(codes) and numbers_a_run(words[0]):
+        return ~np.array([numbers_a_run(word) for word in words])
+    last = range(max(len(words) - 1000, 0), len(words))
+    marked = np.isin(codes, [code for code in last if plays(words[code][:40], "total")])
+    marked &= kinds == TEXT
+    if column.named("system") or column.is_text or (kinds[~marked] == TEXT).any():
+        # Among other words, "max" may be a policy. A total stands once, at the foot.
+        marked &= (np.bincount(codes) == 1)[codes] & (len(words) < len(codes) or column.index == 0)
+        marked &= np.logical_and.accumulate(marked[::-1])[::-1]
+    return marked
 
 
 def without_unlabelled(cells: Cells, columns: Sequence[int], notes: list[str]) -> Cells:
