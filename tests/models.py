@@ -1,5 +1,6 @@
 """Models that tests name on the command line."""
 
+import ctypes
 import os
 import sys
 import time
@@ -53,6 +54,17 @@ def exits(system, rng):
 
 def dies(system, rng):
     return os._exit(0) if system["mean"] == 0.7 else plain(system, rng)
+
+
+def dies_in_c(system, rng):
+    return ctypes.CDLL(None).exit(0) if system["mean"] == 0.7 else plain(system, rng)
+
+
+def forks(system, rng):
+    if not (child := os.fork()):
+        os._exit(0)
+    os.waitpid(child, 0)
+    return plain(system, rng)
 
 
 def nan(system, rng):

@@ -1,6 +1,7 @@
 """One seed gives one result, and a failure ends every rank."""
 
 import json
+import re
 import time
 
 import cases
@@ -86,10 +87,16 @@ def test_a_failure_does_not_wait_for_a_long_replication(how, tmp_path):
 
 
 @pytest.mark.parametrize("how", ["workers", "ranks"])
-def test_a_worker_that_dies_ends_the_run(how):
-    done = fail("dies", how)
-    assert done.returncode != 0
-    assert how == "ranks" or "A worker exited with status 0" in done.stderr
+@pytest.mark.parametrize("model", ["dies", "dies_in_c"])
+def test_a_worker_that_dies_ends_the_run(model, how):
+    done = fail(model, how)
+    assert done.returncode == done.stderr.count("parsel: error") == 1
+    assert re.search(r"exited (with status 0 )?on system \d.*, seed 4", done.stderr)
+
+
+def test_a_rank_outlives_its_forks():
+    arguments = "--systems", f"{MODELS}:SYSTEMS", "--n0", 2
+    assert cli_json("screen", f"{MODELS}:forks", *arguments, ranks=3)["replications"] == 24
 
 
 @pytest.mark.parametrize("arguments", [["--alpha", 2], ["--nonsense"], ["--workers", 2]])

@@ -12,12 +12,13 @@ import functools
 import math
 import sys
 import time
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 from parsel.engine import launcher
 from parsel.engine.signals import signals
+from parsel.engine.transports import exits
 from parsel.engine.transports.base import Work, WorkerDied, working
 from parsel.engine.transports.mailbox import Mailbox
 from parsel.errors import InputError, ParselError
@@ -82,7 +83,7 @@ class World:
         self._mpi, self._mail = mpi, Mailbox(mpi)
         self.rank, self.workers = mpi.COMM_WORLD.rank, mpi.COMM_WORLD.size - 1
         self.running = False
-        self._owed = 0  # replies
+        self._owed: defaultdict[int, deque[Any]] = defaultdict(deque)  # tasks, by rank
         self._gone: set[int] = set()
         self._failed = False
         self._excepthook, sys.excepthook = sys.excepthook, self._on_uncaught
@@ -95,7 +96,10 @@ class World:
         """
         self.running = True
         try:
-            return self._serve(work, hello) if self.rank else self._lead(master, hello)
+            if not self.rank:
+                return self._lead(master, hello)
+            with exits.announced(self._leave):
+                return self._serve(work, hello)
         finally:
             self.running = False
 
@@ -109,7 +113,7 @@ class World:
             raise
         finally:
             self._mail.post(self._present(), (END, outcome))
-            self._mail.flush(GRACE if self._owed else math.inf)
+            self._mail.flush(GRACE if any(self._owed.values()) else math.inf)
         return outcome
 
     def _gather(self, own: Any) -> None:
@@ -154,12 +158,14 @@ class World:
 
     def send(self, worker: int, task: Any) -> None:
         self._post(worker + 1, TASK, task)
-        self._owed += 1
+        self._owed[worker + 1].append(task)
 
     def receive(self, timeout: float) -> tuple[int, Any] | None:
         message = self._fetch(timeout)
         if message and message[1] != REPLY:
-            raise WorkerDied(f"Rank {message[0]} exited in the middle of the run")
+            error = WorkerDied(f"Rank {message[0]} exited")
+            error.task = next(iter(self._owed[message[0]]), None)
+            raise error
         return message and (message[0] - 1, message[2])
 
     def interrupt(self) -> None:
@@ -177,8 +183,9 @@ class World:
         if not (received := self._mail.fetch(timeout)):
             return None
         rank, (kind, payload) = received
-        self._owed -= kind == REPLY
-        if kind == BYE:
+        if kind == REPLY:
+            self._owed[rank].popleft()
+        elif kind == BYE:
             self._gone.add(rank)
         return rank, kind, payload
 
@@ -194,7 +201,7 @@ class World:
         if self._mpi.Is_finalized():
             return
         deadline = time.perf_counter() + GRACE
-        while self._owed:
+        while any(self._owed.values()):
             if not self._fetch(deadline - time.perf_counter()):
                 self._abort(1 if self._failed else 3)
         for rank in [0] if self.rank else range(1, self.workers + 1):
