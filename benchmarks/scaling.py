@@ -15,7 +15,6 @@ import parsel
 from parsel.engine.launcher import is_master
 from parsel.models import synthetic
 
-SECONDS = 0.01  # a replication, on average
 RUNS: dict[str, tuple[Any, dict[str, Any]]] = {
     "sttb": (parsel.screen, {"n0": 20}),
     "bipass": (parsel.screen, {"size": 100}),
@@ -29,10 +28,10 @@ def model(mean: list[float], pause: list[float], system: int, rng: np.random.Gen
     return rng.normal(mean[system], 0.1)
 
 
-def measure(k: int) -> None:
+def measure(k: int, seconds: float) -> None:
     mean = synthetic.beta(k).model.mean.tolist()  # type: ignore[attr-defined]
     spread = np.random.default_rng(1).permutation(np.geomspace(1, 100, k))
-    pauses = {"equal": np.full(k, SECONDS), "varying 100-fold": SECONDS * spread / spread.mean()}
+    pauses = {"equal": np.full(k, seconds), "varying 100-fold": seconds * spread / spread.mean()}
     parsel.select("slippage", delta=1, quiet=True)  # loads SciPy
     rows = []
     for name, (run, options) in RUNS.items():
@@ -70,9 +69,9 @@ def measure(k: int) -> None:
 
 
 def main() -> None:
-    given = arguments(__doc__, workers=99, k=10_000)
+    given = arguments(__doc__, workers=99, k=10_000, ms=10.0)
     workers, k = (3, 10) if given.quick else (given.workers, given.k)
-    rows, idle = on_ranks(workers + 1, __file__, "ranks", k)
+    rows, idle = on_ranks(workers + 1, __file__, "ranks", k, given.ms / 1000)
     header = [
         "Procedure",
         "Replication times",
@@ -82,9 +81,9 @@ def main() -> None:
         "Utilization",
         "Master's CPU a task",
     ]
-    table(f"{workers} workers, {k:,} systems", header, rows)
+    table(f"{workers} workers, {k:,} systems, {given.ms:g} ms a replication", header, rows)
     print(f"\nAn idle rank used {np.median(idle):.1%} of a core (the most: {max(idle):.1%}).")
 
 
 if __name__ == "__main__":
-    measure(int(sys.argv[2])) if sys.argv[1:2] == ["ranks"] else main()
+    measure(int(sys.argv[2]), float(sys.argv[3])) if sys.argv[1:2] == ["ranks"] else main()

@@ -157,8 +157,8 @@ class Driver:
         run, phase = self.run, current.request.phase
         stride = run.stride if self.sampling and phase == 0 and current.early else 0
         unlent = current.unlent()
-        while unlent and (worker := self._scheduler.next_worker(unlent)) is not None:
-            size, seconds = self._scheduler.task_size(unlent)
+        while assigned := self._scheduler.assign(unlent):
+            worker, size, seconds = assigned
             task = current.lend(
                 size, seed=run.seed, phase=run.phase + phase, seconds=seconds, stride=stride
             )

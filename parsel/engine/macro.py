@@ -120,9 +120,8 @@ class MacroDriver:
         while (
             any(scheduler.queued) or (lent < self.count and not self.stop)
         ) and self.clock.wall < give_up:
-            left = 0 if self.stop else self.count - lent
-            if left and (worker := scheduler.next_worker(left)) is not None:
-                size = min(scheduler.task_size(left)[0], left)
+            if assigned := scheduler.assign(0 if self.stop else self.count - lent):
+                worker, size, _ = assigned
                 self.transport.send(worker, (self.seed, range(lent, lent + size)))
                 lent += size
             elif received := self.transport.receive(TICK):

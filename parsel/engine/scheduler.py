@@ -3,8 +3,14 @@
 from __future__ import annotations
 
 import math
+from time import perf_counter
 
-LONGEST, SHORTEST = 0.2, 0.001  # seconds a task
+import numpy as np
+
+SHORTEST, LONG, LONGEST = 0.001, 0.2, 0.6  # seconds a task
+TASK_RATE = 200  # a second; past it, tasks grow from LONG towards LONGEST to spare the master
+SHARE = 0.75  # of the time that the round has left
+DELAYS = 5  # what is left of a round is not split again if it is shorter than so many round trips
 MOST_OUTPUTS = 1 << 24
 
 
@@ -17,44 +23,55 @@ class Scheduler:
 
     def __init__(self, workers: int) -> None:
         self.workers = workers
-        self.idle = list(reversed(range(workers)))
         self.queued = [0] * workers
+        self._idle = list(reversed(range(workers)))
         self._single: dict[int, None] = {}  # workers with one task, longest first
-        self._seconds = self._outputs = 0.0
+        self._due = np.zeros(workers)  # when each should finish what it has
+        self._longest = min(max(workers / TASK_RATE, LONG), LONGEST)
+        self._sent: dict[int, float] = {}  # when, to the workers that were idle
+        self._seconds = self._outputs = self._delay = 0.0
 
-    @property
-    def seconds_per_output(self) -> float:
-        return self._seconds / self._outputs if self._outputs else math.inf
+    def assign(self, unlent: int) -> tuple[int, int, float] | None:
+        """Return a worker, and the outputs and seconds to allow it, or None if all have enough."""
+        if not (unlent and (self._idle or self._single)):
+            return None
+        if not self._outputs:
+            return (self._take(), 1, LONG) if self._idle else None
+        now, cost = perf_counter(), max(self._seconds / self._outputs, 1e-9)
+        left = (unlent * cost + float(np.maximum(self._due - now, 0).sum())) / self.workers
+        plentiful = unlent > self.workers * max(8, 2 * self._longest / cost)
+        if not (self._idle or (plentiful and self.workers > 1)):
+            return None
+        least = DELAYS * self._delay
+        share = max(SHARE * left, min(left, least)) if self.workers > 1 else math.inf
+        seconds = min(max(share, SHORTEST), self._longest)
+        size = min(math.ceil(seconds / cost), unlent, MOST_OUTPUTS)
+        worker = self._take()
+        self._due[worker] = max(self._due[worker], now) + size * cost
+        return worker, size, min(max(seconds, least), self._longest) / SHARE
 
-    def next_worker(self, unlent: int) -> int | None:
-        """Return an idle worker or, unless the round is ending, one with no second task."""
-        if self.idle:
-            worker = self.idle.pop()
-            self._single[worker] = None
-        elif self._single and self._outputs and self.workers > 1 and unlent > 8 * self.workers:
+    def _take(self) -> int:
+        """Return an idle worker, or else one with no second task."""
+        if self._idle:
+            worker = self._idle.pop()
+            self._single[worker], self._sent[worker] = None, perf_counter()
+        else:
             worker = next(iter(self._single))
             del self._single[worker]
-        else:
-            return None
         self.queued[worker] += 1
         return worker
-
-    def task_size(self, unlent: int) -> tuple[int, float]:
-        """Return the outputs and the seconds to allow the next task."""
-        if not self._outputs:
-            return 1, LONGEST
-        cost = max(self.seconds_per_output, 1e-9)
-        share = unlent * cost / (3 * self.workers) if self.workers > 1 else LONGEST
-        seconds = min(max(share, SHORTEST), LONGEST)
-        return min(math.ceil(seconds / cost), MOST_OUTPUTS), 1.5 * seconds
 
     def finished(self, worker: int, outputs: int, seconds: float) -> None:
         self.queued[worker] -= 1
         if self.queued[worker]:
             self._single[worker] = None
+            self._due[worker] = perf_counter() + self._longest
         else:
             del self._single[worker]
-            self.idle.append(worker)
+            self._idle.append(worker)
+            self._due[worker] = 0
         memory = 1 - 1 / (2 * self.workers)
+        if sent := self._sent.pop(worker, None):
+            self._delay += (1 - memory) * (perf_counter() - sent - seconds - self._delay)
         self._seconds = memory * self._seconds + seconds
         self._outputs = memory * self._outputs + outputs

@@ -25,6 +25,7 @@ class Streams:
     """
 
     def __init__(self, seed: int, phase: int) -> None:
+        self.origin = seed, phase
         self._bits = Philox(_Spawner(self))  # type: ignore[arg-type]
         self._rng = Generator(self._bits)
         self._counter = [0, 0, 0, 0]
