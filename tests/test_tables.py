@@ -304,7 +304,7 @@ def test_the_fast_reader_agrees_with_the_plain_one(file, monkeypatch):
     text = lines("A title\n\nsystem;rep;y", "{};{};{}", cells).replace("s7;30;", "\ns7;30;")
     plain = read(file(text))
     monkeypatch.setattr(sources, "LARGE", 20_000)
-    assert sources._with_arrow("", text.encode(), ";") and read(file(text)) == plain
+    assert sources._with_arrow(text.encode(), ";") and read(file(text)) == plain
     with pytest.raises(parsel.InputError, match="row 3005, column y"):
         read(file(text + "s1;99;oops\n"))
 

@@ -27,14 +27,14 @@ FORMS = {  # by decimal mark
     )
     for mark, other in (".,", ",.")
 }
-PART = 1 << 18
+PART = 1 << 20
 
 
 @dataclass
 class Cells:
     """`text` holds the source's cells column after column. `rows` and `columns` are those in use.
 
-    `kinds` and `plain` have a row for each of the source's columns. `lines` number its rows.
+    `rows` rise. `kinds` and `plain` have a row for each source column, and `lines` number its rows.
     """
 
     name: str
@@ -48,6 +48,7 @@ class Cells:
     delimiter: str = ""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    _coded: dict[int, tuple[Ints, list[str]]] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(cls, name: str, text: Any, lines: Ints) -> Cells:
@@ -79,13 +80,17 @@ class Cells:
         return [self.cell(row, column) for column in range(len(self.columns))]
 
     def column(self, column: int) -> Any:
-        whole = self.text.slice(int(self.columns[column]) * len(self.lines), len(self.lines))
-        return _trimmed(whole).take(self.rows)
+        low, high = (self.rows[0], self.rows[-1] + 1) if len(self.rows) else (0, 0)
+        span = self.text.slice(self.columns[column] * len(self.lines) + low, high - low)
+        return _trimmed(span if len(span) == len(self.rows) else span.take(self.rows - low))
 
     def distinct(self, column: int) -> tuple[Ints, list[str]]:
         """Return each row's code, and the text for each code, in order of first appearance."""
-        encoded = self.column(column).dictionary_encode()
-        return encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
+        if column not in self._coded:
+            encoded = self.column(column).dictionary_encode()
+            self._coded[column] = encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
+            pa.default_memory_pool().release_unused()
+        return self._coded[column]
 
     def title(self, column: int) -> str:
         return (self.names and self.names[column]) or str(self.columns[column] + 1)

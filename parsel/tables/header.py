@@ -44,7 +44,7 @@ def split(cells: Cells, header: str | None = None, designs: bool = False) -> Cel
             raise InputError(
                 f"{cells.name}, row {line}: a second table starts. Keep one to a file."
             )
-    return replace(body, rows=np.delete(body.rows, repeats))
+    return replace(body, rows=np.delete(body.rows, repeats)) if repeats else body
 
 
 def _has_row_names(body: Cells) -> bool:

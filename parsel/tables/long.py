@@ -34,27 +34,7 @@ def read(cells: Cells, hints: Hints, notes: list[str], alone: str | None = None)
         if len(trimmed.rows) < len(cells.rows):
             return read(trimmed, hints, notes, alone)
     owner, labels, systems = identify(roles.by, len(cells.rows), alone)
-    outputs = cells.numbers([roles.response.index], hints.decimal)[0]
-    run = _numbered(roles.run) if roles.run else None
-    keys = owner if run is None else owner.astype(np.int64) * (int(run.max()) + 1) + run
-    order = (
-        np.lexsort((roles.time.values, keys))
-        if roles.time and hints.per_run
-        else np.argsort(keys, kind="stable")
-    )
-    owner, outputs, keys = owner[order], outputs[order], keys[order]
-    if run is None:
-        _refuse_steps(roles, hints)
-        run = positions(np.bincount(owner))
-    else:
-        starts = np.flatnonzero(np.diff(keys, prepend=-1))
-        if len(starts) < len(keys):
-            _refuse_repeats(roles, hints, order[np.argmin(np.diff(keys)) + 1])
-            outputs = _per_run(outputs, starts, hints.per_run)
-        owner, run = owner[starts], run[order][starts]
-        if np.bincount(run).max() == 1:  # numbered through the whole table
-            run = positions(np.bincount(owner))
-    runs = Runs.of(labels, systems, owner, run, outputs)
+    runs = Runs.of(labels, systems, *_sorted(owner, roles, hints))
     runs.read = (
         f"a row a replication; {f'systems by {titles(roles.by)}; ' * bool(roles.by)}response "
         f"{roles.response.title}"
@@ -65,6 +45,30 @@ def read(cells: Cells, hints: Hints, notes: list[str], alone: str | None = None)
                 f"--by {column.title} looks like the number of a replication, not like a system."
             )
     return runs
+
+
+def _sorted(owner: Ints, roles: Roles, hints: Hints) -> tuple[Ints, Ints, Floats]:
+    """Return each replication's system, number and output, system after system."""
+    outputs = roles.response.cells.numbers([roles.response.index], hints.decimal)[0]
+    if not roles.run:
+        _refuse_steps(roles, hints)
+        order = np.argsort(owner, kind="stable")
+        return owner[order], positions(np.bincount(owner)), outputs[order]
+    run = _numbered(roles.run)
+    if _once_each(owner, run):
+        order = np.argsort(_keys(owner, run))
+        outputs = outputs[order]
+    else:
+        keys = _keys(owner, run)
+        order = np.lexsort((roles.time.values, keys) if roles.time and hints.per_run else [keys])
+        first = np.diff(keys[order], prepend=-1) > 0
+        _refuse_repeats(roles, hints, order[np.argmin(first)])
+        outputs = _per_run(outputs[order], np.flatnonzero(first), hints.per_run)
+        order = order[first]
+    owner, run = owner[order], run[order]
+    if np.bincount(run).max() == 1:  # numbered through the whole table
+        run = positions(np.bincount(owner))
+    return owner, run, outputs
 
 
 def one_measure(cells: Cells, hints: Hints) -> tuple[Cells, Hints]:
@@ -145,13 +149,23 @@ def _systems(
         settled = size == len(candidates) > 1 or all(
             is_fixed_within(c, groups) for c in candidates[size:]
         )
-        unique = run and run.repeats and combined([groups, run.coded[0]]).max() + 1 == len(groups)
-        if unique or (settled and (size == 1 or (not named and not run))):
+        if settled and (size == 1 or (not named and not run)):
+            return candidates[:size]
+        if run and run.repeats and _once_each(groups, run.coded[0]):
             return candidates[:size]
     raise InputError(
         f"{columns[0].cells.name}: which columns tell the systems apart? Give `by` for each, "
         f"from: {titles(candidates or columns)}."
     )
+
+
+def _once_each(owner: Ints, run: Ints) -> bool:
+    """Whether no system has two rows with one run's number."""
+    return bool(np.diff(np.sort(_keys(owner, run))).all())
+
+
+def _keys(owner: Ints, run: Ints) -> Ints:
+    return owner.astype(np.int64) * (int(run.max()) + 1) + run
 
 
 def _response(candidates: list[Column], by: list[Column], columns: list[Column]) -> Column:

@@ -19,6 +19,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from parsel.errors import InputError
+from parsel.stats import Ints
 from parsel.tables.cells import Cells
 from parsel.tables.decoding import as_utf8
 from parsel.tables.titles import NETLOGO_RUN
@@ -59,7 +60,11 @@ def from_file(path: str, encoding: str | None = None, sheet: str | None = None) 
     data, doubts = as_utf8(name, data, encoding)
     if (delimiter := _delimiter(data)) != " ":
         data = data.replace("\N{NO-BREAK SPACE}".encode(), b" ")  # or one label would be two
-    cells = _with_arrow(name, data, delimiter) or _from_rows(name, _rows(name, data, delimiter))
+    if fast := _with_arrow(data, delimiter):
+        del data  # frees its memory
+        cells = Cells.of(name, *fast)
+    else:
+        cells = _from_rows(name, _rows(name, data, delimiter))
     cells.delimiter = delimiter
     cells.warnings += doubts
     return cells
@@ -121,8 +126,8 @@ def _from_rows(name: str, rows: Sequence[Sequence[str]]) -> Cells:
     return Cells.of(name, pa.array(list(cells), pa.large_string()), np.arange(1, len(rows) + 1))
 
 
-def _with_arrow(name: str, data: bytes, delimiter: str) -> Cells | None:
-    """Read a long file fast, if all its rows below any titles have one length."""
+def _with_arrow(data: bytes, delimiter: str) -> tuple[Any, Ints] | None:
+    """Return a long file's cells and line numbers, if its rows below any titles are alike."""
     if len(data) < LARGE:
         return None
     lines = data[:LARGE].decode(errors="ignore").splitlines()[:100]
@@ -143,7 +148,7 @@ def _with_arrow(name: str, data: bytes, delimiter: str) -> Cells | None:
     except pa.ArrowInvalid:
         return None
     text = pa.chunked_array([chunk for column in table.columns for chunk in column.chunks])
-    return Cells.of(name, text, np.arange(skip + 1, skip + 1 + table.num_rows))
+    return text, np.arange(skip + 1, skip + 1 + table.num_rows)
 
 
 def _workbook(name: str, data: bytes, sheet: str | None) -> list[list[str]]:

@@ -36,7 +36,7 @@ def without_labelled(cells: Cells, notes: list[str]) -> Cells:
             f"{cells.name}: left out row {cells.lines[cells.rows[row]]} ({word})"
             f"{f' and {more:,} more' * bool(more)}: a total or a remark is not a replication."
         )
-    return cells.only(~drop)
+    return cells.only(~drop) if drop.any() else cells
 
 
 def _marked(column: Column) -> Mask:
