@@ -48,6 +48,8 @@ class Bounds(Procedure):
         self.trusted = sequences.outputs_to_trust_constant(self.alpha)
         self.total = Summary.empty(self.k) if self.data is None else self.data.copy()
         self.upper, self.lower = self._bounds(self.total)
+        # Loads SciPy's solver with the other imports, and not between two rounds.
+        sequences.critical_value(self.n0, UPPER_SHARE * self.alpha, UPPER_PRIOR)
 
     def _bounds(self, summary: Summary) -> tuple[Floats, Floats]:
         tail_up, tail_down = UPPER_SHARE * self.alpha, (1 - UPPER_SHARE) * self.alpha / self.k
