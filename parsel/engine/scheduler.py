@@ -11,6 +11,8 @@ SHORTEST, LONG, LONGEST = 0.001, 0.2, 0.6  # seconds a task
 TASK_RATE = 200  # a second; past it, tasks grow from LONG towards LONGEST to spare the master
 SHARE = 0.75  # of the time that the round has left
 DELAYS = 5  # what is left of a round is not split again if it is shorter than so many round trips
+# MPICH holds 64 unread messages from one sender. Past that, tasks for idle workers would wait.
+MOST_WAITING = 24
 MOST_OUTPUTS = 1 << 24
 
 
@@ -33,7 +35,8 @@ class Scheduler:
 
     def assign(self, unlent: int) -> tuple[int, int, float] | None:
         """Return a worker, and the outputs and seconds to allow it, or None if all have enough."""
-        if not (unlent and (self._idle or self._single)):
+        may_queue = self._single and self.workers - len(self._single) < MOST_WAITING
+        if not (unlent and (self._idle or may_queue)):
             return None
         if not self._outputs:
             return (self._take(), 1, LONG) if self._idle else None
