@@ -124,7 +124,7 @@ def main() -> None:
         ),
         "workers": (
             ["Replications", "1 worker", "2 workers", "Ratio"],
-            two_workers(2 if quick else 100, min(runs, 3)),
+            two_workers(2 if quick else 100, runs),
         ),
     }
     for name, (header, rows) in parts.items():

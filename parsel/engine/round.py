@@ -22,7 +22,7 @@ class Round:
     def __init__(self, request: Request, vectorized: bool) -> None:
         self.size = request.size
         # Wide enough to hide the cost of a call; narrow enough to share, and to stay in cache.
-        self.block = min(max(self.size // 256, 1024), 32768)
+        self.block = min(max(self.size // 256, 1024), 1 << 17)
         self.systems, self.starts, self.counts = request.systems, request.starts, request.counts
         self.rows_per_system: Ints | None = None
         if request.counts.max() > self.block:
