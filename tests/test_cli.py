@@ -75,3 +75,12 @@ def test_a_worker_loads_nothing_heavy():
     heavy = "{'scipy.stats', 'scipy.special', 'numba', 'mpi4py', 'rich', 'pandas', 'matplotlib'}"
     done = run(python("-c", f"import parsel.cli, sys; print({heavy} & set(sys.modules))"))
     assert done.stdout == "set()\n"
+
+
+@pytest.mark.parametrize("ranks", [None, 3])
+def test_what_a_model_prints_at_exit_stays_out_of_the_json(ranks, tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import atexit\natexit.register(print, 'bye')\nXS = [0]\ndef f(x, rng): return rng.random()"
+    )
+    result = cli_json("screen", "mine.py:f", "--systems", "mine.py:XS", ranks=ranks, cwd=tmp_path)
+    assert result["replications"] == 20

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import contextlib
 import functools
 import os
@@ -127,3 +128,5 @@ def _stdout_to_stderr() -> Iterator[None]:
         sys.stdout.flush()
         os.dup2(saved, 1)
         os.close(saved)
+        # Runs before the model's own exit handlers. numba's prints, under Open MPI.
+        atexit.register(os.dup2, 2, 1)
