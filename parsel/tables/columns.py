@@ -31,7 +31,7 @@ class Column:
     def values(self) -> Floats:
         return self.cells.numbers([self.index], strict=False)[0]
 
-    @functools.cached_property
+    @property
     def coded(self) -> tuple[Ints, list[str]]:
         return self.cells.distinct(self.index)
 
