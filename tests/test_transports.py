@@ -91,7 +91,8 @@ def test_a_failure_does_not_wait_for_a_long_replication(how, tmp_path):
 def test_a_worker_that_dies_ends_the_run(model, how):
     done = fail(model, how)
     assert done.returncode == done.stderr.count("parsel: error") == 1
-    assert re.search(r"exited (with status 0 )?on system \d.*, seed 4", done.stderr)
+    who = "A worker exited with status 0" if how == "workers" else r"Rank \d exited"
+    assert re.search(rf"{who} on system \d.*, seed 4", done.stderr)
 
 
 def test_a_rank_outlives_its_forks():
