@@ -99,7 +99,7 @@ def screen_data(
     if procedure not in ("sttb", "dsttb"):
         raise InputError(f"{procedure} needs a model to simulate. Use `procedure` sttb or dsttb.")
     for name in sorted(
-        options.keys() & {*keywords.RUN, "n0", "worker_screen"} - {"minimize", "quiet"}
+        options.keys() & {*keywords.RUN, "n0", "worker_screen"} - {"minimize", "quiet", "rare"}
     ):
         raise InputError(f"Nothing is simulated, so `{name}` would be ignored. Leave it out.")
     return transports.on_master(lambda: recorded.screen(plan, outputs, systems, options))

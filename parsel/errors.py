@@ -19,3 +19,7 @@ class ModelError(ParselError):
 
 class ParselWarning(UserWarning):
     """Something casts doubt on a result. The text is also in ``result.warnings``."""
+
+
+class EarlyWarning(ParselWarning):
+    """A warning given while the run goes on."""

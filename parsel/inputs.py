@@ -123,7 +123,7 @@ def _systems(systems: Any, runs: Runs | None, hints: Hints) -> Inputs:
 
 
 def _with_runs(inputs: Inputs, runs: Runs, data: Any) -> Inputs:
-    inputs.data = Summary.empty(len(inputs.systems))
+    inputs.data = Summary.empty(len(inputs.systems), runs.summary.extremes is not None)
     own = inputs.systems is runs.systems
     inputs.data[slice(None) if own else runs.for_systems(inputs.systems, inputs.labels)] = (
         runs.summary

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from parsel.errors import InputError
+from parsel.stats import sequences
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,16 @@ class Option:
         if isinstance(value, numbers.Real) and math.isfinite(value):
             return self.type is float or (self.type is int and value == math.floor(value))
         return self.type is str and isinstance(value, str | os.PathLike)
+
+
+class Range(Option):
+    """Two numbers, the lower first."""
+
+    def check(self, name: str, value: Any) -> Any:
+        ends = list(value) if isinstance(value, list | tuple | np.ndarray) else []
+        if len(ends) == 2 and all(map(self._has_type, ends)) and ends[0] < ends[1]:
+            return [float(end) for end in ends]
+        raise InputError(f"`{name}` must be {self.must_be}, not {value!r}.")
 
 
 def _flag(help: str) -> Option:
@@ -77,6 +88,15 @@ RUN = {
     "budget": _count(1, "most replications to run"),
     "max_time": _seconds("most seconds to run"),
     "batch_means": _count(1, "treat the average of this many replications as one output"),
+    "rare": Option(
+        float,
+        "events this rare may matter: give each system 6/X replications first",
+        "a probability from 1e-9 to below 1, such as 0.01",
+        lambda chance: 1e-9 <= chance < 1,
+    ),
+    "timeout": _seconds("most seconds for one replication"),
+    "retries": _count(0, "further tries of a replication that fails, on the same stream"),
+    "on_failure": _choice("end the run (default), or go on without that system", "stop", "drop"),
     "checkpoint": Option(str, "file to save progress in, and to resume from", "a path", bool),
     "checkpoint_every": _seconds("seconds between checkpoints (default: 60)"),
     "quiet": _flag("show no progress"),
@@ -88,6 +108,11 @@ PROCEDURE = {
     "alpha": _error_rate("the chance of error (default: 0.05)"),
     "n0": _count(2, "first outputs of each system"),
     "crn": _flag("common random numbers: every system gets the same streams"),
+    "bounds": Range(
+        float,
+        "all outputs lie in this range; the guarantee then assumes no distribution",
+        "two finite numbers, the lower first",
+    ),
     "pooled": _flag("assume that all systems have one variance"),
     "rule": _choice("form of the screen to the best", "modified", "original"),
     "worker_screen": _choice("screen on workers", "none", "sttb", "dsttb", "dsttb+sttb"),
@@ -143,7 +168,7 @@ REPLAY = {
     "count": _count(1, "replications from there on (default: 1)"),
     "phase": _count(0, "the part of the run (default: 0)"),
 }
-NOT_FOR_EVALUATE = {"checkpoint", "checkpoint_every"}
+NOT_FOR_EVALUATE = {"checkpoint", "checkpoint_every", "on_failure"}
 
 
 def check(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -179,4 +204,8 @@ def for_procedure(options: Mapping[str, Any]) -> dict[str, Any]:
     own = {name: value for name, value in options.items() if name in PROCEDURE | SCREEN_FIRST}
     if "standard" in own and options.get("minimize"):
         own["standard"] = -own["standard"]
+    if "bounds" in own and options.get("minimize"):
+        own["bounds"] = [0.0 - end for end in reversed(own["bounds"])]
+    if "rare" in options:
+        own["least"] = sequences.outputs_to_see(options["rare"] * options.get("batch_means", 1))
     return own

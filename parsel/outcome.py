@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import platform
 import warnings
-from dataclasses import dataclass, replace
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+import parsel
 from parsel.engine import launcher
 from parsel.engine.driver import Clock
 from parsel.errors import ParselWarning
@@ -28,6 +31,7 @@ class Outcome:
     timing: Timing
     warnings: list[str]
     complete: bool = True
+    notes: list[str] = field(default_factory=list)
 
 
 def as_timing(clock: Clock, workers: int, transport: str) -> Timing:
@@ -36,7 +40,7 @@ def as_timing(clock: Clock, workers: int, transport: str) -> Timing:
     return Timing(*seconds, utilization, workers, transport, clock.tasks)
 
 
-def as_result(name: str, outcome: Outcome, inputs: Inputs) -> Result:
+def as_result(name: str, outcome: Outcome, inputs: Inputs, warned: Collection[str] = ()) -> Result:
     """Put an outcome in the user's terms: their systems, their sign, best first."""
     found = outcome.conclusion
     mean = np.where(found.summary.n > 0, found.summary.mean, np.nan)
@@ -55,7 +59,8 @@ def as_result(name: str, outcome: Outcome, inputs: Inputs) -> Result:
     notes = [*outcome.warnings, *inputs.warnings]
     if launcher.is_master():
         for note in notes:
-            warnings.warn(note, ParselWarning, stacklevel=5)
+            if note not in warned:
+                warnings.warn(note, ParselWarning, stacklevel=5)
     return Result(
         procedure=name,
         status="complete" if outcome.complete else "stopped",
@@ -68,4 +73,15 @@ def as_result(name: str, outcome: Outcome, inputs: Inputs) -> Result:
         settings=settings,
         history=outcome.history,
         timing=outcome.timing,
+        notes=outcome.notes,
+        versions=versions(),
     )
+
+
+def versions() -> dict[str, str]:
+    """Return the versions that decide what a seed gives."""
+    return {
+        "parsel": parsel.__version__,
+        "numpy": np.__version__,
+        "python": platform.python_version(),
+    }

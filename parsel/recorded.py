@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
@@ -18,7 +19,7 @@ from parsel.procedures import Plan
 from parsel.procedures.one_stage import OneStage
 from parsel.procedures.sttb import STTB
 from parsel.result import Result
-from parsel.stats import Floats, Ints, shape
+from parsel.stats import Floats, Ints, Mask, shape
 from parsel.tables.hints import Hints
 from parsel.tables.runs import Runs
 
@@ -30,13 +31,17 @@ def screen(plan: Plan, data: Any, designs: Any, options: dict[str, Any]) -> Resu
     procedure = plan.build(k)
     assert isinstance(procedure, OneStage)
     procedure.total = -runs.summary if minimize else runs.summary
-    notes = _about_single_runs(runs)
+    least = plan.options.get("least", 2)
+    enough = runs.summary.n >= least
+    notes = _about_short_systems(runs, enough, least, options.get("rare"))
     if isinstance(procedure, STTB) and procedure.crn:
-        systems, outputs = _paired(runs, notes)
+        systems, outputs = _paired(runs, enough, notes)
         if len(systems) > 1:
             procedure.alive = procedure.screen_paired(systems, -outputs if minimize else outputs)
-    else:
+    elif enough.any():
+        procedure.alive = np.flatnonzero(enough | (runs.summary.n < 2))
         procedure.alive = procedure.screen_on_master(None)
+    procedure.alive = np.union1d(procedure.alive, np.flatnonzero(~enough))
     conclusion = procedure.conclude()
     sample = _sample(runs)
     if not options.get("crn") and (correlation := shape.clear_correlation(sample)):
@@ -45,33 +50,45 @@ def screen(plan: Plan, data: Any, designs: Any, options: dict[str, Any]) -> Resu
             "numbers. The guarantee assumes that they are independent. Use --crn (crn=True), which "
             "allows for that, and usually drops more systems."
         )
-    notes += cautions.about_outputs(conclusion, sample, recorded=True)
+    seen = cautions.Shape.of(sample, options, recorded=True)
+    notes += cautions.about_outputs(conclusion, seen)
+    conclusion = replace(conclusion, guarantee=seen.qualified(conclusion.guarantee))
+    remarks = cautions.about_few_outputs(runs.summary.n, conclusion.survivors, options)
+    if "rare" in options and enough.all():
+        remarks.append(
+            f"There are enough runs for events as rare as {options['rare']:g}: each system has "
+            f"the {least:,} needed."
+        )
     settings = session.settings(plan, inputs, procedure, options)
     del settings["n0"]
     settings |= {name: options[name] for name in READ if name in options}
     total, seconds = int(runs.summary.n.sum()), perf_counter() - started
     history = [{"round": 1, "replications": total, "survivors": len(conclusion.survivors)}]
     timing = as_timing(Clock(wall=seconds, master_screen=seconds), 1, "serial")
-    outcome = Outcome(conclusion, None, total, settings, history, timing, notes)
+    outcome = Outcome(conclusion, None, total, settings, history, timing, notes, notes=remarks)
     return as_result(plan.name, outcome, inputs)
 
 
-def _about_single_runs(runs: Runs) -> list[str]:
-    few = np.flatnonzero(runs.summary.n < 2)
+def _about_short_systems(runs: Runs, enough: Mask, least: int, rare: float | None) -> list[str]:
+    few = np.flatnonzero(~enough)
     if not few.size:
         return []
     names = ", ".join(runs.labels[i] for i in few[:5].tolist()) + ", ..." * (len(few) > 5)
+    cause = "A system with one replication, or none, cannot be screened out."
+    if rare:
+        cause = (
+            f"There are not enough runs for events as rare as {rare:g}: a system needs {least:,} "
+            "before it can be screened out."
+        )
     return [
-        f"A system with one replication, or none, cannot be screened out. {len(few):,} "
-        f"{'are' if len(few) > 1 else 'is'} kept for that reason: {names}."
+        f"{cause} {len(few):,} {'are' if len(few) > 1 else 'is'} kept for that reason: {names}."
     ]
 
 
-def _paired(runs: Runs, notes: list[str]) -> tuple[Ints, Floats]:
-    """Return the systems with two or more outputs, and those of the replications that all have."""
+def _paired(runs: Runs, enough: Mask, notes: list[str]) -> tuple[Ints, Floats]:
+    """Return the systems with `enough` outputs, and those of the replications that all have."""
     if runs.outputs is None or runs.replication is None:
         raise InputError("`crn` needs each replication's output, which summaries do not have.")
-    enough = runs.summary.n > 1
     usable = np.repeat(enough, runs.summary.n)
     shared = (
         np.bincount(runs.replication[usable], minlength=runs.replication.max() + 1) == enough.sum()

@@ -6,7 +6,7 @@ import json
 import math
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,6 +17,7 @@ from parsel.procedures.base import Guarantee
 from parsel.stats import Floats, Ints
 
 FORMAT = 1
+LATER_KEYS = "notes", "failed", "versions"  # that a stored result may lack
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Record:
     """One system: its position in `systems`, and the count, mean and spread of its outputs.
 
     `mcb` is given by nsgs: an interval for this mean minus the best of the other survivors'.
+    `reason` says why a system that failed was dropped.
     """
 
     index: int
@@ -33,12 +35,13 @@ class Record:
     mean: float
     std: float
     mcb: tuple[float, float] | None = None
+    reason: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         mean, std = (None if math.isnan(x) else x for x in (self.mean, self.std))
         entry = vars(self) | {"system": plain(self.system), "mean": mean, "std": std}
-        del entry["mcb"]
-        return entry | ({"mcb": list(self.mcb)} if self.mcb else {})
+        entry["mcb"] = self.mcb and list(self.mcb)
+        return {key: x for key, x in entry.items() if x or key not in ("mcb", "reason")}
 
     @classmethod
     def from_dict(cls, entry: dict[str, Any]) -> Record:
@@ -54,6 +57,7 @@ class Record:
             mean,
             std,
             mcb,
+            entry.get("reason"),
         )
 
 
@@ -118,6 +122,8 @@ class Result:
 
     `survivors` are best first, with the `selected` system, if any, at their head. `status` is
     "complete", or "stopped" if the run ended before it reached the guarantee asked for.
+    `warnings` cast doubt on the result, and `notes` only inform. `failed` has the systems that were
+    dropped under ``on_failure="drop"``.
     """
 
     procedure: str
@@ -131,21 +137,26 @@ class Result:
     settings: dict[str, Any]
     history: list[dict[str, int]]
     timing: Timing
+    notes: list[str] = field(default_factory=list)
+    failed: list[Record] = field(default_factory=list)
+    versions: dict[str, str] = field(default_factory=dict)
 
     format: ClassVar[int] = FORMAT
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result in JSON's types."""
         guarantee = asdict(self.guarantee)
-        optional = [key for key in ("epsilon", "standard") if guarantee[key] is None]
-        return {
+        optional = [key for key in ("epsilon", "standard", "among") if guarantee[key] is None]
+        stored = {
             "format": FORMAT,
             **vars(self),
             "guarantee": {key: value for key, value in guarantee.items() if key not in optional},
             "selected": self.selected and self.selected.to_dict(),
             "survivors": [record.to_dict() for record in self.survivors],
             "timing": asdict(self.timing),
+            "failed": [record.to_dict() for record in self.failed],
         }
+        return {key: x for key, x in stored.items() if self.versions or key not in LATER_KEYS}
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), allow_nan=False)
@@ -181,7 +192,8 @@ class Result:
             stored["selected"] = stored["selected"] and Record.from_dict(stored["selected"])
             stored["survivors"] = [Record.from_dict(entry) for entry in stored["survivors"]]
             stored["timing"] = Timing(**stored["timing"])
-            return cls(**{f.name: stored[f.name] for f in fields(cls)})
+            stored["failed"] = [Record.from_dict(entry) for entry in stored.get("failed", [])]
+            return cls(**{f.name: stored[f.name] for f in fields(cls) if f.name in stored})
         except InputError:
             raise
         except OSError as error:

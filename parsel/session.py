@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import math
 import secrets
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
+
+import numpy as np
 
 from parsel import cautions, failures
 from parsel.engine import driver, slurm, transports
@@ -15,7 +18,7 @@ from parsel.engine.driver import Driver, Run
 from parsel.engine.signals import signals
 from parsel.engine.transports.base import Transport, WorkerDied
 from parsel.engine.worker import Simulator
-from parsel.errors import InputError
+from parsel.errors import EarlyWarning, InputError
 from parsel.inputs import Inputs
 from parsel.models import loader
 from parsel.models.systems import fingerprint
@@ -25,6 +28,7 @@ from parsel.procedures import Plan
 from parsel.procedures.base import Procedure
 from parsel.report.progress import Progress, status_of
 from parsel.result import Result
+from parsel.stats.summary import Summary
 
 
 @dataclass
@@ -35,6 +39,8 @@ class Session:
     inputs: Inputs
     options: dict[str, Any]
     run: Run | None = field(init=False, default=None)
+    _warned: list[str] = field(init=False, default_factory=list)
+    _next_look: int = field(init=False, default=1)  # at the outputs' shape, in rounds
 
     def execute(self, begin: Callable[[], Run] | None = None) -> Result:
         """Drive the run that `begin` returns on the master; by default, a new one."""
@@ -47,7 +53,7 @@ class Session:
             options.get("workers"),
             token,
         )
-        return as_result(self.plan.name, outcome, inputs)
+        return as_result(self.plan.name, outcome, inputs, self._warned)
 
     def new_run(self, procedure: Procedure) -> Run:
         seed = self.options.get("seed", secrets.randbits(32))
@@ -59,7 +65,9 @@ class Session:
             return self.new_run(self.plan.build(k))
         if self.simulator.batch > 1:
             raise InputError("`data` holds single outputs, so it cannot go with `batch_means`.")
+        _check_bounds(data, self.options.get("bounds"))
         run = self.new_run(self.plan.build(k, -data if self.simulator.minimize else data))
+        run.ledger.counts = data.n.copy()
         # The data may come from a run with this very seed, even one that itself began from data.
         run.phase = 16 * (1 + int(data.digest()[:12], 16))
         return run
@@ -77,6 +85,7 @@ class Session:
 
         def on_tick() -> None:
             progress.update()
+            self._warn_early(run)
             if checkpoint:
                 checkpoint.save_if_due(run, stopping=bool(loop.stop))
 
@@ -93,6 +102,19 @@ class Session:
         if loop.failure:
             raise failures.explain(loop.failure, self.inputs, run.seed, options)
         return self._outcome(run, loop, checkpoint.notes() if checkpoint else [])
+
+    def _shape(self, run: Run) -> cautions.Shape:
+        return cautions.Shape.of(run.sample, self.options, run.procedure.adapts())
+
+    def _warn_early(self, run: Run) -> None:
+        """Look at the outputs' shape after rounds 1, 2, 4, 8 and so on, if the run goes on."""
+        if len(run.history) < self._next_look or not run.round:
+            return
+        self._next_look = 2 * len(run.history)
+        if not self._warned:
+            self._warned = self._shape(run).warnings()
+            for warning in self._warned:
+                warnings.warn(warning, EarlyWarning, stacklevel=1)
 
     def _checkpoint(self, run: Run, say: Callable[[str], None]) -> Checkpoint:
         inputs, options = self.inputs, self.options
@@ -113,11 +135,14 @@ class Session:
         limits = ["budget", *READ] + ["max_time"] * (loop.stop == driver.MAX_TIME)
         in_force |= {name: self.options[name] for name in limits if name in self.options}
         notes += [] if complete else [cautions.about_stop(loop, self.options)]
-        notes += cautions.about_outputs(conclusion, run.sample, run.unseeded)
+        seen = self._shape(run)
+        notes += cautions.about_outputs(conclusion, seen, run.unseeded)
+        conclusion = replace(conclusion, guarantee=seen.qualified(conclusion.guarantee))
+        few = cautions.about_few_outputs(run.ledger.counts, conclusion.survivors, self.options)
         timing = as_timing(run.clock, loop.transport.workers, loop.transport.name)
         history = list(run.history)
         return Outcome(
-            conclusion, run.seed, run.replications, in_force, history, timing, notes, complete
+            conclusion, run.seed, run.replications, in_force, history, timing, notes, complete, few
         )
 
 
@@ -131,7 +156,19 @@ def settings(
         found["bound"] = procedure.k
     if options.get("batch_means", 1) > 1:
         found["batch_means"] = options["batch_means"]
-    return found
+    return found | {name: options[name] for name in ("rare", "bounds") if name in options}
+
+
+def _check_bounds(data: Summary, bounds: list[float] | None) -> None:
+    if bounds is None:
+        return
+    low, high = (data.mean, data.mean) if data.extremes is None else (data.low, data.high)
+    outside = np.flatnonzero((data.n > 0) & ((low < bounds[0]) | (high > bounds[1])))
+    if outside.size:
+        raise InputError(
+            f"In `data`, system {outside[0]} has outputs outside the `bounds` {bounds[0]:g} to "
+            f"{bounds[1]:g}. Give bounds that hold every possible output."
+        )
 
 
 def time_limits(options: dict[str, Any]) -> dict[str, float]:
@@ -143,8 +180,8 @@ def time_limits(options: dict[str, Any]) -> dict[str, float]:
 
 def simulator(inputs: Inputs, options: dict[str, Any]) -> Simulator:
     assert inputs.model is not None
-    minimize, crn = options.get("minimize", False), options.get("crn", False)
-    return Simulator(inputs.model, inputs.systems, minimize, crn, options.get("batch_means", 1))
+    given = {name: options[name] for name in ("minimize", "crn", "bounds") if name in options}
+    return Simulator(inputs.model, inputs.systems, batch=options.get("batch_means", 1), **given)
 
 
 def check_limits(

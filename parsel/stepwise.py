@@ -17,15 +17,18 @@ from parsel.procedures.group import OpenGroup
 from parsel.result import Result
 from parsel.session import Session
 
-KEYWORDS = "alpha", "n0", "rule", "split", "minimize", "seed", "workers", "batch_means", "quiet"
+KEYWORDS = (
+    *("alpha", "n0", "rule", "split", "rare"),
+    *("minimize", "seed", "workers", "batch_means", "timeout", "retries", "quiet"),
+)
 
 
 class GroupScreening:
     """Select among up to `k` systems that arrive in groups. The guarantee is that of `group`.
 
     Strictly, that needs the groups not to depend on earlier outputs; see docs/guarantees.md.
-    It takes the keywords `alpha`, `n0`, `rule`, `split`, `minimize`, `seed`, `workers`,
-    `batch_means` and `quiet`.
+    It takes the keywords `alpha`, `n0`, `rule`, `split`, `rare`, `minimize`, `seed`, `workers`,
+    `batch_means`, `timeout`, `retries` and `quiet`.
 
     >>> search = GroupScreening(lambda x, rng: rng.normal(-((x - 3) ** 2)), k=10, delta=0.5, seed=1)
     >>> search.add([0, 2]).selected.system
@@ -59,7 +62,7 @@ class GroupScreening:
 
         def begin() -> Run:
             run = copy.deepcopy(self._run) or session.new_run(
-                OpenGroup(k=self._k, **self._plan.options)
+                OpenGroup(k=self._k, **self._plan.keywords())
             )
             assert isinstance(run.procedure, OpenGroup)
             run.procedure.admit(len(self._systems), len(known))

@@ -7,6 +7,7 @@ import contextlib
 import functools
 import os
 import sys
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from typing import Any
 from parsel import api
 from parsel.doctor import examine
 from parsel.engine import launcher, transports
-from parsel.errors import InputError
+from parsel.errors import EarlyWarning, InputError
 from parsel.models.command import command
 from parsel.report import files, text, wording
 from parsel.result import Result
@@ -95,7 +96,7 @@ def _report(
         if os.path.realpath(path) in map(os.path.realpath, inputs):
             raise InputError(f"`out` would overwrite {path}, which this run reads. Give another.")
         transports.on_master(functools.partial(files.check, path))
-    with _stdout_to_stderr() if json else contextlib.nullcontext():
+    with _stdout_to_stderr() if json else contextlib.nullcontext(), _warning_early() as shown:
         result = run(first, **given)
     if launcher.is_master():
         try:
@@ -103,12 +104,33 @@ def _report(
                 result.save(path)
         finally:
             print(result.to_json() if json else result, flush=True)
-            warn(result.warnings)
+            warn([warning for warning in result.warnings if warning not in shown])
     return result.status == "complete"
 
 
-def warn(warnings: Sequence[str]) -> None:
-    for warning in warnings:
+@contextlib.contextmanager
+def _warning_early() -> Iterator[list[str]]:
+    """Print at once the warnings that come during a run, and list them."""
+    shown: list[str] = []
+    show_others = warnings.showwarning
+
+    def show(message: Any, category: type[Warning], *where: Any) -> None:
+        if category is EarlyWarning:
+            shown.append(str(message))
+            warn(shown[-1:])
+        else:
+            show_others(message, category, *where)
+
+    warnings.simplefilter("always", EarlyWarning)
+    warnings.showwarning = show  # type: ignore[assignment]
+    try:
+        yield shown
+    finally:
+        warnings.showwarning = show_others
+
+
+def warn(texts: Sequence[str]) -> None:
+    for warning in texts:
         print(
             text.wrap(f"parsel: warning: {wording.printable(warning, 2000)}"),
             file=sys.stderr,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NoReturn
 
@@ -20,6 +21,7 @@ DATA_HELP = "CSV, TSV, xlsx or NumPy files; - for standard input"
 class Parser(argparse.ArgumentParser):
     def __init__(self, **details: Any) -> None:
         super().__init__(**details, allow_abbrev=False, argument_default=argparse.SUPPRESS)
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # also -1e6, as from Python 3.14
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See {self.prog} --help.")
@@ -111,6 +113,8 @@ def _add_options(group: Any, table: Mapping[str, Option], note: str | None = "")
         }
         if option.type is bool:
             details["action"] = "store_true"
+        elif isinstance(option, options.Range):
+            details |= {"nargs": 2, "metavar": ("LOW", "HIGH"), "type": number}
         else:
             usual = {int: "N", float: "X", str: "FILE"}[option.type]
             details["metavar"] = option.metavar or "|".join(option.choices) or usual

@@ -19,7 +19,7 @@ from parsel.engine.driver import TICK, Run
 from parsel.errors import InputError
 from parsel.procedures.base import Arrays
 
-FORMAT = 1
+FORMAT = 2
 HEADER = "header.json"
 FRESH = "To start afresh, give `checkpoint` another file."
 

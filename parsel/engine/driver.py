@@ -9,6 +9,7 @@ from time import perf_counter
 
 import numpy as np
 
+from parsel.engine.ledger import Ledger
 from parsel.engine.round import Round
 from parsel.engine.scheduler import Scheduler
 from parsel.engine.signals import signals
@@ -49,10 +50,12 @@ class Run:
     history: list[dict[str, int]] = field(default_factory=list)
     clock: Clock = field(default_factory=Clock)
     unseeded: bool = False
+    ledger: Ledger = field(init=False)
     stride: int = field(init=False)
     sample: Floats = field(init=False)  # first outputs of every stride-th system; NaN if not run
 
     def __post_init__(self) -> None:
+        self.ledger = Ledger(np.zeros(self.procedure.k, dtype=np.int64))
         self.stride = math.ceil(self.procedure.k / SAMPLED_SYSTEMS)
         self.sample = np.full((math.ceil(self.procedure.k / self.stride), SAMPLE_DEPTH), np.nan)
 
@@ -68,6 +71,7 @@ class Run:
         assert self.round
         started = perf_counter()
         self.procedure.tell(self.round.answer())
+        self.ledger.record(self.round)
         entry = {"replications": self.replications, "survivors": self.procedure.remaining()}
         self.history.append({"round": len(self.history) + 1, **entry})
         self.round = None

@@ -39,6 +39,7 @@ class Round:
 
         self.status = np.zeros(len(self.counts), dtype=np.int8)
         self.mean, self.m2 = np.zeros(len(self.counts)), np.zeros(len(self.counts))
+        self.extremes = np.zeros((len(self.counts), 2)) if request.extremes else None
         self.outputs = np.zeros(self.size if request.raw else 0)
         self.loose: dict[int, Floats] = {}  # rows begun, with NaN for the outputs still to come
         self.free = [(0, self.size)]  # a heap
@@ -83,7 +84,8 @@ class Round:
         asked = self.request
         return Task(
             low, self.systems[rows], starts, counts, whole,
-            block=self.block, raw=asked.raw, screen=asked.screen, **details,
+            block=self.block, raw=asked.raw, screen=asked.screen, extremes=asked.extremes,
+            **details,
         )  # fmt: skip
 
     def record(self, reply: Reply) -> None:
@@ -109,15 +111,25 @@ class Round:
         self.loose[row][offset : offset + len(outputs)] = outputs
         if not np.isnan(self.loose[row]).any():
             rows = slice(row, row + 1)
-            self._finish(rows, Summary.of_runs(self.loose.pop(row), self.counts[rows]))
+            outputs = self.loose.pop(row)
+            self._finish(rows, Summary.of_runs(outputs, self.counts[rows], self.request.extremes))
 
     def _finish(self, rows: slice | Ints, summary: Summary) -> None:
         self.status[rows], self.mean[rows], self.m2[rows] = FINISHED, summary.mean, summary.m2
+        if self.extremes is not None:
+            self.extremes[rows] = summary.extremes
+
+    def simulated(self) -> tuple[Ints, Ints]:
+        """Return the systems of the round, and how many of each one's outputs are in whole rows."""
+        counts = np.where(self.status == WAITING, 0, self.counts)
+        if (parts := self.rows_per_system) is not None:
+            counts = np.add.reduceat(counts, np.cumsum(parts) - parts)
+        return self.request.systems, counts
 
     def answer(self) -> Answer:
         """Return what is known of the systems whose outputs are all done."""
         systems, status = self.request.systems, self.status
-        summary = Summary(self.counts, self.mean, self.m2)
+        summary = Summary(self.counts, self.mean, self.m2, self.extremes)
         if (parts := self.rows_per_system) is not None:
             status = np.minimum.reduceat(status, np.cumsum(parts) - parts)
             summary = summary.merge_runs(parts)

@@ -13,7 +13,8 @@ from parsel.procedures.base import Arrays, Procedure, Request
 from parsel.stats.summary import Summary
 
 HISTORY = "round", "replications", "survivors"
-ROUND = "status", "mean", "m2", "outputs"
+REQUEST = "systems", "starts", "counts", "phase", "raw", "extremes"
+ROUND = "status", "mean", "m2", "extremes", "outputs"
 
 
 def flatten(run: Run) -> Arrays:
@@ -21,6 +22,7 @@ def flatten(run: Run) -> Arrays:
         "procedure": _state(run.procedure),
         "clock": asdict(run.clock),
         "history": {key: np.array([entry[key] for entry in run.history], int) for key in HISTORY},
+        "counts": run.ledger.counts,
         "sample": run.sample,
         "unseeded": run.unseeded,
         "round": run.round and _round(run.round),
@@ -37,6 +39,7 @@ def fill(run: Run, arrays: Arrays) -> None:
         stored["sample"],
         stored["unseeded"],
     )
+    run.ledger.counts = stored.get("counts")
     columns = [stored["history"][key].tolist() for key in HISTORY]
     run.history = [dict(zip(HISTORY, row, strict=True)) for row in zip(*columns, strict=True)]
     if "round" in stored:
@@ -65,9 +68,7 @@ def _restore(procedure: Procedure, stored: dict[str, Any]) -> None:
 def _round(current: Round) -> dict[str, Any]:
     asked = current.request
     return {
-        "request": {
-            name: getattr(asked, name) for name in ("systems", "starts", "counts", "phase", "raw")
-        },
+        "request": {name: getattr(asked, name) for name in REQUEST},
         **{name: getattr(current, name) for name in ROUND},
         "loose": {str(row): outputs for row, outputs in current.loose.items()},
         "to_do": np.array(sorted([*current.free, *current.lent.items()]), int).reshape(-1, 2),
@@ -79,7 +80,7 @@ def _resumed_round(run: Run, stored: dict[str, Any]) -> Round:
     if again := run.procedure.ask():
         asked = replace(asked, screen=again.screen, title=again.title)
     current = Round(asked, run.vectorized)
-    vars(current).update({name: stored[name] for name in ROUND})
+    vars(current).update({name: stored.get(name) for name in ROUND})
     current.loose = {int(row): outputs for row, outputs in stored.get("loose", {}).items()}
     current.free = [(low, high) for low, high in stored["to_do"].tolist()]
     current.done = current.size - current.unlent()

@@ -38,6 +38,7 @@ class Task:
     raw: bool = False
     screen: LocalScreen | None = None
     stride: int = 0
+    extremes: bool = False
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from parsel.models.loader import Imported, function_of
 from parsel.models.streams import COMMON, Streams, block_stream
 from parsel.models.systems import take
 from parsel.stats import Floats
-from parsel.stats.summary import LARGEST_OUTPUT, Summary
+from parsel.stats.summary import Summary
 
 WATCHED_FROM = 0.15  # seconds allowed; shorter tasks cannot afford the look at hidden state
 
@@ -33,6 +33,7 @@ class Simulator:
     minimize: bool = False
     crn: bool = False
     batch: int = 1
+    bounds: list[float] | None = None
     _hidden: HiddenState | None = None  # watched until the model is seen to use it
     _streams: Streams | None = None  # the last task's
 
@@ -105,7 +106,9 @@ class Simulator:
         reply.rows = int(np.searchsorted(ends, reply.done, side="right")) if task.whole else 0
         in_rows = ends[reply.rows - 1] if reply.rows else 0
         if reply.rows:
-            reply.summary = Summary.of_runs(outputs[:in_rows], task.counts[: reply.rows])
+            reply.summary = Summary.of_runs(
+                outputs[:in_rows], task.counts[: reply.rows], task.extremes
+            )
         reply.outputs = outputs if task.raw else outputs[in_rows:]
         reply.sample = _sample(task, slice(None), outputs)
         if reply.rows and in_rows == reply.done and not (reply.failure or signals.received):
@@ -113,7 +116,8 @@ class Simulator:
 
     def _replicate(self, task: Task, streams: Streams, values: list[float]) -> None:
         """The hot loop."""
-        model, batch, limit = function_of(self.model), self.batch, LARGEST_OUTPUT
+        model, batch = function_of(self.model), self.batch
+        low, high = self.bounds or contract.FINITE
         deadline = perf_counter() + task.seconds
         rows = zip(task.systems.tolist(), task.starts.tolist(), task.counts.tolist(), strict=True)
         for index, start, count in rows:
@@ -121,8 +125,8 @@ class Simulator:
             address = COMMON if self.crn else index
             for replication in range(start * batch, (start + count) * batch):
                 value = model(system, streams.at(address, replication))
-                if not (isinstance(value, float) and -limit < value < limit):
-                    value = contract.as_output(value)
+                if not (isinstance(value, float) and low <= value <= high):
+                    value = contract.as_output(value, self.bounds)
                 values.append(value)
                 if perf_counter() > deadline and len(values) % batch == 0:
                     return
@@ -135,7 +139,7 @@ class Simulator:
             outputs = self._block(task, slice(low, high), reply)
             if outputs is None:
                 break
-            summaries.append(Summary.of_matrix(outputs))
+            summaries.append(Summary.of_matrix(outputs, task.extremes))
             if task.raw:
                 raw.append(outputs.ravel())
             reply.sample += _sample(task, slice(low, high), outputs)
@@ -159,7 +163,8 @@ class Simulator:
             try:
                 with signals.interruptible():
                     returned = model(take(self.systems, called), n, rng)
-                parts.append(contract.as_outputs(returned, (len(called), n)))
+                parts.append(contract.as_matrix(returned, (len(called), n)))
+                contract.check_outputs(parts[-1], self.bounds)
             except (Interrupted, KeyboardInterrupt):
                 signals.received = signals.received or "SIGINT"
                 return None

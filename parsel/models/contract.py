@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 import numbers
 import reprlib
 import traceback
@@ -18,6 +19,7 @@ from parsel.stats.summary import LARGEST_OUTPUT
 
 Model = Callable[..., Any]
 PACKAGE = Path(__file__).parent.parent
+FINITE = math.nextafter(-LARGEST_OUTPUT, 0), math.nextafter(LARGEST_OUTPUT, 0)
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,16 @@ class BadOutput(Exception):
         self.cell, self.details = cell, details
 
 
-def as_output(value: Any) -> float:
+class OutOfBounds(BadOutput):
+    """The user's `bounds` are wrong. No retry or drop can mend that."""
+
+    def __init__(self, value: float, bounds: Sequence[float], cell: tuple[int, int]) -> None:
+        low, high = bounds
+        fix = "Give bounds that hold every possible output."
+        super().__init__(f"returned {value}, outside the `bounds` {low:g} to {high:g},", cell, fix)
+
+
+def as_output(value: Any, bounds: Sequence[float] | None = None) -> float:
     """Return what a plain model returned as a float."""
     if isinstance(value, np.ndarray | np.generic) and value.shape == ():
         value = value.item()
@@ -67,10 +78,12 @@ def as_output(value: Any) -> float:
         raise BadOutput(f"returned {shown}, not one number")
     if not abs(float(value)) < LARGEST_OUTPUT:
         raise BadOutput(_out_of_range(float(value)))
+    if bounds and not bounds[0] <= value <= bounds[1]:
+        raise OutOfBounds(float(value), bounds, (0, 0))
     return float(value)
 
 
-def as_outputs(value: Any, shape: tuple[int, int]) -> Floats:
+def as_matrix(value: Any, shape: tuple[int, int]) -> Floats:
     """Return what a vectorized model returned as a matrix of floats."""
     try:
         outputs = np.asarray(value)
@@ -80,11 +93,18 @@ def as_outputs(value: Any, shape: tuple[int, int]) -> Floats:
         raise BadOutput(f"returned {reprlib.repr(value)}, not numbers of shape {shape}")
     if outputs.shape != shape:
         raise BadOutput(f"returned shape {outputs.shape}, not (len(systems), n) = {shape}")
-    outputs = outputs.astype(float, copy=False)
-    if not -LARGEST_OUTPUT < outputs.min() <= outputs.max() < LARGEST_OUTPUT:
+    return outputs.astype(float, copy=False)
+
+
+def check_outputs(outputs: Floats, bounds: Sequence[float] | None = None) -> None:
+    """Refuse a matrix with an output that is not finite, or not within the bounds."""
+    least, most = outputs.min(), outputs.max()
+    if not FINITE[0] <= least <= most <= FINITE[1]:
         row, column = np.argwhere(~(np.abs(outputs) < LARGEST_OUTPUT))[0].tolist()
         raise BadOutput(_out_of_range(float(outputs[row, column])), (row, column))
-    return outputs
+    if bounds and not bounds[0] <= least <= most <= bounds[1]:
+        row, column = np.argwhere((outputs < bounds[0]) | (outputs > bounds[1]))[0].tolist()
+        raise OutOfBounds(float(outputs[row, column]), bounds, (row, column))
 
 
 def _out_of_range(value: float) -> str:

@@ -50,6 +50,15 @@ def keywords(procedure: type[Procedure]) -> set[str]:
     return {f.name for f in fields(procedure) if f.init} - {"k"}
 
 
+def _first_stages(procedure: type[Procedure], given: dict[str, Any], least: int) -> dict[str, int]:
+    """Return the sizes of first stages that give every system `least` outputs or more."""
+    usual = {f.name: f.default for f in fields(procedure)} | given
+    sizes = {"n0": max(usual["n0"], least)}
+    if "restart_n0" in usual:
+        sizes["restart_n0"] = max(usual["restart_n0"] or sizes["n0"], least)
+    return sizes
+
+
 def accepting(keyword: str, goal: str) -> list[str]:
     """Return the names of the procedures for this goal that accept the keyword."""
     return [name for name, procedure in REGISTRY[goal].items() if keyword in keywords(procedure)]
@@ -57,7 +66,10 @@ def accepting(keyword: str, goal: str) -> list[str]:
 
 @dataclass(frozen=True)
 class Plan:
-    """A procedure with its options, checked as far as is possible before k is known."""
+    """A procedure with its options, checked as far as is possible before k is known.
+
+    The option `least` is the number of outputs that a system needs before it is ruled out.
+    """
 
     goal: str
     name: str
@@ -72,7 +84,9 @@ class Plan:
                 raise InputError(f"{name} is a procedure of {other}, not of {goal}. Use {other}.")
             raise InputError(f"There is no `procedure` {name!r}.{suggest(name, REGISTRY[goal])}")
         procedure = REGISTRY[goal][name]
-        given = self.options.keys() | ({"data"} if self.has_data else set())
+        given = self.options.keys() - {"least"} | ({"data"} if self.has_data else set())
+        if "screen" in given and "bounds" in given:
+            raise InputError("A `screen` assumes normal outputs, so it cannot go with `bounds`.")
         if "screen" in given and goal == "select":
             given -= {*SCREEN_FIRST, "data"}
         for keyword in sorted(given & SCREEN_FIRST.keys()):
@@ -90,9 +104,16 @@ class Plan:
                 f"{name} needs a positive `delta`: the smallest difference in means that matters."
             )
 
+    def keywords(self) -> dict[str, Any]:
+        """Return the options as the procedure's class takes them."""
+        options = dict(self.options)
+        if least := options.pop("least", None):
+            options |= _first_stages(REGISTRY[self.goal][self.name], options, least)
+        return options
+
     def build(self, k: int, data: Summary | None = None) -> Procedure:
-        procedure = REGISTRY[self.goal][self.name]
-        options: dict[str, Any] = self.options | ({} if data is None else {"data": data})
+        procedure, least = REGISTRY[self.goal][self.name], self.options.get("least")
+        options = self.keywords() | ({} if data is None else {"data": data})
         if "screen" not in options:
             return procedure(k=k, **options)
         outer = {
@@ -100,5 +121,6 @@ class Plan:
             for name in (*SCREEN_FIRST, "alpha", "delta", "data")
             if name in options
         }
+        outer |= {"least": least} if least else {}
         select = functools.partial(procedure, **options)
         return Screened(k=k, select=select, crn=options.get("crn", False), **outer)

@@ -21,17 +21,19 @@ LEADER_SHARE = 0.05  # of a round that rivals could fill
 CAUTION = 0.7  # margins taken off each mean to pick the leader
 LEAST_ROOM = 0.3  # of delta
 HOPED_LEAD = 1.5  # deltas
+USEFUL_FROM = 50  # outputs, for a lower bound
 PACE = 0.6  # with no delta, aim for this share of the present epsilon
 
 
 @dataclass(frozen=True)
 class Standings:
-    """Each system's count, mean and bounds."""
+    """Each system's count, mean and bounds. If `lopsided`, one margin says little of the other."""
 
     n: Ints
     mean: Floats
     upper: Floats
     lower: Floats
+    lopsided: bool = False
 
     def leader(self) -> int:
         """Return the system to bet on: its mean is high, and not just by luck."""
@@ -52,9 +54,13 @@ class Standings:
         leader that is later overtaken are wasted.
         """
         n, mean, s = self.n, self.mean, self.leader()
-        # Until the leader has a useful lower bound, plan with what it will be in proportion.
-        own = min(mean[s] - self.lower[s], 2.5 * (self.upper[s] - mean[s]))
+        own = mean[s] - self.lower[s]
+        if not (self.lopsided and n[s] >= USEFUL_FROM and math.isfinite(own)):
+            # Until the leader has a useful lower bound, plan with what it will be in proportion.
+            own = min(own, 2.5 * (self.upper[s] - mean[s]))
         aim = delta or PACE * (self.highest_other(s) - mean[s] + own)
+        if aim <= 0:  # only the leader's lower bound is missing
+            return np.array([s]), n[[s]]
         line, wanted = self._cheapest_plan(s, own, aim)
 
         rivals = self._above(line, s)
@@ -71,7 +77,9 @@ class Standings:
         step = min(wanted, max(STEP * wanted, LEAST_GROWTH * n[s]))
         step = min(step, max(LEADER_SHARE * width, width - counts.sum()))
         step = max(step, NARROWEST * n.sum() - counts.sum(), n[s] * np.isinf(self.lower[s]))
-        step = math.ceil(min(step, LEADER_GROWTH * n[s])) if own else 0
+        if not own:  # the leader's outputs have all been equal
+            step = n[s] if self.lower[s] < mean[s] else 0
+        step = math.ceil(min(step, LEADER_GROWTH * n[s]))
         return np.append(rivals, s), np.append(counts, max(step, not rivals.size)).astype(np.int64)
 
     def _above(self, line: float, s: int) -> Ints:
@@ -97,14 +105,14 @@ class Standings:
         least = max(1, (own / (top - min(self.mean[s], highest))) ** 2)
         return min(map(plan, least * 1.4 ** np.arange(16)))[1:]
 
-    def to_screen(self, contenders: Mask, enough: float) -> tuple[Ints, Ints]:
+    def to_screen(self, contenders: Mask, settled: Mask, enough: float) -> tuple[Ints, Ints]:
         """Return more outputs for the contenders, and the leader, whose margins exceed `enough`."""
         n, s = self.n, self.leader()
-        unsettled = contenders & (self.upper - self.mean > enough)
+        unsettled = contenders & ~settled & (self.upper - self.mean > enough)
         unsettled[s] = False
         systems = np.flatnonzero(unsettled)
         counts = np.ceil(0.25 * n[systems])
-        if self.mean[s] - self.lower[s] > enough:
+        if self.mean[s] - self.lower[s] > enough and (systems.size or not settled[s]):
             # The leader's bound serves every comparison: it is worth sqrt(m) rivals' outputs.
             worth = 2 * math.sqrt((n[systems].astype(float) ** 2).sum()) or 1.25 * n[s]
             step = math.ceil(min(max(worth - n[s], 1), LEADER_GROWTH * n[s]))

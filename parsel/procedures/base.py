@@ -13,6 +13,13 @@ from parsel.stats.screens import LocalScreen
 from parsel.stats.summary import Summary
 
 Arrays = dict[str, np.ndarray]
+# What a guarantee assumes.
+NORMAL = "normal outputs"
+BOUNDED = "only that outputs are independent and within the bounds given"
+WIDENED = (
+    "that the outputs seen show all that can happen; they are not normal, so the margins were "
+    "widened by a rule that is tested but not proved"
+)
 
 
 @dataclass(frozen=True)
@@ -21,7 +28,7 @@ class Request:
 
     The same (phase, system, number) always gives the same random stream, so a procedure asks for
     each at most once. With `raw`, counts must be equal, and the outputs themselves come back. A
-    round with a `title` is announced before it starts.
+    round with a `title` is announced before it starts. With `extremes`, the summaries have them.
     """
 
     systems: Ints
@@ -31,6 +38,7 @@ class Request:
     raw: bool = False
     screen: LocalScreen | None = None
     title: str | None = None
+    extremes: bool = False
 
     @property
     def size(self) -> int:
@@ -52,7 +60,8 @@ class Guarantee:
     """What a run delivered. docs/guarantees.md defines each `kind`.
 
     `epsilon` is the distance from the best that the race has certified, `standard` is the known
-    standard of bi-PASS, and `assumes` is the condition on the outputs.
+    standard of bi-PASS, and `assumes` is the condition on the outputs. `among` says which systems
+    the guarantee covers, if some were dropped.
     """
 
     kind: str
@@ -60,7 +69,8 @@ class Guarantee:
     delta: float | None = None
     epsilon: float | None = None
     standard: float | None = None
-    assumes: str = "normal outputs"
+    assumes: str = NORMAL
+    among: str | None = None
 
 
 NO_GUARANTEE = Guarantee("none", assumes="")
@@ -118,6 +128,18 @@ class Procedure(ABC):
     def takes_partial(self) -> bool:
         """Whether `tell` can take the finished part of a last, interrupted round."""
         return False
+
+    def adapts(self) -> bool:
+        """Whether it allows for outputs that are not normal."""
+        return False
+
+    def can_exclude(self) -> bool:
+        """Whether it can go on without systems that failed. If not, it begins again."""
+        return False
+
+    def exclude(self, systems: Ints) -> None:
+        """Go on as if these systems had never been entered."""
+        raise NotImplementedError
 
     def ends_at_limit(self) -> bool:
         """Whether running out of budget or time is a normal end."""

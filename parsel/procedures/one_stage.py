@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from parsel.procedures.base import Answer, Conclusion, Guarantee, Procedure, Request, request
-from parsel.stats import Ints, Mask, screens
+from parsel.stats import Ints, screens
 from parsel.stats.screens import LocalScreen, Rule
 from parsel.stats.summary import Summary
 
@@ -49,7 +49,7 @@ class OneStage(Procedure):
     def ask(self) -> Request | None:
         if self.rounds:
             return None
-        return request(self.alive, self.total.n.copy(), self.n0, screen=self._local_screen())
+        return request(self.alive, self.total.n[self.alive], self.n0, screen=self._local_screen())
 
     def _local_screen(self) -> LocalScreen | None:
         # A worker sees neither the pooled variance nor the outputs in `data`.
@@ -65,9 +65,7 @@ class OneStage(Procedure):
 
     def update(self, answer: Answer) -> None:
         self.total[answer.systems] += answer.summary
-        keep: Mask = np.ones(self.k, dtype=bool)
-        keep[answer.dropped] = False
-        self.alive = np.flatnonzero(keep)
+        self.alive = np.setdiff1d(self.alive, answer.dropped, assume_unique=True)
         self.alive = self.screen_on_master(answer)
 
     def apply(self, steps: Steps, delta: float) -> Ints:
@@ -80,6 +78,12 @@ class OneStage(Procedure):
 
     def takes_partial(self) -> bool:
         return True
+
+    def can_exclude(self) -> bool:
+        return True
+
+    def exclude(self, systems: Ints) -> None:
+        self.alive = np.setdiff1d(self.alive, systems, assume_unique=True)
 
     def remaining(self) -> int:
         return len(self.alive)

@@ -10,7 +10,10 @@ import numpy as np
 
 from parsel.procedures.allocation import Standings
 from parsel.procedures.base import (
+    BOUNDED,
     NO_GUARANTEE,
+    NORMAL,
+    WIDENED,
     Answer,
     Conclusion,
     Guarantee,
@@ -19,7 +22,8 @@ from parsel.procedures.base import (
     request,
     unmet_size,
 )
-from parsel.stats import Floats, Ints, Mask, sequences
+from parsel.stats import Floats, Ints, Mask, bounds, sequences
+from parsel.stats.bounds import Side
 from parsel.stats.summary import Summary
 
 # These are fixed before any data: a change needs a new checkpoint format.
@@ -38,29 +42,36 @@ class Bounds(Procedure):
 
     n0: int = 5
     crn: bool = False
+    bounds: list[float] | None = None
     data: Summary | None = None
 
+    alive: Ints = field(init=False)  # all but the systems that failed; the other arrays match it
     total: Summary = field(init=False)
     upper: Floats = field(init=False)
     lower: Floats = field(init=False)
+    widened: bool = field(init=False, default=False)
 
     def __post_init__(self) -> None:
-        self.trusted = sequences.outputs_to_trust_constant(self.alpha)
-        self.total = Summary.empty(self.k) if self.data is None else self.data.copy()
-        self.upper, self.lower = self._bounds(self.total)
+        self.up = Side(UPPER_SHARE * self.alpha, UPPER_PRIOR)
+        self.down = Side((1 - UPPER_SHARE) * self.alpha / self.k, LOWER_PRIOR)
+        self.trusted = sequences.outputs_to_trust_constant(self.up.tail)
+        self.alive = np.arange(self.k)
+        self.total = (self.data or Summary.empty(self.k)).with_extremes().copy()
+        self._bound()
         # Loads SciPy's solver with the other imports, and not between two rounds.
-        sequences.critical_value(self.n0, UPPER_SHARE * self.alpha, UPPER_PRIOR)
+        sequences.critical_value(self.n0, *self.up)
 
-    def _bounds(self, summary: Summary) -> tuple[Floats, Floats]:
-        tail_up, tail_down = UPPER_SHARE * self.alpha, (1 - UPPER_SHARE) * self.alpha / self.k
-        return (
-            summary.mean + sequences.margins(summary, tail_up, UPPER_PRIOR, self.trusted),
-            summary.mean - sequences.margins(summary, tail_down, LOWER_PRIOR, self.trusted),
-        )
+    def _bound(self) -> None:
+        if self.bounds:
+            found = bounds.for_any_distribution(self.total, self.up, self.down, *self.bounds)
+        else:
+            found = bounds.for_nearly_normal(self.total, self.up, self.down)
+        self.upper, self.lower, self.widened = found.upper, found.lower, found.widened
 
     @property
     def standings(self) -> Standings:
-        return Standings(self.total.n, self.total.mean, self.upper, self.lower)
+        lopsided = self.widened or bool(self.bounds)
+        return Standings(self.total.n, self.total.mean, self.upper, self.lower, lopsided)
 
     @abstractmethod
     def finished(self) -> bool: ...
@@ -72,7 +83,7 @@ class Bounds(Procedure):
     def ask(self) -> Request | None:
         n = self.total.n
         if n.min() < self.n0:
-            return request(np.arange(self.k), n.copy(), self.n0)
+            return request(self.alive, n.copy(), self.n0, extremes=True)
         if self.finished():
             return None
         systems: Ints = np.flatnonzero(np.isinf(self.upper))
@@ -81,11 +92,20 @@ class Bounds(Procedure):
             counts = np.where(self.total.constant[systems], doubled, 1)
         else:
             systems, counts = self.allocate()
-        return request(systems, n[systems], n[systems] + counts)
+        return request(self.alive[systems], n[systems], n[systems] + counts, extremes=True)
 
     def update(self, answer: Answer) -> None:
-        merged = self.total[answer.systems] = self.total[answer.systems] + answer.summary
-        self.upper[answer.systems], self.lower[answer.systems] = self._bounds(merged)
+        self.total = self.total.with_extremes()
+        self.total[self.alive.searchsorted(answer.systems)] += answer.summary
+        self._bound()
+
+    def can_exclude(self) -> bool:
+        return True
+
+    def exclude(self, systems: Ints) -> None:
+        keep = ~np.isin(self.alive, systems)
+        self.alive, self.total = self.alive[keep], self.total[keep]
+        self._bound()
 
     def may_lower(self) -> tuple[str, ...]:
         return ("delta",)
@@ -93,12 +113,24 @@ class Bounds(Procedure):
     def takes_partial(self) -> bool:
         return True
 
+    def adapts(self) -> bool:
+        return True
+
     def contenders(self, delta: float = 0.0) -> Mask:
         """Return which systems may be within delta of the best."""
         return self.upper + delta >= self.lower.max()
 
+    def deterministic(self) -> Mask:
+        """Return which systems have given enough equal outputs to be taken as constant."""
+        return self.total.constant & (self.total.n >= self.trusted) & (not self.bounds)
+
+    def assumes(self) -> str:
+        if self.bounds:
+            return BOUNDED
+        return WIDENED if self.widened else NORMAL
+
     def count_constant(self) -> int:
-        return int(np.count_nonzero(self.total.constant & (self.total.n >= self.trusted)))
+        return int(np.count_nonzero(self.deterministic()))
 
 
 @dataclass(kw_only=True, eq=False)
@@ -126,7 +158,7 @@ class Race(Bounds):
 
     def certified(self) -> tuple[int, float]:
         """Return the system that is provably nearest the best, and its distance epsilon."""
-        if self.k == 1:
+        if len(self.alive) == 1:
             return 0, 0.0
         candidates = int(np.argmax(self.lower)), int(np.argmax(self.upper))
         epsilon, s = min((self.standings.highest_other(s) - self.lower[s], s) for s in candidates)
@@ -142,13 +174,13 @@ class Race(Bounds):
         selected, epsilon = self.certified()
         guarantee = NO_GUARANTEE
         if math.isfinite(epsilon):
-            guarantee = Guarantee("pgs", 1 - self.alpha, max(epsilon, self.delta or 0.0), epsilon)
+            delta = max(epsilon, self.delta or 0.0)
+            guarantee = Guarantee("pgs", 1 - self.alpha, delta, epsilon, assumes=self.assumes())
         keep = self.contenders()
         keep[selected] = True
-        leader = selected if self.total.n[selected] else None
-        survivors = np.flatnonzero(keep)
+        leader = int(self.alive[selected]) if self.total.n[selected] else None
         return Conclusion(
-            survivors, self.total[survivors], guarantee, leader, self.count_constant()
+            self.alive[keep], self.total[keep], guarantee, leader, self.count_constant()
         )
 
 
@@ -179,12 +211,19 @@ class RaceScreen(Bounds):
         return self.remaining() <= (self.size or 1)
 
     def allocate(self) -> tuple[Ints, Ints]:
-        return self.standings.to_screen(self.contenders(self.delta), self.delta / 2)
+        # With no delta, more equal outputs would never part two systems that are tied.
+        settled = self.deterministic() & np.isfinite(self.lower) & (self.delta == 0)
+        return self.standings.to_screen(self.contenders(self.delta), settled, self.delta / 2)
 
     def conclude(self) -> Conclusion:
         survivors = np.flatnonzero(self.contenders(self.delta))
-        guarantee = Guarantee("system-wise", 1 - self.alpha, self.delta)
+        guarantee = Guarantee("system-wise", 1 - self.alpha, self.delta, assumes=self.assumes())
         constant, warnings = self.count_constant(), unmet_size(len(survivors), self.size)
         return Conclusion(
-            survivors, self.total[survivors], guarantee, None, constant, warnings=warnings
+            self.alive[survivors],
+            self.total[survivors],
+            guarantee,
+            None,
+            constant,
+            warnings=warnings,
         )

@@ -31,6 +31,7 @@ class Screened(Chain):
     screen_alpha: float | None = None
     screen_delta: float = 0.0
     screen_n: int | None = None
+    least: int = 0
     crn: bool = False
     data: Summary | None = None
 
@@ -38,7 +39,7 @@ class Screened(Chain):
 
     def __post_init__(self) -> None:
         self.screen_alpha = self.screen_alpha or SCREEN_SHARE * self.alpha
-        self.screen_n = self.screen_n or (50 if self.screen == "bipass" else 10)
+        self.screen_n = max(self.screen_n or (50 if self.screen == "bipass" else 10), self.least)
         if self.screen_alpha >= self.alpha:
             raise InputError("`screen_alpha` is part of `alpha`, and must be smaller.")
         if self.screen_delta and self.screen_delta >= (self.delta or 0):
@@ -58,7 +59,7 @@ class Screened(Chain):
         }
         n = self.screen_n or 0
         if self.screen == "bipass":
-            return BiPASS(**shared, n0=min(n, 10))
+            return BiPASS(**shared, n0=max(min(n, 10), self.least))
         if self.screen == "dsttb":
             return DSTTB(**shared, n0=n, data=self.data)
         return STTB(**shared, n0=n, data=self.data, crn=self.crn)
@@ -96,6 +97,7 @@ class Screened(Chain):
         return replace(super().combine(second), delta=total)
 
     def settings(self) -> dict[str, Any]:
-        own = {name: value for name, value in super().settings().items() if name != "select"}
+        own = super().settings()
+        del own["select"], own["least"]
         given = getattr(self.select, "keywords", {})
         return given | own

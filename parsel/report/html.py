@@ -44,7 +44,7 @@ def _style() -> str:
 
 def _summary(result: Result, most: int) -> str:
     warnings = [wording.printable(warning, 1000) for warning in result.warnings[:20]]
-    lines = [wording.source(result), wording.effort(result)]
+    lines = [*wording.remarks(result), wording.source(result), wording.effort(result)]
     return (
         f"<h1>{escape(wording.answer(result))}</h1>"
         f'<p class="guarantee">{escape(wording.guarantee(result))}</p>'

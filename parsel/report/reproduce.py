@@ -6,6 +6,8 @@ import shlex
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from parsel import options
 from parsel.models import loader
 
@@ -16,6 +18,9 @@ if TYPE_CHECKING:
 def flags(keywords: Mapping[str, Any]) -> list[str]:
     words = []
     for name, value in keywords.items():
+        if name == "bounds":
+            words += [options.flag(name), *(np.format_float_positional(x, trim="-") for x in value)]
+            continue
         for item in value if isinstance(value, list | tuple) else [value]:
             if item is True:
                 words.append(options.flag(name))

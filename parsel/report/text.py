@@ -33,13 +33,14 @@ def render(result: Result, most: int = 10) -> str:
     blocks = [
         wording.answer(result) + "\n" + wrap(wording.guarantee(result)),
         _leaders(result, min(most, 5) if result.selected else most),
+        "\n".join(map(wrap, wording.remarks(result))),
         "\n".join(
             wrap(text)
             for part in (wording.source, wording.effort, wording.time_spent)
             if (text := part(result))
         ),
     ]
-    return "\n\n".join(blocks)
+    return "\n\n".join(filter(None, blocks))
 
 
 def render_evaluation(found: Evaluation) -> str:

@@ -12,6 +12,8 @@ from parsel.models.systems import LABEL_KEYS, plain
 if TYPE_CHECKING:
     from parsel.result import Record, Result
 
+MOST_FAILED = 5
+
 
 def printable(text: str, most: int = 100) -> str:
     """Return text that cannot steer a terminal, cut to a length."""
@@ -91,7 +93,18 @@ def guarantee(result: Result) -> str:
         "efer": f"On average, {chance.removeprefix('probability ')} of the systems {good} survive",
         "pgi": f"With {chance}, the survivors include a system {good}",
     }
-    return f"{claims[given.kind]} (assuming {given.assumes})."
+    among = f", among {given.among}" if given.among else ""
+    return f"{claims[given.kind]}{among} (assuming {given.assumes})."
+
+
+def remarks(result: Result) -> list[str]:
+    """Return the notes, and a line for each of the first few systems that failed."""
+    lines = list(result.notes)
+    for record in result.failed[:MOST_FAILED]:
+        lines.append(f"Dropped system {name(record)}: {printable(record.reason or '', 300)}")
+    if len(result.failed) > MOST_FAILED:
+        lines.append(f"In all, {len(result.failed):,} systems were dropped; `failed` lists them.")
+    return lines
 
 
 def source(result: Result) -> str:

@@ -16,10 +16,11 @@ import math
 import numpy as np
 import scipy
 
-from parsel.stats import Floats
+from parsel.stats import Floats, Ints
 from parsel.stats.summary import Summary
 
 RARE = 0.01
+EVENTS_TO_EXPECT = 6
 Prior = tuple[tuple[float, float], ...]  # pairs of rho and weight; the weights sum to 1
 
 
@@ -48,11 +49,25 @@ def outputs_to_trust_constant(alpha: float) -> int:
     return math.ceil(math.log(alpha) / math.log1p(-RARE))
 
 
-def margins(summary: Summary, tail: float, prior: Prior, trusted: int) -> Floats:
-    """Return one-sided margins. A constant system has none until it has `trusted` outputs."""
-    distinct, inverse = np.unique(summary.n, return_inverse=True)
-    c = np.array([critical_value(n, tail, prior) for n in distinct.tolist()])[inverse]
+def outputs_to_see(rare: float) -> int:
+    """Return how many outputs a system needs if an event of this probability may matter."""
+    return math.ceil(round(EVENTS_TO_EXPECT / rare, 6))
+
+
+def critical_values(n: Ints, tail: float, prior: Prior) -> Floats:
+    """Return `critical_value` for each count."""
+    distinct, inverse = np.unique(n, return_inverse=True)
+    return np.array([critical_value(size, tail, prior) for size in distinct.tolist()])[inverse]
+
+
+def scaled(summary: Summary, c: Floats, trusted: int) -> Floats:
+    """Return c standard errors. A constant system has no margin until it has `trusted` outputs."""
     margin = np.where(summary.n >= trusted, 0.0, np.inf)
     varied = summary.m2 > 0
     margin[varied] = c[varied] * np.sqrt(summary.variance[varied] / summary.n[varied])
     return margin
+
+
+def margins(summary: Summary, tail: float, prior: Prior, trusted: int) -> Floats:
+    """Return one-sided margins, each of which ever fails with probability at most `tail`."""
+    return scaled(summary, critical_values(summary.n, tail, prior), trusted)

@@ -7,10 +7,13 @@ import math
 import numpy as np
 import scipy
 
-from parsel.stats import Floats
+from parsel.stats import Floats, tails
 
 SKEW_THAT_MATTERS = 0.75
 STANDARD_ERRORS = 2.5
+OUTLIER_LEVEL = 1e-4
+AUTOCORRELATION_THAT_MATTERS = 0.15
+BEYOND_CHANCE = 4.0  # standard errors
 
 
 def departure(sample: Floats) -> str | None:
@@ -32,11 +35,38 @@ def departure(sample: Floats) -> str | None:
     weight = (n - 2) * (n + 1) * (n + 3) / (6 * n * (n - 1))  # 1 / variance, for normal outputs
     average = float(np.average(skew, weights=weight))
     if abs(average) > max(SKEW_THAT_MATTERS, 0.5 + STANDARD_ERRORS / math.sqrt(weight.sum())):
-        return f"are skewed (skewness about {average:.1f})"
+        return "are skewed"
     coarse = (distinct <= 3) & (n >= 8)
     if coarse.mean() >= 0.25:
         return "take only a few distinct values"
+    deviation = np.sqrt(np.nansum(residuals**2, axis=1) / (n - 1))
+    furthest = np.nanmax(np.abs(residuals), axis=1) / deviation
+    enough = distinct > 5  # ties among a few outputs look like an outlier
+    if tails.has_outlier(n[enough], furthest[enough], OUTLIER_LEVEL):
+        return "have outliers"
     return None
+
+
+def is_autocorrelated(sample: Floats, paired: bool) -> bool:
+    """Whether each output is clearly like the one before it, over all the systems together.
+
+    Systems that are `paired` by common random numbers are together no more evidence than one.
+    """
+    n = np.isfinite(sample).sum(axis=1)
+    rows, n = sample[n >= 5], n[n >= 5]
+    if not len(rows):
+        return False
+    varied = np.nanmax(rows, axis=1) > np.nanmin(rows, axis=1)
+    if not varied.any():
+        return False
+    rows, n = rows[varied] - np.nanmean(rows[varied], axis=1, keepdims=True), n[varied]
+    rows /= np.nanmax(np.abs(rows), axis=1, keepdims=True)
+    lag_one = np.nansum(rows[:, 1:] * rows[:, :-1], axis=1) / np.nansum(rows**2, axis=1)
+    # For independent outputs it has mean -1 / n, and this variance if they are normal (Moran 1948).
+    weight = n**2 * (n - 1) / (n - 2) ** 2
+    average = float(np.average(lag_one + 1 / n, weights=weight))
+    error = 1 / math.sqrt(weight.max() if paired else weight.sum())
+    return average > max(AUTOCORRELATION_THAT_MATTERS, BEYOND_CHANCE * error)
 
 
 def clear_correlation(sample: Floats) -> float | None:

@@ -69,8 +69,8 @@ class Runs:
                 f"System {labels[owner[at]]} has the output {outputs[at]}. Outputs must be finite."
             )
         counts = np.bincount(owner, minlength=len(labels))
-        summary = Summary.empty(len(labels))
-        summary[counts > 0] = Summary.of_runs(outputs, counts[counts > 0])
+        summary = Summary.empty(len(labels), extremes=True)
+        summary[counts > 0] = Summary.of_runs(outputs, counts[counts > 0], extremes=True)
         return cls(labels, systems, summary, outputs, replication, warnings=warnings)
 
     def for_systems(self, systems: Sequence[Any], labels: Sequence[str] | None) -> Ints:
