@@ -16,7 +16,7 @@ from typing import Any
 import threadpoolctl
 
 from parsel.engine import launcher, slurm, transports
-from parsel.engine.transports import mpi
+from parsel.engine.transports import matching, mpi
 from parsel.engine.transports.base import Transport
 from parsel.errors import InputError, ParselError
 
@@ -39,6 +39,15 @@ def examine() -> dict[str, str]:
     return transports.with_workers(Echo(), _examine, None)
 
 
+def srun_plugin() -> str:
+    """Return the value of srun's --mpi that suits the MPI library. The job scripts ask for it."""
+    try:
+        pmix = matching.has_pmix(mpi.library().Get_library_version())
+    except InputError:
+        return "none"  # one task needs no library, and more will say that it is missing
+    return slurm.choose_plugin(matching.srun_plugins(mpi.library_name(), pmix))
+
+
 def _examine(transport: Transport) -> dict[str, str]:
     started_by = launcher.detect()
     hosts, threads, _ = zip(
@@ -52,6 +61,8 @@ def _examine(transport: Transport) -> dict[str, str]:
         "hosts": ", ".join(f"{host} ({n})" for host, n in Counter(hosts).items()),
         "threads": f"{max(threads)} a worker",
     }
+    if not started_by and shutil.which("srun") and (plugin := srun_plugin()) != "none":
+        findings["srun"] = f"use --mpi={plugin}"
     if math.isfinite(left := slurm.seconds_to_work()):
         findings["deadline"] = f"a run would stop in {left:.0f} s, before the SLURM job ends"
     if transport.name != "mpi":

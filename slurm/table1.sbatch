@@ -7,5 +7,7 @@
 #SBATCH --output=parsel-table1-%j.log
 set -eu
 
-export PARSEL_LAUNCHER="srun --mpi=${PARSEL_MPI:-pmi2} --kill-on-bad-exit"
-"${PARSEL_PYTHON:-python}" benchmarks/table1.py "$@"
+PYTHON=${PARSEL_PYTHON:-python}
+MPI=${PARSEL_MPI:-$("$PYTHON" -c "from parsel.doctor import srun_plugin; print(srun_plugin())")}
+export PARSEL_LAUNCHER="srun --mpi=$MPI --kill-on-bad-exit"
+"$PYTHON" benchmarks/table1.py "$@"

@@ -1,4 +1,4 @@
-"""When the SLURM job that we are in will end."""
+"""When the SLURM job that we are in will end, and how its srun can start MPI."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import os
 import re
 import subprocess
 import time
+from collections.abc import Sequence
 
 SHORTEST_MARGIN, LONGEST_MARGIN = 8.0, 120.0
 
@@ -15,6 +16,19 @@ SHORTEST_MARGIN, LONGEST_MARGIN = 8.0, 120.0
 def seconds_to_work() -> float:
     """Return the time left, less a margin to save and report in. It is infinite outside a job."""
     return _stop_at() - time.time()
+
+
+def choose_plugin(suitable: Sequence[str]) -> str:
+    """Return the first of these values of --mpi that srun offers, or else the first."""
+    try:
+        listed = subprocess.run(["srun", "--mpi=list"], capture_output=True, text=True, timeout=10)
+        offered = (listed.stdout + listed.stderr).split()  # which of the two varies by version
+    except (OSError, subprocess.TimeoutExpired):
+        offered = []
+    plugin = next((name for name in suitable if name in offered), suitable[0])
+    # A site's MPI module may name the version that it was built for, such as pmix_v3.
+    preferred = os.environ.get("SLURM_MPI_TYPE", "")
+    return preferred if preferred.startswith(plugin) else plugin
 
 
 @functools.cache

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import contextlib
+import os
+import sys
 from collections.abc import Iterator
 from typing import Any, Protocol
 
@@ -47,5 +49,65 @@ class Transport(Protocol):
 @contextlib.contextmanager
 def working(work: Work) -> Iterator[None]:
     """Set a process up to work. One thread each also keeps sums in the model the same."""
-    with threadpoolctl.threadpool_limits(1 if launcher.thread_limits() else None), work.serving():
+    with _limited_pools(), _limited_numba(), _limited_environment(), work.serving():
         yield
+
+
+def _limited_pools() -> contextlib.AbstractContextManager[Any]:
+    """Limit the libraries that are already loaded."""
+    pools = threadpoolctl.ThreadpoolController()
+    paths = []
+    for pool in pools.info():
+        library = pool["internal_api"]
+        if library == "openblas" and pool.get("threading_layer") == "openmp":
+            library = "openmp"  # such a build shares OpenMP's setting
+        if launcher.gets_one_thread(library):
+            paths.append(pool["filepath"])
+    return pools.select(filepath=paths).limit(limits=1)
+
+
+@contextlib.contextmanager
+def _limited_numba() -> Iterator[None]:
+    """Limit a numba that was imported before its variable could be set.
+
+    Doing so starts its threads, which makes a later fork unsafe, so a user's own process is
+    limited only if they have started already.
+    """
+    numba = sys.modules.get("numba")
+    if not (
+        numba
+        and numba.config.NUMBA_NUM_THREADS > 1
+        and launcher.gets_one_thread("numba")
+        and (launcher.has_ranks() or _has_threads(numba))
+    ):
+        yield
+        return
+    before = numba.get_num_threads()
+    numba.set_num_threads(1)
+    try:
+        yield
+    finally:
+        numba.set_num_threads(before)
+
+
+def _has_threads(numba: Any) -> bool:
+    try:
+        numba.threading_layer()
+    except ValueError:
+        return False
+    return True
+
+
+@contextlib.contextmanager
+def _limited_environment() -> Iterator[None]:
+    """Limit the libraries that the model loads later, and the programs that it runs."""
+    limits = launcher.thread_limits()
+    limits.pop("NUMBA_NUM_THREADS", None)  # numba fails if this changes once it has threads
+    before = {name: os.environ[name] for name in limits if name in os.environ}
+    os.environ.update(limits)
+    try:
+        yield
+    finally:
+        for name in limits:
+            os.environ.pop(name, None)
+        os.environ.update(before)

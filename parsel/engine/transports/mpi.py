@@ -18,7 +18,7 @@ from typing import Any, TypeVar
 
 from parsel.engine import launcher
 from parsel.engine.signals import signals
-from parsel.engine.transports import exits
+from parsel.engine.transports import exits, matching
 from parsel.engine.transports.base import Work, WorkerDied, working
 from parsel.engine.transports.mailbox import Mailbox
 from parsel.errors import InputError, ParselError
@@ -48,29 +48,15 @@ def library_name() -> str:
     return " ".join(library().Get_library_version().strip("\0").splitlines()[0].split())
 
 
-def _mismatch(started_by: launcher.Launcher) -> InputError:
-    fix = "Use the mpirun that came with that library"
-    if started_by.name == launcher.SRUN:
-        fix = "Use srun --mpi=pmi2 for MPICH, or srun --mpi=pmix for Open MPI"
-    return InputError(
-        f"{started_by.size} processes were started by {started_by.name}, which does not match the "
-        f"MPI library in use ({library_name()}), so each would run alone as rank 0. {fix}; or set "
-        "MPI4PY_LIBMPI to the launcher's libmpi.so. A pip-installed mpich wins over a site's MPI: "
-        "pip uninstall mpich."
-    )
-
-
 @functools.cache
 def world() -> World:
     mpi, started_by = library(), launcher.detect()
     assert started_by
+    name, pmix = library_name(), matching.has_pmix(mpi.Get_library_version())
     if not mpi.Is_initialized():
-        # Some mismatches abort inside MPI_Init, so look for those first.
-        if started_by.name == launcher.OPEN_MPI and "MPICH" in library_name():
-            raise _mismatch(started_by)
+        matching.check_before_start(started_by, name, pmix)
         mpi.Init_thread(mpi.THREAD_FUNNELED)
-    if started_by.size not in (None, mpi.COMM_WORLD.size):
-        raise _mismatch(started_by)
+    matching.check_size(started_by, name, pmix, mpi.COMM_WORLD.size)
     return World(mpi)
 
 
