@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from parsel import failures, inputs, recorded, replaying
+from parsel import agreement, failures, inputs, recorded, replaying
 from parsel import options as keywords
 from parsel.engine import transports
 from parsel.errors import InputError, ModelError
@@ -93,8 +93,13 @@ def screen_data(
     >>> [record.label for record in screen_data(runs).survivors]
     ['new']
     """
-    transports.ranks()
-    options = keywords.check(options | {"delta": delta, "alpha": alpha, "minimize": minimize})
+    options |= {"delta": delta, "alpha": alpha, "minimize": minimize}
+    with transports.using(options.pop("comm", None)):
+        return _screen_data(outputs, systems, procedure, keywords.check(options))
+
+
+def _screen_data(outputs: Any, systems: Any, procedure: str, options: dict[str, Any]) -> Result:
+    agreement.on_call("screen_data", None, None, {})
     plan = Plan("screen", procedure, keywords.for_procedure(options))
     if procedure not in ("sttb", "dsttb"):
         raise InputError(f"{procedure} needs a model to simulate. Use `procedure` sttb or dsttb.")
@@ -125,7 +130,19 @@ def evaluate(
     >>> found.good_selection.value
     1.0
     """
-    transports.ranks()
+    with transports.using(options.pop("comm", None)):
+        return _evaluate(model, systems, procedure, means, macroreplications, goal, options)
+
+
+def _evaluate(
+    model: Model | str,
+    systems: Any,
+    procedure: str,
+    means: Any,
+    macroreplications: int,
+    goal: str | None,
+    options: dict[str, Any],
+) -> Evaluation:
     count = keywords.EVALUATE["macroreplications"].check("macroreplications", macroreplications)
     goal = goal or ("select" if procedure in REGISTRY["select"] else "screen")
     goal = keywords.EVALUATE["goal"].check("goal", goal)
@@ -133,6 +150,7 @@ def evaluate(
     for name in options.keys() & keywords.NOT_FOR_EVALUATE:
         raise InputError(f"evaluate does not take `{name}`. Leave it out.")
     plan = Plan(goal, procedure, keywords.for_procedure(options))
+    agreement.on_call("evaluate", model, systems, options | {"procedure": procedure, "goal": goal})
     return study.run(
         plan, inputs.resolve(model, systems, None, Hints.among(options)), means, count, options
     )
@@ -148,14 +166,20 @@ def replay(
     count: int = 1,
     phase: int = 0,
     crn: bool = False,
+    data: Any = None,
+    **reading: Any,
 ) -> Floats:
     """Call the model again, in this process, just as a run did. A `ModelError` gives the arguments.
 
-    Returns the outputs, with a row a system.
+    Returns the outputs, with a row a system. `data`, and the keywords that say how to read a file,
+    are for systems that the run took from a file.
     """
     where = {"seed": seed, "replication": replication, "count": count, "phase": phase}
     where = {name: keywords.REPLAY[name].check(name, x) for name, x in where.items()}
-    given = inputs.resolve(model, systems)
+    for name in reading.keys() - keywords.READ_IN_REPLAY.keys():
+        raise InputError(f"replay does not take `{name}`. Leave it out.")
+    reading = keywords.check({keywords.READ_IN_REPLAY[name]: x for name, x in reading.items()})
+    given = inputs.resolve(model, systems, data, Hints.among(reading))
     reply = replaying.call(given, system=system, crn=crn, **where)
     if reply.failure:
         raise ModelError(failures.describe(reply.failure, given, seed))
@@ -163,10 +187,11 @@ def replay(
 
 
 def _run(goal: str, name: str, model: Model | str, systems: Any, options: dict[str, Any]) -> Result:
-    transports.ranks()  # from here on, one rank reports an error and all raise it
-    data = options.pop("data", None)
-    options = keywords.check(options)
-    plan = Plan(goal, name, keywords.for_procedure(options), data is not None)
-    return Session(
-        plan, inputs.resolve(model, systems, data, Hints.among(options)), options
-    ).execute()
+    with transports.using(options.pop("comm", None)):
+        data = options.pop("data", None)
+        options = keywords.check(options)
+        call = options | {"procedure": name, "data": data is not None}
+        agreement.on_call(goal, model, systems, call)
+        plan = Plan(goal, name, keywords.for_procedure(options), data is not None)
+        given = inputs.resolve(model, systems, data, Hints.among(options))
+        return Session(plan, given, options).execute()

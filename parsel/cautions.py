@@ -86,9 +86,9 @@ def about_outputs(conclusion: Conclusion, seen: Shape, unseeded: bool = False) -
     return notes
 
 
-def about_few_outputs(counts: Ints | None, kept: Ints, options: dict[str, Any]) -> list[str]:
+def about_few_outputs(counts: Ints, kept: Ints, options: dict[str, Any]) -> list[str]:
     """Say on how few replications a system was ruled out, if a rare event may have been missed."""
-    if counts is None or options.keys() & {"rare", "bounds"}:
+    if options.keys() & {"rare", "bounds"}:
         return []
     ruled_out = np.delete(counts, kept) * options.get("batch_means", 1)
     ruled_out = ruled_out[ruled_out > 0]

@@ -24,6 +24,9 @@ PATIENCE = 30.0
 
 
 class Echo:
+    def isolating(self) -> Echo:
+        return self
+
     def serving(self) -> contextlib.AbstractContextManager[None]:
         return contextlib.nullcontext()
 

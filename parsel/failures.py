@@ -17,10 +17,17 @@ def explain(failure: Failure, inputs: Inputs, seed: int, options: dict[str, Any]
     saved = (
         f"Finished work is saved in {options['checkpoint']}. " if "checkpoint" in options else ""
     )
-    again = replaying.command(failure, inputs, seed, options.get("crn", False))
+    again = replaying.command(failure, inputs, seed, options)
+    if options.get("on_failure") == "drop" and len(failure.systems) > 1:
+        saved += "No one system could be blamed, so none was dropped. "
     return ModelError(
         f"{describe(failure, inputs, seed)}\n\n{saved}To run that call again:\n  {again}"
     )
+
+
+def explain_all(failed: dict[int, str], inputs: Inputs) -> ModelError:
+    system, reason = min(failed.items())
+    return ModelError(f"Every system failed. On {_name(system, inputs)}, the model {reason}.")
 
 
 def explain_death(died: WorkerDied, inputs: Inputs, batch: int) -> ModelError:

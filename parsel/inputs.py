@@ -34,6 +34,7 @@ class Inputs:
     labels: Sequence[str] | None = None
     data: Summary | None = None  # of earlier runs
     warnings: list[str] = field(default_factory=list)
+    from_master: bool = False  # whether the master sent the systems to every rank
 
     def identity(self) -> dict[str, Any]:
         """Return what a checkpoint must match, however the files were named."""
@@ -96,6 +97,13 @@ def _load(model: Model | str) -> Model | Imported:
     return loaded
 
 
+def source_of(given: Any) -> str:
+    """Say whether a model or its systems come from a file, or are the rank's own."""
+    if isinstance(given, Command):
+        return "a command"
+    return "a file" if _is_file(given) else "an object"
+
+
 def _is_file(systems: Any) -> bool:
     if isinstance(systems, str):
         source, _, name = systems.rpartition(":")
@@ -110,12 +118,13 @@ def _systems(systems: Any, runs: Runs | None, hints: Hints) -> Inputs:
         return reader.read_designs(str(systems), Hints() if runs else hints)
 
     if systems is None and runs:
-        return Inputs(None, runs.systems, labels=runs.labels)
+        return Inputs(None, runs.systems, labels=runs.labels, from_master=True)
     if systems is None:
         raise InputError("Give the `systems` to compare: a list, a design file, or file.py:NAME.")
     if _is_file(systems):
         designs, labels, warnings = transports.on_master(from_file)
-        return Inputs(None, designs, {"systems": str(systems)}, labels=labels, warnings=warnings)
+        names = {"systems": str(systems)}
+        return Inputs(None, designs, names, labels=labels, warnings=warnings, from_master=True)
     if isinstance(systems, str):
         loaded = transports.on_every_rank(lambda: as_sequence(loader.load(systems)))
         return Inputs(None, loaded, {"systems": systems})

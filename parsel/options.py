@@ -168,6 +168,8 @@ REPLAY = {
     "count": _count(1, "replications from there on (default: 1)"),
     "phase": _count(0, "the part of the run (default: 0)"),
 }
+#: Replay has a `replication` of its own, so the column's keyword has another name there.
+READ_IN_REPLAY = {"replication_column" if name == "replication" else name: name for name in READ}
 NOT_FOR_EVALUATE = {"checkpoint", "checkpoint_every", "on_failure"}
 
 

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 import parsel
-from parsel.engine import launcher
-from parsel.engine.driver import Clock
+from parsel.engine import transports
+from parsel.engine.run import Clock
 from parsel.errors import ParselWarning
 from parsel.inputs import Inputs
 from parsel.procedures.base import Conclusion
-from parsel.result import Records, Result, Timing
+from parsel.result import Record, Records, Result, Timing
 
 
 @dataclass
@@ -32,6 +32,7 @@ class Outcome:
     warnings: list[str]
     complete: bool = True
     notes: list[str] = field(default_factory=list)
+    failed: dict[int, str] = field(default_factory=dict)
 
 
 def as_timing(clock: Clock, workers: int, transport: str) -> Timing:
@@ -57,7 +58,7 @@ def as_result(name: str, outcome: Outcome, inputs: Inputs, warned: Collection[st
         guarantee = replace(guarantee, standard=standard)
         settings = settings | {"standard": standard}
     notes = [*outcome.warnings, *inputs.warnings]
-    if launcher.is_master():
+    if transports.is_master():
         for note in notes:
             if note not in warned:
                 warnings.warn(note, ParselWarning, stacklevel=5)
@@ -74,8 +75,16 @@ def as_result(name: str, outcome: Outcome, inputs: Inputs, warned: Collection[st
         history=outcome.history,
         timing=outcome.timing,
         notes=outcome.notes,
+        failed=_failed(outcome.failed, inputs),
         versions=versions(),
     )
+
+
+def _failed(reasons: dict[int, str], inputs: Inputs) -> list[Record]:
+    index = np.array(sorted(reasons), dtype=np.int64)
+    unknown = np.full(len(index), np.nan)
+    records = Records(inputs.systems, inputs.labels, index, 0 * index, unknown, unknown)
+    return [replace(record, reason=reasons[record.index]) for record in records]
 
 
 def versions() -> dict[str, str]:

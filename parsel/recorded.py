@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from parsel import cautions, session
-from parsel.engine.driver import SAMPLED_SYSTEMS, Clock
+from parsel.engine.run import SAMPLED_SYSTEMS, Clock
 from parsel.engine.task import SAMPLE_DEPTH
 from parsel.errors import InputError
 from parsel.inputs import of_runs, read

@@ -9,11 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from parsel.engine.signals import signals
+from parsel.engine.supervisor import Supervisor
 from parsel.engine.task import Failure, Reply, Task
 from parsel.engine.transports.base import working
 from parsel.engine.worker import Simulator
 from parsel.errors import InputError
 from parsel.inputs import Inputs
+from parsel.options import READ_IN_REPLAY
 from parsel.report import reproduce
 from parsel.stats import Ints
 
@@ -34,11 +37,15 @@ def call(
     starts, counts = np.full(len(systems), replication), np.full(len(systems), count)
     task = Task(0, systems, starts, counts, True, seed, phase, block=len(systems) * count, raw=True)
     simulator = Simulator(inputs.model, inputs.systems, crn=crn)
-    with working(simulator):
-        return simulator(task)
+    with working(Supervisor(simulator)):
+        reply = simulator(task)
+    if reply.signal:
+        signals.received = None
+        raise KeyboardInterrupt
+    return reply
 
 
-def command(failure: Failure, inputs: Inputs, seed: int, crn: bool) -> str:
+def command(failure: Failure, inputs: Inputs, seed: int, options: dict[str, Any]) -> str:
     """Return a shell command if the model and its systems have names, or else a Python call."""
     where: dict[str, Any] = {
         "seed": seed,
@@ -47,14 +54,20 @@ def command(failure: Failure, inputs: Inputs, seed: int, crn: bool) -> str:
     }
     where |= {"count": failure.count} if failure.count > 1 else {}
     where |= {"phase": failure.phase} if failure.phase else {}
-    if not (words := reproduce.model_words(inputs.names)):
+    crn, data = options.get("crn", False), inputs.names.get("data", False)
+    reading = {name: options[key] for name, key in READ_IN_REPLAY.items() if key in options}
+    words = reproduce.model_words(inputs.names)
+    if not words or data in (True, ["-"]):
+        where |= reading
         keywords = ", ".join(f"{name}={value!r}" for name, value in where.items())
-        return f"parsel.replay(model, systems, {keywords}{', crn=True' * crn})"
+        given = "model, systems, data=data" if data else "model, systems"
+        return f"parsel.replay({given}, {keywords}{', crn=True' * crn})"
     if len(str(where["system"])) > LONGEST_LIST:
         with tempfile.NamedTemporaryFile("w", prefix="parsel-replay-", delete=False) as file:
             file.write(where["system"])
         where["system"] = f"@{file.name}"
     flags = [str(word) for name, value in where.items() for word in (f"--{name}", value)]
+    words += reproduce.flags({"data": data} | reading)
     return shlex.join(["parsel", "replay", *words, *flags, *["--crn"] * crn])
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import secrets
 import warnings
@@ -11,17 +12,20 @@ from typing import Any
 
 import numpy as np
 
-from parsel import cautions, failures
+from parsel import agreement, cautions, failures
 from parsel.engine import driver, slurm, transports
 from parsel.engine.checkpoint import Checkpoint
-from parsel.engine.driver import Driver, Run
+from parsel.engine.driver import Driver
+from parsel.engine.run import Run
+from parsel.engine.same_model import ModelCheck
 from parsel.engine.signals import signals
+from parsel.engine.supervisor import Supervisor
+from parsel.engine.transports import mpi
 from parsel.engine.transports.base import Transport, WorkerDied
 from parsel.engine.worker import Simulator
 from parsel.errors import EarlyWarning, InputError
 from parsel.inputs import Inputs
 from parsel.models import loader
-from parsel.models.systems import fingerprint
 from parsel.options import READ
 from parsel.outcome import Outcome, as_result, as_timing
 from parsel.procedures import Plan
@@ -44,64 +48,74 @@ class Session:
 
     def execute(self, begin: Callable[[], Run] | None = None) -> Result:
         """Drive the run that `begin` returns on the master; by default, a new one."""
-        inputs, options = self.inputs, self.options
-        self.simulator = simulator(inputs, options)
-        token = fingerprint(inputs.systems, most=100) if transports.ranks() else ""
+        self.supervisor = supervisor(self.inputs, self.options)
+        self.simulator = self.supervisor.simulator
+        agreement.on_problem(self.inputs, self.supervisor)
         outcome = transports.with_workers(
-            self.simulator,
+            self.supervisor,
             lambda transport: self._lead((begin or self._begin)(), transport),
-            options.get("workers"),
-            token,
+            self.options.get("workers"),
         )
-        return as_result(self.plan.name, outcome, inputs, self._warned)
+        mpi.set_exit_status(0 if outcome.complete else 3)
+        return as_result(self.plan.name, outcome, self.inputs, self._warned)
 
-    def new_run(self, procedure: Procedure) -> Run:
+    def new_run(self, procedure: Procedure, **details: Any) -> Run:
         seed = self.options.get("seed", secrets.randbits(32))
-        return Run(procedure, seed, self.simulator.vectorized, self.simulator.batch)
+        return Run(procedure, seed, self.simulator.vectorized, self.simulator.batch, **details)
 
     def _begin(self) -> Run:
-        k, data = len(self.inputs.systems), self.inputs.data
-        if data is None:
-            return self.new_run(self.plan.build(k))
-        if self.simulator.batch > 1:
-            raise InputError("`data` holds single outputs, so it cannot go with `batch_means`.")
-        _check_bounds(data, self.options.get("bounds"))
-        run = self.new_run(self.plan.build(k, -data if self.simulator.minimize else data))
-        run.ledger.counts = data.n.copy()
-        # The data may come from a run with this very seed, even one that itself began from data.
-        run.phase = 16 * (1 + int(data.digest()[:12], 16))
-        return run
+        k, data, phase = len(self.inputs.systems), self.inputs.data, 0
+        if data is not None:
+            if self.simulator.batch > 1:
+                raise InputError("`data` holds single outputs, so it cannot go with `batch_means`.")
+            _check_bounds(data, self.options.get("bounds"))
+            # The data may come from a run with this very seed, even one that began from data.
+            phase = 16 * (1 + int(data.digest()[:12], 16))
+            data = -data if self.simulator.minimize else data
+        return self.new_run(
+            self.plan.build(k, data),
+            phase=phase,
+            data=data,
+            rebuild=functools.partial(self.plan.build_for, data=data),
+            dropping=self.simulator.drop,
+        )
 
     def _lead(self, run: Run, transport: Transport) -> Outcome:
         options, self.run = self.options, run
         progress = Progress(lambda: status_of(self.plan.name, run), options.get("quiet", False))
         check_limits(self.plan.name, run, options)
-        checkpoint = self._checkpoint(run, progress.say) if "checkpoint" in options else None
-        transport.start()
-        limits = time_limits(options)
-        loop = Driver(
-            run, transport, options.get("budget", math.inf), limits, announce=progress.announce
-        )
+        in_force = settings(self.plan, self.inputs, run.procedure, options)
+        loop = Driver(run, transport, options.get("budget", math.inf), announce=progress.announce)
+        if "checkpoint" not in options:
+            self._drive(loop, progress, None)
+            return self._outcome(loop, in_force, [])
+        checkpoint = self._checkpoint(run, progress.say)
+        with checkpoint.opened(run, options.get("seed")):
+            self._drive(loop, progress, checkpoint)
+        return self._outcome(loop, in_force, checkpoint.notes())
+
+    def _drive(self, loop: Driver, progress: Progress, checkpoint: Checkpoint | None) -> None:
+        run = loop.run
 
         def on_tick() -> None:
             progress.update()
-            self._warn_early(run)
             if checkpoint:
                 checkpoint.save_if_due(run, stopping=bool(loop.stop))
+            self._warn_early(run)
 
-        loop.on_tick, died = on_tick, None
-        with progress, signals.alarm(min(limits.values()) + 1):
-            try:
+        # A replication that is still running a second after the time limit is interrupted.
+        loop.transport.start(min(time_limits(self.options).values()) + 1)
+        loop.on_tick, loop.time_limits = on_tick, time_limits(self.options)
+        try:
+            with progress, signals.alarm(min(loop.time_limits.values()) + 1, driver.MAX_TIME):
                 loop.drive()
-            except WorkerDied as error:
-                died = error
-        if checkpoint:
-            checkpoint.save(run)
-        if died:
-            raise failures.explain_death(died, self.inputs, run.batch)
+        except WorkerDied as death:
+            raise failures.explain_death(death, self.inputs, run.batch) from None
+        finally:
+            if checkpoint:
+                checkpoint.save(run)
         if loop.failure:
-            raise failures.explain(loop.failure, self.inputs, run.seed, options)
-        return self._outcome(run, loop, checkpoint.notes() if checkpoint else [])
+            raise failures.explain(loop.failure, self.inputs, run.seed, self.options)
 
     def _shape(self, run: Run) -> cautions.Shape:
         return cautions.Shape.of(run.sample, self.options, run.procedure.adapts())
@@ -123,26 +137,36 @@ class Session:
             self.plan, replace(inputs, names=inputs.identity()), run.procedure, options
         )
         every = options.get("checkpoint_every", 60.0)
-        source = loader.source_digest(self.simulator.model)
-        checkpoint = Checkpoint(options["checkpoint"], identity, source, every, say)
-        checkpoint.open(run, options.get("seed"))
-        return checkpoint
+        model = ModelCheck(self.supervisor, run.ask())
+        return Checkpoint(options["checkpoint"], identity, model, every, say)
 
-    def _outcome(self, run: Run, loop: Driver, notes: list[str]) -> Outcome:
-        conclusion = run.conclude()
-        complete = run.is_complete(loop.stop)
-        in_force = settings(self.plan, self.inputs, run.procedure, self.options)
-        limits = ["budget", *READ] + ["max_time"] * (loop.stop == driver.MAX_TIME)
+    def _outcome(self, loop: Driver, in_force: dict[str, Any], notes: list[str]) -> Outcome:
+        run = loop.run
+        conclusion, complete, failed = run.conclude(), loop.complete, run.ledger.failed
+        if run.all_failed:
+            raise failures.explain_all(failed, self.inputs)
+        limits = ["budget", *READ] + ["timeout", "retries", "on_failure"] * bool(failed)
+        limits += ["max_time"] * (loop.stop == driver.MAX_TIME)
         in_force |= {name: self.options[name] for name in limits if name in self.options}
         notes += [] if complete else [cautions.about_stop(loop, self.options)]
         seen = self._shape(run)
         notes += cautions.about_outputs(conclusion, seen, run.unseeded)
         conclusion = replace(conclusion, guarantee=seen.qualified(conclusion.guarantee))
-        few = cautions.about_few_outputs(run.ledger.counts, conclusion.survivors, self.options)
+        kept = np.array([*failed], dtype=np.int64), conclusion.survivors
+        few = cautions.about_few_outputs(run.ledger.total.n, np.concatenate(kept), self.options)
         timing = as_timing(run.clock, loop.transport.workers, loop.transport.name)
         history = list(run.history)
         return Outcome(
-            conclusion, run.seed, run.replications, in_force, history, timing, notes, complete, few
+            conclusion,
+            run.seed,
+            run.replications,
+            in_force,
+            history,
+            timing,
+            notes,
+            complete,
+            few,
+            failed,
         )
 
 
@@ -178,10 +202,17 @@ def time_limits(options: dict[str, Any]) -> dict[str, float]:
     }
 
 
-def simulator(inputs: Inputs, options: dict[str, Any]) -> Simulator:
+def supervisor(inputs: Inputs, options: dict[str, Any]) -> Supervisor:
     assert inputs.model is not None
-    given = {name: options[name] for name in ("minimize", "crn", "bounds") if name in options}
-    return Simulator(inputs.model, inputs.systems, batch=options.get("batch_means", 1), **given)
+    given = {
+        key: options[key] for key in ("minimize", "crn", "bounds", "retries") if key in options
+    }
+    batch, drop = options.get("batch_means", 1), options.get("on_failure") == "drop"
+    simulator = Simulator(inputs.model, inputs.systems, batch=batch, drop=drop, **given)
+    # A caller's own function stays in the caller's process if it can, with its side effects.
+    is_apart = isinstance(inputs.model, loader.Imported) or transports.ranks() is not None
+    isolated = "timeout" in options or (is_apart and (drop or simulator.retries > 0))
+    return Supervisor(simulator, options.get("timeout", math.inf), isolated)
 
 
 def check_limits(

@@ -6,9 +6,10 @@ import copy
 from collections.abc import Iterable
 from typing import Any
 
-from parsel import inputs
+from parsel import agreement, inputs
 from parsel import options as keywords
-from parsel.engine.driver import Run
+from parsel.engine import transports
+from parsel.engine.run import Run
 from parsel.errors import InputError
 from parsel.models.contract import Model
 from parsel.models.systems import as_sequence, check_count
@@ -28,7 +29,7 @@ class GroupScreening:
 
     Strictly, that needs the groups not to depend on earlier outputs; see docs/guarantees.md.
     It takes the keywords `alpha`, `n0`, `rule`, `split`, `rare`, `minimize`, `seed`, `workers`,
-    `batch_means`, `timeout`, `retries` and `quiet`.
+    `batch_means`, `timeout`, `retries`, `comm` and `quiet`.
 
     >>> search = GroupScreening(lambda x, rng: rng.normal(-((x - 3) ** 2)), k=10, delta=0.5, seed=1)
     >>> search.add([0, 2]).selected.system
@@ -40,6 +41,7 @@ class GroupScreening:
     def __init__(self, model: Model | str, *, k: int, delta: float, **options: Any) -> None:
         self._model, self._k = model, keywords.OPTIONS["size"].check("k", k)
         check_count(self._k)
+        self._comm = options.pop("comm", None)
         self._options = keywords.check(options | {"delta": delta})
         for name in self._options.keys() - {"delta", *KEYWORDS}:
             raise InputError(f"GroupScreening does not take `{name}`. Leave it out.")
@@ -52,7 +54,11 @@ class GroupScreening:
 
         A step that fails or is interrupted is undone, so its systems may be added again.
         """
-        known = [*self._systems, *as_sequence(systems)]
+        with transports.using(self._comm):
+            agreement.on_call("add", self._model, None, self._options)
+            return self._add([*self._systems, *as_sequence(systems)])
+
+    def _add(self, known: list[Any]) -> Result:
         if len(known) > self._k:
             raise InputError(
                 f"That makes {len(known):,} systems, and the guarantee was set up for at most "

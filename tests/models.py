@@ -105,3 +105,39 @@ def rarely_fails_vectorized(systems, n, rng):
     if (draws := rng.random((len(systems), n))).min() < 0.002:
         raise ValueError(f"drew {draws.sum()} for {systems}")
     return draws
+
+
+def mishap(system, rng):
+    """Go wrong on system 7, in the way that MISHAP names; with MISHAP_ONCE, in a first try only."""
+    output = plain(system, rng)
+    if system["mean"] != 0.7 or output < 0.7:
+        return output
+    if folder := os.environ.get("MISHAP_ONCE"):
+        try:
+            os.mkdir(f"{folder}/{output}")
+        except FileExistsError:
+            return output
+    match os.environ.get("MISHAP"):
+        case "raise":
+            raise OSError("no licence")
+        case "nan":
+            return np.nan
+        case "hang":
+            ctypes.PyDLL(None).sleep(600)  # in C, and holding the interpreter's lock
+        case "exit":
+            os._exit(0)
+        case "crash":
+            ctypes.string_at(0)
+        case "abort":
+            os.abort()
+        case "kill":
+            os.kill(os.getpid(), 9)
+    return output
+
+
+def with_a_pool(system, rng):
+    import multiprocessing
+
+    with multiprocessing.get_context("fork").Pool(2) as pool:
+        pool.apply_async(time.sleep, [600])
+        return pool.apply(float, [plain(system, rng)])

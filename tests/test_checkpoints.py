@@ -111,7 +111,7 @@ def test_damage_is_refused_or_harmless(saved):
 
 def test_a_newer_format_is_refused(saved):
     with zipfile.ZipFile(saved, "w") as archive:
-        archive.writestr("header.json", '{"format": 2}')
+        archive.writestr("header.json", '{"format": 99}')
     with pytest.raises(parsel.InputError, match="newer parsel"):
         run(saved)
 

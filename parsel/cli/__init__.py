@@ -12,6 +12,7 @@ from collections.abc import Sequence
 
 from parsel.cli.parser import parse
 from parsel.engine import launcher
+from parsel.engine.signals import signals
 from parsel.errors import InputError, ParselError, ParselWarning
 from parsel.options import flag
 from parsel.report import wording
@@ -21,6 +22,7 @@ FAILED, BAD_INPUT, STOPPED = 1, 2, 3
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. Only the master prints, and its exit status stands for all the ranks."""
+    signals.raises = False  # a second Ctrl-C must not cost the result
     if launcher.is_master():
         return _main(arguments)
     with open(os.devnull, "w") as nowhere, contextlib.suppress(ParselError, SystemExit):

@@ -50,9 +50,7 @@ def build() -> Parser:
         _add_model(sub)
         _add_procedure(sub, [run.__name__])
         _add_options(sub.add_argument_group("the run"), options.RUN)
-        data = sub.add_argument_group("runs already made")
-        data.add_argument("--data", nargs="+", action="extend", metavar="FILE", help=DATA_HELP)
-        _add_options(data, options.READ)
+        _add_data(sub, options.READ)
         _add_output(sub)
 
     sub = command(commands.evaluate)
@@ -75,6 +73,7 @@ def build() -> Parser:
         "--system", required=True, metavar="I", help="index, or a vectorized call's list"
     )
     _add_options(sub, options.REPLAY | {"crn": options.PROCEDURE["crn"]})
+    _add_data(sub, {name: options.READ[key] for name, key in options.READ_IN_REPLAY.items()})
 
     command(commands.doctor)
     return parser
@@ -87,6 +86,12 @@ def _add_model(parser: Parser) -> None:
         "--command", metavar="TEXT", help='a program as the model: "./sim {x} {seed}"'
     )
     _add_options(parser, {"command_timeout": options.TIMEOUT})
+
+
+def _add_data(parser: Parser, reading: Mapping[str, Option]) -> None:
+    data = parser.add_argument_group("runs already made")
+    data.add_argument("--data", nargs="+", action="extend", metavar="FILE", help=DATA_HELP)
+    _add_options(data, reading)
 
 
 def _add_procedure(parser: Parser, goals: list[str]) -> None:

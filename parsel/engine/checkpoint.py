@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import math
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from time import perf_counter
@@ -15,7 +16,9 @@ import numpy as np
 
 from parsel import files
 from parsel.engine import state
-from parsel.engine.driver import TICK, Run
+from parsel.engine.driver import TICK
+from parsel.engine.run import Run
+from parsel.engine.same_model import ModelCheck
 from parsel.errors import InputError
 from parsel.procedures.base import Arrays
 
@@ -26,11 +29,11 @@ FRESH = "To start afresh, give `checkpoint` another file."
 
 @dataclass
 class Checkpoint:
-    """`identity` must match for a run to resume. `source` is a digest of the model's file."""
+    """`identity` must match for a run to resume. So must the `model`."""
 
     path: str
     identity: dict[str, Any]
-    source: str | None
+    model: ModelCheck
     every: float
     say: Callable[[str], None]
 
@@ -39,9 +42,17 @@ class Checkpoint:
     _stopping: bool = False
     _failed: str | None = None
 
-    def open(self, run: Run, seed: int | None) -> None:
-        """Resume a new run from the file if there is one, or else start the file."""
+    @contextlib.contextmanager
+    def opened(self, run: Run, seed: int | None) -> Iterator[None]:
+        """Resume a new run from the file, or else start the file. No other run can use it."""
         files.check_writable(self.path, "checkpoint")
+        with files.locked(self.path) as has_lock:
+            if not has_lock:
+                self.say(f"warning: cannot lock {self.path}. Let no other run use it.")
+            self._open(run, seed)
+            yield
+
+    def _open(self, run: Run, seed: int | None) -> None:
         if Path(self.path).exists():
             self._resume(run, seed)
             self.say(f"resuming from {self.path}, after {run.replications:,} replications.")
@@ -65,7 +76,7 @@ class Checkpoint:
             "format": FORMAT,
             "seed": run.seed,
             "identity": self.identity,
-            "source": self.source,
+            **self.model.header(),
         }
         header["warnings"] = self.warnings
         try:
@@ -101,13 +112,15 @@ class Checkpoint:
             raise InputError(
                 f"{self.path} is damaged, or is not a parsel checkpoint. {FRESH}"
             ) from None
-        if header["source"] != self.source:
-            self.warnings.append(
-                f"The model's file changed after {run.replications:,} replications. If that "
-                "changed its outputs, old and new ones are mixed, and the guarantee does not "
-                "hold."
+        difference, doubt = self.model.compare(header, run)
+        if difference:
+            raise InputError(
+                f"{self.path} is from a run with another model: {difference}. Give that run's "
+                f"model to resume. {FRESH}"
             )
-            self.say(f"warning: {self.warnings[-1]}")
+        if doubt:
+            self.warnings.append(doubt)
+            self.say(f"warning: {doubt}")
 
     def _check(self, header: dict[str, Any], seed: int | None, may_lower: tuple[str, ...]) -> None:
         if header["format"] > FORMAT:

@@ -7,85 +7,17 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from time import perf_counter
 
-import numpy as np
-
-from parsel.engine.ledger import Ledger
 from parsel.engine.round import Round
+from parsel.engine.run import Run
 from parsel.engine.scheduler import Scheduler
 from parsel.engine.signals import signals
-from parsel.engine.task import SAMPLE_DEPTH, Failure, Reply
+from parsel.engine.task import Failure, Reply
 from parsel.engine.transports.base import Transport
-from parsel.procedures.base import Conclusion, Procedure
-from parsel.stats import Floats
 
 GRACE = 2.0  # seconds to wait for tasks under way, once stopping
 TICK = 0.2
-SAMPLED_SYSTEMS = 256
 BUDGET, MAX_TIME, JOB_END, FAILURE = "budget", "max_time", "job_end", "failure"
 TOO_LARGE, LARGEST_ROUND = "too_large", 10**11  # outputs; the master keeps a record of each block
-
-
-@dataclass
-class Clock:
-    """Seconds spent. `capacity` is workers times wall, summed over the sittings of a run."""
-
-    wall: float = 0.0
-    capacity: float = 0.0
-    simulate: float = 0.0
-    worker_screen: float = 0.0
-    master_screen: float = 0.0
-    tasks: int = 0
-
-
-@dataclass
-class Run:
-    """Everything about a run that a checkpoint keeps."""
-
-    procedure: Procedure
-    seed: int
-    vectorized: bool
-    batch: int = 1
-    phase: int = 0  # added to the procedure's phases
-    round: Round | None = None
-    history: list[dict[str, int]] = field(default_factory=list)
-    clock: Clock = field(default_factory=Clock)
-    unseeded: bool = False
-    ledger: Ledger = field(init=False)
-    stride: int = field(init=False)
-    sample: Floats = field(init=False)  # first outputs of every stride-th system; NaN if not run
-
-    def __post_init__(self) -> None:
-        self.ledger = Ledger(np.zeros(self.procedure.k, dtype=np.int64))
-        self.stride = math.ceil(self.procedure.k / SAMPLED_SYSTEMS)
-        self.sample = np.full((math.ceil(self.procedure.k / self.stride), SAMPLE_DEPTH), np.nan)
-
-    @property
-    def in_past_rounds(self) -> int:
-        return self.history[-1]["replications"] if self.history else 0
-
-    @property
-    def replications(self) -> int:
-        return self.in_past_rounds + (self.round.done * self.batch if self.round else 0)
-
-    def end_round(self) -> None:
-        assert self.round
-        started = perf_counter()
-        self.procedure.tell(self.round.answer())
-        self.ledger.record(self.round)
-        entry = {"replications": self.replications, "survivors": self.procedure.remaining()}
-        self.history.append({"round": len(self.history) + 1, **entry})
-        self.round = None
-        self.clock.master_screen += perf_counter() - started
-
-    def is_complete(self, stop: str | None) -> bool:
-        """Whether a run that ended for this reason has done what was asked."""
-        return stop is None or (stop in (BUDGET, MAX_TIME) and self.procedure.ends_at_limit())
-
-    def conclude(self) -> Conclusion:
-        """Say what is known. This may use up an unfinished round, so save a checkpoint first."""
-        if self.round and self.procedure.takes_partial() and self.round.status.any():
-            self.end_round()
-        return self.procedure.conclude()
 
 
 @dataclass
@@ -113,24 +45,31 @@ class Driver:
         self._scheduler = Scheduler(self.transport.workers)
         self._started = self._ticked = perf_counter()
         while not self.stop and (current := run.round or self._next_round()):
-            self.wanted = current.size * run.batch
-            current.cap(int(min(self.budget - run.in_past_rounds, 2**62)) // run.batch)
+            self.wanted = (current.size - current.reused) * run.batch
+            left = self.budget - run.in_past_rounds
+            current.cap(current.size if self.wanted <= left else int(left) // run.batch)
             if current.end < current.size and not run.procedure.takes_partial():
                 self.stop = BUDGET
                 break
             self._play(current)
-            if current.done == current.size:
+            if current.complete:
                 run.end_round()
             else:
                 self.stop = self.stop or BUDGET
-        if not (run.round or self.failure or run.procedure.ask()):
+        if not (run.round or self.failure or run.ask()):
             self.stop = None
         self._tick()
+
+    @property
+    def complete(self) -> bool:
+        """Whether the run did what was asked. Ask once it has concluded."""
+        at_limit = self.stop in (BUDGET, MAX_TIME)
+        return self.stop is None or (at_limit and self.run.procedure.ends_at_limit())
 
     def _next_round(self) -> Round | None:
         run = self.run
         started = perf_counter()
-        request = run.procedure.ask()
+        request = run.ask()
         run.clock.master_screen += perf_counter() - started
         if request is None:
             return None
@@ -141,8 +80,7 @@ class Driver:
         if request.size > LARGEST_ROUND:
             self.stop = BUDGET if self.wanted > self.budget else TOO_LARGE
             return None
-        run.round = Round(request, run.vectorized)
-        return run.round
+        return run.begin_round(request)
 
     def _play(self, current: Round) -> None:
         give_up = math.inf
@@ -172,7 +110,7 @@ class Driver:
     def _record(self, current: Round, worker: int, reply: Reply) -> None:
         run = self.run
         current.record(reply)
-        self._scheduler.finished(worker, reply.done, reply.simulate_seconds)
+        self._scheduler.finished(worker, reply.done + len(reply.dropped), reply.simulate_seconds)
         run.clock.tasks += 1
         run.clock.simulate += reply.simulate_seconds
         run.clock.worker_screen += reply.screen_seconds

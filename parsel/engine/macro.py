@@ -5,28 +5,19 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from time import perf_counter
 
 import numpy as np
 
-from parsel.engine.driver import (
-    BUDGET,
-    FAILURE,
-    GRACE,
-    MAX_TIME,
-    TICK,
-    TOO_LARGE,
-    Clock,
-    Driver,
-    Run,
-)
+from parsel.engine.driver import BUDGET, FAILURE, GRACE, MAX_TIME, TICK, TOO_LARGE, Driver
+from parsel.engine.run import Clock, Run
 from parsel.engine.scheduler import Scheduler
 from parsel.engine.signals import signals
+from parsel.engine.supervisor import Supervisor
 from parsel.engine.task import Failure
 from parsel.engine.transports.base import Transport
 from parsel.engine.transports.serial import Serial
-from parsel.engine.worker import Simulator
 from parsel.procedures.base import Guarantee, Procedure
 from parsel.stats import Mask, shape
 
@@ -62,29 +53,33 @@ def seed_of(seed: int, number: int) -> int:
 
 @dataclass
 class Macroreplicator:
-    simulator: Simulator
+    supervisor: Supervisor
     build: Callable[[], Procedure]
     good: Mask
     budget: float = math.inf
 
     def serving(self) -> contextlib.AbstractContextManager[None]:
-        return self.simulator.serving()
+        return self.supervisor.serving()
+
+    def isolating(self) -> Macroreplicator:
+        return replace(self, supervisor=self.supervisor.isolating())
 
     def __call__(self, task: tuple[int, range]) -> Batch:
         seed, numbers = task
-        batch, started, simulator = Batch(), perf_counter(), self.simulator
+        batch, started, simulator = Batch(), perf_counter(), self.supervisor.simulator
         for number in numbers:
             run = Run(self.build(), seed_of(seed, number), simulator.vectorized, simulator.batch)
-            loop = Driver(run, Serial(simulator), self.budget)
+            loop = Driver(run, Serial(self.supervisor), self.budget)
             loop.drive()
             if loop.stop not in (None, BUDGET, TOO_LARGE):
                 batch.failure = (loop.failure, run.seed) if loop.failure else None
                 break
-            batch.trials[number] = self._judge(run, loop.stop)
+            batch.trials[number] = self._judge(loop)
         batch.seconds, batch.signal = perf_counter() - started, signals.received
         return batch
 
-    def _judge(self, run: Run, stop: str | None) -> Trial:
+    def _judge(self, loop: Driver) -> Trial:
+        run = loop.run
         found = run.conclude()
         kept = np.zeros(len(self.good), dtype=bool)
         kept[found.survivors] = True
@@ -94,7 +89,7 @@ class Macroreplicator:
             np.packbits(kept[self.good]),
             run.replications,
             found.guarantee,
-            not run.is_complete(stop),
+            not loop.complete,
             shape.departure(run.sample) is not None,
         )
 

@@ -1,13 +1,19 @@
-"""Turn SIGINT, SIGTERM and SIGUSR1 into an orderly stop, on the master and on workers."""
+"""Turn SIGINT, SIGTERM, SIGUSR1 and SIGUSR2 into an orderly stop, on the master and on workers."""
 
 from __future__ import annotations
 
 import contextlib
+import math
+import os
 import signal
 import threading
+import time
 from collections.abc import Iterator
+from typing import Any
 
-NAMES = ("SIGINT", "SIGTERM", "SIGUSR1")
+CAUGHT = signal.SIGINT, signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2
+# Seconds between two Ctrl-C that make a double one. Sooner, it is one signal delivered twice.
+SOONEST, LATEST = 0.02, 5.0
 
 
 class Interrupted(BaseException):
@@ -15,51 +21,101 @@ class Interrupted(BaseException):
 
 
 class _Signals:
-    """Handlers belong to the process, so there is one of these."""
+    """Handlers belong to the process, so there is one of these.
+
+    `received` is the reason to stop the present run: a signal's name, or an alarm's reason.
+    """
 
     def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
         self.received: str | None = None
-        self._in_model = False
+        self.raises = True  # KeyboardInterrupt, after a double Ctrl-C
+        self._terminated = self._double = self._in_model = False
+        self._ctrl_c = -math.inf
+        self._ringing: str | None = None
+        self._replaced: dict[signal.Signals, Any] = {}
 
     def _handle(self, number: int, frame: object) -> None:
-        self.received = self.received or signal.Signals(number).name
+        reason = signal.Signals(number).name
+        if number == signal.SIGTERM:
+            self._terminated = True
+        elif number == signal.SIGINT and self._ringing:
+            reason, self._ringing = self._ringing, None
+        elif number == signal.SIGINT:
+            self._double |= SOONEST < time.monotonic() - self._ctrl_c < LATEST
+            self._ctrl_c = time.monotonic()
+        self.received = self.received or reason
         if self._in_model:
             self._in_model = False
             raise Interrupted
 
     @contextlib.contextmanager
     def caught(self) -> Iterator[None]:
-        """Note signals in `received`, instead of dying of them."""
-        self.received = None
-        numbers = [getattr(signal, name) for name in NAMES if hasattr(signal, name)]
-        if threading.current_thread() is not threading.main_thread():
-            numbers = []
-        before = {number: signal.signal(number, self._handle) for number in numbers}
+        """Note signals in `received`, instead of dying of them. A SIGTERM is never forgotten."""
+        if self._replaced or not _in_main_thread():
+            yield
+            return
+        self.received = "SIGTERM" if self._terminated else None
+        self._replaced = {number: signal.signal(number, self._handle) for number in CAUGHT}
         try:
             yield
         finally:
-            for number, handler in before.items():
-                signal.signal(number, handler or signal.SIG_DFL)
+            self._restore()
+            self.received = None
+
+    def _restore(self) -> None:
+        for number, handler in self._replaced.items():
+            signal.signal(number, handler or signal.SIG_DFL)
+        self._replaced = {}
+
+    def _before_fork(self) -> None:
+        # Until the child has its own handlers, a signal to it must wait, or it would be lost.
+        self._mask = signal.pthread_sigmask(signal.SIG_BLOCK, self._replaced)
+
+    def _after_fork(self) -> None:
+        signal.pthread_sigmask(signal.SIG_SETMASK, self._mask)
+
+    def _in_child(self) -> None:
+        """Let a model's own child processes die of signals, as their parent expects."""
+        self._restore()
+        self.reset()
+        self._after_fork()
+
+    def raise_if_double(self) -> None:
+        """Raise KeyboardInterrupt if Ctrl-C was pressed twice, to end a loop over runs."""
+        double, self._double = self._double, False
+        if double and self.raises:
+            self._ctrl_c = -math.inf
+            raise KeyboardInterrupt
 
     @contextlib.contextmanager
     def interruptible(self) -> Iterator[None]:
         """Raise `Interrupted` in this block on a signal, or at once if there has been one."""
-        self._in_model = True
+        main = _in_main_thread()
         try:
+            if main:
+                self._in_model = True
             if self.received:
                 raise Interrupted
             yield
         finally:
-            self._in_model = False
+            if main:
+                self._in_model = False
 
     @contextlib.contextmanager
-    def alarm(self, seconds: float) -> Iterator[None]:
+    def alarm(self, seconds: float, reason: str) -> Iterator[None]:
         """Interrupt a model that is still running in this process after so long."""
-        main = threading.main_thread()
-        if threading.current_thread() is not main or seconds > threading.TIMEOUT_MAX:
+        if not _in_main_thread() or seconds > threading.TIMEOUT_MAX:
             yield
             return
-        timer = threading.Timer(seconds, signal.pthread_kill, (main.ident, signal.SIGINT))
+
+        def ring(thread: int) -> None:
+            self._ringing = reason
+            signal.pthread_kill(thread, signal.SIGINT)
+
+        timer = threading.Timer(seconds, ring, [threading.get_ident()])
         timer.start()
         try:
             yield
@@ -68,4 +124,13 @@ class _Signals:
             timer.join()
 
 
+def _in_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()
+
+
 signals = _Signals()
+os.register_at_fork(
+    before=signals._before_fork,
+    after_in_parent=signals._after_fork,
+    after_in_child=signals._in_child,
+)

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+import json
 from dataclasses import asdict, fields, replace
 from typing import Any
 
 import numpy as np
 
-from parsel.engine.driver import Clock, Run
+from parsel.engine.ledger import Held, Ledger
 from parsel.engine.round import Round
+from parsel.engine.run import Clock, Run
 from parsel.procedures.base import Arrays, Procedure, Request
 from parsel.stats.summary import Summary
 
 HISTORY = "round", "replications", "survivors"
 REQUEST = "systems", "starts", "counts", "phase", "raw", "extremes"
-ROUND = "status", "mean", "m2", "extremes", "outputs"
+ROUND = "status", "mean", "m2", "extremes", "outputs", "holds", "reused"
 
 
 def flatten(run: Run) -> Arrays:
@@ -22,7 +24,8 @@ def flatten(run: Run) -> Arrays:
         "procedure": _state(run.procedure),
         "clock": asdict(run.clock),
         "history": {key: np.array([entry[key] for entry in run.history], int) for key in HISTORY},
-        "counts": run.ledger.counts,
+        "ledger": _ledger(run.ledger),
+        "members": run.members,
         "sample": run.sample,
         "unseeded": run.unseeded,
         "round": run.round and _round(run.round),
@@ -33,13 +36,16 @@ def flatten(run: Run) -> Arrays:
 def fill(run: Run, arrays: Arrays) -> None:
     """Bring a new run, built with the same settings, to the stored state."""
     stored = _nested(arrays)
+    if "members" in stored:
+        run.restrict_to(stored["members"])
     _restore(run.procedure, stored["procedure"])
     run.clock, run.sample, run.unseeded = (
         Clock(**stored["clock"]),
         stored["sample"],
         stored["unseeded"],
     )
-    run.ledger.counts = stored.get("counts")
+    if "ledger" in stored:
+        run.ledger = _resumed_ledger(stored["ledger"])
     columns = [stored["history"][key].tolist() for key in HISTORY]
     run.history = [dict(zip(HISTORY, row, strict=True)) for row in zip(*columns, strict=True)]
     if "round" in stored:
@@ -65,12 +71,33 @@ def _restore(procedure: Procedure, stored: dict[str, Any]) -> None:
             setattr(procedure, name, Summary(**value))
 
 
+def _ledger(ledger: Ledger) -> dict[str, Any]:
+    ledger.settle()
+    return {
+        "total": vars(ledger.total),
+        "failed": json.dumps(list(ledger.failed.items())),
+        "past": {
+            str(phase): {"keys": held.keys, "values": held.values}
+            for phase, held in ledger.past.items()
+        },
+    }
+
+
+def _resumed_ledger(stored: dict[str, Any]) -> Ledger:
+    past = {int(phase): Held(**held) for phase, held in stored.get("past", {}).items()}
+    ledger = Ledger(Summary(**stored["total"]), dict(json.loads(stored["failed"])), past)
+    ledger.settle()
+    return ledger
+
+
 def _round(current: Round) -> dict[str, Any]:
     asked = current.request
     return {
         "request": {name: getattr(asked, name) for name in REQUEST},
         **{name: getattr(current, name) for name in ROUND},
         "loose": {str(row): outputs for row, outputs in current.loose.items()},
+        "failures": json.dumps([[system, *why] for system, why in current.failures.items()]),
+        "skipped": np.array(list(current.skipped.items()), int).reshape(-1, 2),
         "to_do": np.array(sorted([*current.free, *current.lent.items()]), int).reshape(-1, 2),
     }
 
@@ -80,10 +107,13 @@ def _resumed_round(run: Run, stored: dict[str, Any]) -> Round:
     if again := run.procedure.ask():
         asked = replace(asked, screen=again.screen, title=again.title)
     current = Round(asked, run.vectorized)
-    vars(current).update({name: stored.get(name) for name in ROUND})
+    vars(current).update({name: stored[name] for name in ROUND if name in stored})
     current.loose = {int(row): outputs for row, outputs in stored.get("loose", {}).items()}
-    current.free = [(low, high) for low, high in stored["to_do"].tolist()]
-    current.done = current.size - current.unlent()
+    for system, replication, reason in json.loads(stored.get("failures", "[]")):
+        current.failures[system] = replication, reason
+    current.skipped = dict(np.asarray(stored.get("skipped", [])).tolist())
+    current.set_free(stored["to_do"].tolist())
+    current.done = current.size - current.unlent() - current.count_skipped()
     return current
 
 

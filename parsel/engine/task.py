@@ -8,6 +8,7 @@ whole, by the same arithmetic, which is why results do not depend on who ran wha
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -41,6 +42,14 @@ class Task:
     extremes: bool = False
 
 
+class Call(NamedTuple):
+    """The address of a call of the model: its first system and replication, and its systems."""
+
+    system: int
+    replication: int
+    width: int
+
+
 @dataclass(frozen=True)
 class Failure:
     """A call of the model that went wrong: `count` replications of each of `systems`."""
@@ -54,13 +63,21 @@ class Failure:
     phase: int
     traceback: str = ""
 
+    @property
+    def reason(self) -> str:
+        """One line on what went wrong."""
+        detail = self.traceback.rpartition("\n")[2].strip()
+        where = f"{self.what.replace('`', '')} on replication {self.replication}"
+        return f"{where} ({detail[:200]})" if detail else where
+
 
 @dataclass
 class Reply:
     """The first `done` outputs of a task: `rows` whole rows, then the start of another.
 
-    `summary` covers the whole rows, or those of them that a local screen `kept`. `outputs` holds
-    the last outputs done: all of a raw task's, else those that make no whole row.
+    `summary` covers the whole rows, and `kept` lists those that survived a local screen. `outputs`
+    holds the last outputs done: all of a raw task's, else those that make no whole row. A `failure`
+    ends the run; those in `dropped` only put their systems out.
     """
 
     position: int
@@ -75,6 +92,7 @@ class Reply:
     unseeded: bool = False
     signal: str | None = None
     failure: Failure | None = None
+    dropped: list[Failure] = field(default_factory=list)
 
 
 def block_starts(counts: Ints, block: int) -> Ints:

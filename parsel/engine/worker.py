@@ -3,30 +3,35 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from time import perf_counter
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from parsel.engine.signals import Interrupted, signals
-from parsel.engine.task import SAMPLE_DEPTH, Failure, Reply, Task, block_starts
+from parsel.engine.task import SAMPLE_DEPTH, Call, Failure, Reply, Task, block_starts
 from parsel.models import contract
-from parsel.models.contract import BadOutput, Model
+from parsel.models.contract import BadOutput, Model, NotFinite, OutOfBounds
 from parsel.models.hidden_state import HiddenState
 from parsel.models.loader import Imported, function_of
 from parsel.models.streams import COMMON, Streams, block_stream
 from parsel.models.systems import take
-from parsel.stats import Floats
+from parsel.stats import Floats, Ints
 from parsel.stats.summary import Summary
 
+T = TypeVar("T")
 WATCHED_FROM = 0.15  # seconds allowed; shorter tasks cannot afford the look at hidden state
 
 
 @dataclass
 class Simulator:
-    """Simulates tasks. An output is the average of `batch` replications, negated to minimize."""
+    """Simulates tasks. An output is the average of `batch` replications, negated to minimize.
+
+    A call of the model that fails is made `retries` more times, on the same stream. If it still
+    fails, it ends the run, or with `drop` it puts its system out.
+    """
 
     model: Model | Imported
     systems: Sequence[Any]
@@ -34,6 +39,9 @@ class Simulator:
     crn: bool = False
     batch: int = 1
     bounds: list[float] | None = None
+    retries: int = 0
+    drop: bool = False
+    before_call: Callable[[Call], None] | None = None
     _hidden: HiddenState | None = None  # watched until the model is seen to use it
     _streams: Streams | None = None  # the last task's
 
@@ -54,13 +62,12 @@ class Simulator:
         started = perf_counter()
         self._simulate(task, reply)
         reply.simulate_seconds = perf_counter() - started
-        if hidden and reply.done and hidden.marks() != marks:
+        if hidden and reply.done and not reply.dropped and hidden.marks() != marks:
             reply.unseeded = reply.unseeded or not self._seeds_itself(task, hidden)
             self._hidden = None
-        if task.screen and reply.rows > 1:
+        if task.screen and reply.rows > 1 and not reply.dropped:
             started = perf_counter()
             reply.kept = task.screen.survivors(reply.summary)
-            reply.summary = reply.summary[reply.kept]
             reply.screen_seconds = perf_counter() - started
         reply.signal = signals.received
         return reply
@@ -92,14 +99,16 @@ class Simulator:
         try:
             with signals.interruptible():
                 self._replicate(task, streams, values)
-        except (Interrupted, KeyboardInterrupt):
-            signals.received = signals.received or "SIGINT"
         except BaseException as error:
             ends = np.cumsum(task.counts * self.batch)
             row = np.searchsorted(ends, len(values), side="right")
             end = (task.starts[row] + task.counts[row]) * self.batch
             replication = int(end - (ends[row] - len(values)))
-            reply.failure = _failure(error, [int(task.systems[row])], replication, 1, task.phase)
+            failure = _failure(error, [int(task.systems[row])], replication, 1, task.phase)
+            if self._may_drop(error):
+                reply.dropped.append(failure)
+            elif not _interrupted(error):
+                reply.failure = failure
         reply.done = len(values) // self.batch
         outputs = self._batch_means(np.array(values[: reply.done * self.batch]))
         ends = np.cumsum(task.counts)
@@ -111,7 +120,11 @@ class Simulator:
             )
         reply.outputs = outputs if task.raw else outputs[in_rows:]
         reply.sample = _sample(task, slice(None), outputs)
-        if reply.rows and in_rows == reply.done and not (reply.failure or signals.received):
+        if (
+            reply.rows
+            and in_rows == reply.done
+            and not (reply.failure or reply.dropped or signals.received)
+        ):
             reply.unseeded = bool(reply.summary.m2[-1] > 0) and not streams.used()
 
     def _replicate(self, task: Task, streams: Streams, values: list[float]) -> None:
@@ -119,17 +132,42 @@ class Simulator:
         model, batch = function_of(self.model), self.batch
         low, high = self.bounds or contract.FINITE
         deadline = perf_counter() + task.seconds
+        careful = self.retries or self.before_call
+
+        def attempt() -> float:
+            return contract.as_output(model(system, streams.at(address, replication)), self.bounds)
+
         rows = zip(task.systems.tolist(), task.starts.tolist(), task.counts.tolist(), strict=True)
         for index, start, count in rows:
             system = self.systems[index]
             address = COMMON if self.crn else index
             for replication in range(start * batch, (start + count) * batch):
-                value = model(system, streams.at(address, replication))
+                if careful:
+                    value = self._tried(Call(index, replication, 1), attempt)
+                else:
+                    value = model(system, streams.at(address, replication))
+                if signals.received:  # the model may have caught the interrupt, and made do
+                    return
                 if not (isinstance(value, float) and low <= value <= high):
                     value = contract.as_output(value, self.bounds)
                 values.append(value)
                 if perf_counter() > deadline and len(values) % batch == 0:
                     return
+
+    def _tried(self, call: Call, attempt: Callable[[], T]) -> T:
+        retries = self.retries
+        while True:
+            try:
+                if self.before_call:
+                    self.before_call(call)
+                return attempt()
+            except BaseException as error:
+                if not (retries and _is_mishap(error)):
+                    raise
+                retries -= 1
+
+    def _may_drop(self, error: BaseException) -> bool:
+        return self.drop and _is_mishap(error)
 
     def _simulate_blocks(self, task: Task, reply: Reply) -> None:
         deadline = perf_counter() + task.seconds
@@ -152,24 +190,19 @@ class Simulator:
 
     def _block(self, task: Task, rows: slice, reply: Reply) -> Floats | None:
         """Return one row of outputs a system, or None if the model failed or was interrupted."""
-        model, systems = function_of(self.model), task.systems[rows]
+        systems = task.systems[rows]
         starts, n = task.starts[rows] * self.batch, int(task.counts[rows.start]) * self.batch
         # Under common random numbers, each system has a call of its own with the same stream.
         calls = [slice(i, i + 1) for i in range(len(systems))] if self.crn else [slice(None)]
         parts = []
         for call in calls:
-            called, start = systems[call], int(starts[call][0])
-            rng = block_stream(task.seed, task.phase, COMMON if self.crn else called[0], start)
             try:
                 with signals.interruptible():
-                    returned = model(take(self.systems, called), n, rng)
-                parts.append(contract.as_matrix(returned, (len(called), n)))
-                contract.check_outputs(parts[-1], self.bounds)
-            except (Interrupted, KeyboardInterrupt):
-                signals.received = signals.received or "SIGINT"
-                return None
+                    parts.append(self._call(task, systems[call], starts[call], n, reply))
             except BaseException as error:
-                reply.failure = _failure(error, called.tolist(), start, n, task.phase)
+                if not _interrupted(error):
+                    called, start = systems[call].tolist(), int(starts[call][0])
+                    reply.failure = _failure(error, called, start, n, task.phase)
                 return None
         outputs = parts[0] if len(parts) == 1 else np.concatenate(parts)
         return (
@@ -177,6 +210,44 @@ class Simulator:
             if self.batch > 1
             else outputs
         )
+
+    def _call(self, task: Task, systems: Ints, starts: Ints, n: int, reply: Reply) -> Floats:
+        """Call a vectorized model. The row of a system that is dropped holds a stand-in."""
+        model, first, start = function_of(self.model), int(systems[0]), int(starts[0])
+
+        def attempt() -> Floats:
+            rng = block_stream(task.seed, task.phase, COMMON if self.crn else first, start)
+            returned = model(take(self.systems, systems), n, rng)
+            if signals.received:
+                raise Interrupted
+            outputs = contract.as_matrix(returned, (len(systems), n))
+            contract.check_outputs(outputs, self.bounds)
+            return outputs
+
+        def drop(error: BaseException) -> None:
+            reply.dropped.append(_failure(error, systems.tolist(), start, n, task.phase))
+
+        stand_in = self.bounds[0] if self.bounds else 0.0
+        try:
+            return self._tried(Call(first, start, len(systems)), attempt)
+        except BaseException as error:
+            if not self._may_drop(error):
+                raise
+            if isinstance(error, NotFinite):
+                for row in np.flatnonzero(error.bad.any(axis=1)).tolist():
+                    drop(error.in_row(row))
+                outputs = np.where(error.bad, stand_in, error.outputs)
+                contract.check_outputs(outputs, self.bounds)
+                return outputs
+            if len(systems) == 1:
+                drop(error)
+                return np.full((1, n), stand_in)
+            before = len(reply.dropped)
+            alone = [slice(i, i + 1) for i in range(len(systems))]
+            parts = [self._call(task, systems[one], starts[one], n, reply) for one in alone]
+            if len(reply.dropped) == before:
+                raise  # no system fails by itself, so none can be blamed
+            return np.concatenate(parts)
 
     def _batch_means(self, values: Floats) -> Floats:
         if self.batch == 1 or not values.size:
@@ -196,6 +267,18 @@ def _sample(task: Task, rows: slice, outputs: Floats) -> list[tuple[int, int, Fl
         row = outputs[i] if offsets is None else outputs[offsets[i] : offsets[i] + counts[i]]
         sample.append((systems[i], starts[i], row[: SAMPLE_DEPTH - starts[i]].copy()))
     return sample
+
+
+def _interrupted(error: BaseException) -> bool:
+    """Whether this ended a call because the run is stopping, and not by the model's fault."""
+    if isinstance(error, KeyboardInterrupt):
+        signals.received = signals.received or "SIGINT"
+    return signals.received is not None
+
+
+def _is_mishap(error: BaseException) -> bool:
+    """Whether a retry, or dropping the system, is a fair answer to this."""
+    return not (_interrupted(error) or isinstance(error, OutOfBounds))
 
 
 def _failure(error: BaseException, systems: list[int], start: int, n: int, phase: int) -> Failure:

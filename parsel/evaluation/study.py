@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from parsel import failures, session
+from parsel import agreement, failures, session
 from parsel.engine import transports
-from parsel.engine.driver import Run
+from parsel.engine.driver import MAX_TIME
 from parsel.engine.macro import MacroDriver, Macroreplicator
+from parsel.engine.run import Run
 from parsel.engine.signals import signals
 from parsel.engine.transports.base import Transport
 from parsel.errors import InputError, ParselError
@@ -44,7 +45,9 @@ def true_means(means: Any, inputs: Inputs) -> Floats:
 
 
 def run(plan: Plan, inputs: Inputs, means: Any, count: int, options: dict[str, Any]) -> Evaluation:
-    simulator = session.simulator(inputs, options)
+    supervisor = session.supervisor(inputs, options)
+    simulator = supervisor.simulator
+    agreement.on_problem(inputs, supervisor)
     mean = transports.on_master(lambda: true_means(means, inputs))
     gap = mean - mean.min() if simulator.minimize else mean.max() - mean
     good = estimates.within(gap, options.get("delta", 0.0))
@@ -56,7 +59,7 @@ def run(plan: Plan, inputs: Inputs, means: Any, count: int, options: dict[str, A
         first = Run(build(), seed, simulator.vectorized, simulator.batch)
         session.check_limits(plan.name, first, options, limits=("budget",))
         loop = MacroDriver(transport, seed, count, min(session.time_limits(options).values()))
-        transport.start()
+        transport.start(loop.max_time + 1)
 
         def status() -> tuple[str, float, str]:
             done = len(loop.trials)
@@ -64,7 +67,7 @@ def run(plan: Plan, inputs: Inputs, means: Any, count: int, options: dict[str, A
 
         with (
             Progress(status, options.get("quiet", False)) as progress,
-            signals.alarm(loop.max_time + 1),
+            signals.alarm(loop.max_time + 1, MAX_TIME),
         ):
             trials = loop.drive(progress.update)
         if loop.failure:
@@ -85,5 +88,5 @@ def run(plan: Plan, inputs: Inputs, means: Any, count: int, options: dict[str, A
             timing=as_timing(loop.clock, transport.workers, transport.name),
         )
 
-    work = Macroreplicator(simulator, build, good, budget)
+    work = Macroreplicator(supervisor, build, good, budget)
     return transports.with_workers(work, lead, options.get("workers"))

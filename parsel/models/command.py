@@ -11,9 +11,9 @@ import shlex
 import shutil
 import signal
 import subprocess
-import sys
 import tempfile
 import threading
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import IO, Any
@@ -21,6 +21,7 @@ from typing import IO, Any
 import numpy as np
 
 from parsel.errors import InputError
+from parsel.models import janitor
 from parsel.models.contract import BadOutput
 from parsel.options import TIMEOUT, suggest
 
@@ -33,14 +34,6 @@ LAUNCHER_VARIABLES = (
     "PALS_", "ALPS_APP_", "SLURM_PROCID", "SLURM_LOCALID", "SLURM_STEP", "SLURM_SRUN_", "SLURM_PMI",
 )  # fmt: skip
 SEEDS = 2**31 - 2  # from 1, the range that nearly every generator accepts
-JANITOR = """
-import os, sys
-group = 0
-for line in sys.stdin:
-    group = int(line)
-if group:
-    os.killpg(group, 9)
-"""
 
 
 @dataclass(frozen=True)
@@ -150,8 +143,7 @@ def _run(arguments: list[str], out: IO[bytes], err: IO[bytes], timeout: float) -
     env = {
         name: value for name, value in os.environ.items() if not name.startswith(LAUNCHER_VARIABLES)
     }
-    janitor = _janitor(os.getpid()).stdin
-    assert janitor
+    janitor.start()
     try:
         process = subprocess.Popen(
             arguments,
@@ -172,10 +164,12 @@ def _run(arguments: list[str], out: IO[bytes], err: IO[bytes], timeout: float) -
 
     timer = threading.Timer(min(timeout, threading.TIMEOUT_MAX), end)
     try:
-        janitor.write(b"%d\n" % process.pid)
+        janitor.watch(process.pid)
         timer.start()
         if not (status := process.wait()):
             return None
+        if status == -signal.SIGTERM:
+            time.sleep(0.5)  # if the whole job is ending, let the signal reach this process too
         if late.is_set():
             return f"ran past its time-out of {timeout:g} s (`command_timeout`)"
         return f"exited with status {status}" if status > 0 else f"was killed by signal {-status}"
@@ -183,20 +177,7 @@ def _run(arguments: list[str], out: IO[bytes], err: IO[bytes], timeout: float) -
         timer.cancel()
         end()
         process.wait()
-        janitor.write(b"0\n")
-
-
-@functools.cache
-def _janitor(owner: int) -> subprocess.Popen[bytes]:
-    """Start the process that ends the running program if its `owner` is killed outright."""
-    silent: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    return subprocess.Popen(
-        [sys.executable, "-ISc", JANITOR],
-        0,
-        stdin=subprocess.PIPE,
-        start_new_session=True,
-        **silent,
-    )
+        janitor.watch(0)
 
 
 def _tail(file: IO[bytes]) -> str:

@@ -78,7 +78,7 @@ def as_output(value: Any, bounds: Sequence[float] | None = None) -> float:
         raise BadOutput(f"returned {shown}, not one number")
     if not abs(float(value)) < LARGEST_OUTPUT:
         raise BadOutput(_out_of_range(float(value)))
-    if bounds and not bounds[0] <= value <= bounds[1]:
+    if bounds and not bounds[0] <= float(value) <= bounds[1]:
         raise OutOfBounds(float(value), bounds, (0, 0))
     return float(value)
 
@@ -96,12 +96,24 @@ def as_matrix(value: Any, shape: tuple[int, int]) -> Floats:
     return outputs.astype(float, copy=False)
 
 
+class NotFinite(BadOutput):
+    """Some rows of a vectorized model's `outputs` are of no use."""
+
+    def __init__(self, outputs: Floats) -> None:
+        self.outputs, self.bad = outputs, ~(np.abs(outputs) < LARGEST_OUTPUT)
+        row, column = np.argwhere(self.bad)[0].tolist()
+        super().__init__(_out_of_range(float(outputs[row, column])), (row, column))
+
+    def in_row(self, row: int) -> BadOutput:
+        column = int(np.argmax(self.bad[row]))
+        return BadOutput(_out_of_range(float(self.outputs[row, column])), (row, column))
+
+
 def check_outputs(outputs: Floats, bounds: Sequence[float] | None = None) -> None:
     """Refuse a matrix with an output that is not finite, or not within the bounds."""
     least, most = outputs.min(), outputs.max()
     if not FINITE[0] <= least <= most <= FINITE[1]:
-        row, column = np.argwhere(~(np.abs(outputs) < LARGEST_OUTPUT))[0].tolist()
-        raise BadOutput(_out_of_range(float(outputs[row, column])), (row, column))
+        raise NotFinite(outputs)
     if bounds and not bounds[0] <= least <= most <= bounds[1]:
         row, column = np.argwhere((outputs < bounds[0]) | (outputs > bounds[1]))[0].tolist()
         raise OutOfBounds(float(outputs[row, column]), bounds, (row, column))

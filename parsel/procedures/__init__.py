@@ -21,6 +21,7 @@ from parsel.procedures.restart import Restart, Restricted
 from parsel.procedures.rinott import Rinott
 from parsel.procedures.screened import Screened
 from parsel.procedures.sttb import STTB
+from parsel.stats import Ints
 from parsel.stats.summary import Summary
 
 REGISTRY: dict[str, dict[str, type[Procedure]]] = {
@@ -52,7 +53,7 @@ def keywords(procedure: type[Procedure]) -> set[str]:
 
 def _first_stages(procedure: type[Procedure], given: dict[str, Any], least: int) -> dict[str, int]:
     """Return the sizes of first stages that give every system `least` outputs or more."""
-    usual = {f.name: f.default for f in fields(procedure)} | given
+    usual: dict[str, Any] = {f.name: f.default for f in fields(procedure)} | given
     sizes = {"n0": max(usual["n0"], least)}
     if "restart_n0" in usual:
         sizes["restart_n0"] = max(usual["restart_n0"] or sizes["n0"], least)
@@ -111,9 +112,16 @@ class Plan:
             options |= _first_stages(REGISTRY[self.goal][self.name], options, least)
         return options
 
+    def build_for(self, members: Ints, data: Summary | None = None) -> Procedure:
+        """Return the procedure for some of the systems. One system alone needs no comparing."""
+        if len(members) == 1:
+            shared = {name: x for name, x in self.options.items() if name in ("alpha", "delta")}
+            return REGISTRY[self.goal]["race"](k=1, **shared)
+        return self.build(len(members), data and data[members])
+
     def build(self, k: int, data: Summary | None = None) -> Procedure:
         procedure, least = REGISTRY[self.goal][self.name], self.options.get("least")
-        options = self.keywords() | ({} if data is None else {"data": data})
+        options: dict[str, Any] = self.keywords() | ({} if data is None else {"data": data})
         if "screen" not in options:
             return procedure(k=k, **options)
         outer = {

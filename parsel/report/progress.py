@@ -8,7 +8,7 @@ from collections.abc import Callable
 from time import perf_counter
 from typing import Any
 
-from parsel.engine.driver import Run
+from parsel.engine.run import Run
 from parsel.report import wording
 
 BAR_AFTER, BAR_EVERY = 1.0, 0.1
@@ -16,7 +16,7 @@ LINE_AFTER, LINE_EVERY = 5.0, 30.0
 
 
 def status_of(name: str, run: Run) -> tuple[str, float, str]:
-    survivors = run.history[-1]["survivors"] if run.history else run.procedure.k
+    survivors = run.history[-1]["survivors"] if run.history else run.k
     counts = (
         f"{wording.count(survivors, 'survivor')}, {wording.count(run.replications, 'replication')}"
     )

@@ -105,7 +105,7 @@ class Summary:
         return Summary(*(array.copy() for array in self._arrays()))
 
     def with_extremes(self) -> Summary:
-        """Return it with extremes. If none were kept, they are taken as the mean ± one deviation."""
+        """Return it with extremes. If none were kept, they are the mean ± one deviation."""
         if self.extremes is not None:
             return self
         deviation = np.where(self.n > 0, np.sqrt(self.m2 / np.maximum(self.n, 1)), -np.inf)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable
-from typing import TypeVar
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
+from typing import Any, TypeVar
 
 from parsel.engine import launcher
 from parsel.engine.signals import signals
@@ -14,35 +15,62 @@ from parsel.engine.transports.serial import Serial
 from parsel.errors import InputError, ParselError
 
 T = TypeVar("T")
+_comm: ContextVar[Any] = ContextVar("comm", default=None)
+
+
+@contextlib.contextmanager
+def using(comm: Any) -> Iterator[None]:
+    """Work with the ranks of this communicator; by default, with all that were launched."""
+    if comm is not None:
+        mpi.check_comm(comm)
+    token = _comm.set(comm)
+    try:
+        ranks()  # from here on, one rank reports an error and all raise it
+        yield
+    finally:
+        _comm.reset(token)
 
 
 def ranks() -> mpi.World | None:
     """Return the MPI world, if there are other ranks and they are not already at work."""
-    world = mpi.world() if launcher.has_ranks() else None
+    comm = _comm.get()
+    has_others = launcher.has_ranks() if comm is None else comm.size > 1
+    world = mpi.world(comm) if has_others else None
     return world if world and world.workers and not world.running else None
 
 
-def with_workers(
-    work: Work, master: Callable[[Transport], T], workers: int | None, token: str = ""
-) -> T:
-    """Call `master` with workers that do `work`. Every rank gets what it returns or raises.
+def is_master() -> bool:
+    comm = _comm.get()
+    return launcher.is_master() if comm is None else comm.rank == 0
 
-    `token` stands for the systems, which must be the same on every rank.
-    """
-    with signals.caught():
-        if world := ranks():
-            if workers is not None:
-                raise InputError(
-                    "Under mpirun or srun the ranks are the workers. Leave out `workers`."
-                )
-            return world.run(work, master, token)
-        if workers in (None, 1):
-            with working(work):
-                return master(Serial(work))
-        from parsel.engine.transports.processes import Processes
 
-        with contextlib.closing(Processes(work, workers)) as processes:
-            return master(processes)
+def with_workers(work: Work, master: Callable[[Transport], T], workers: int | None) -> T:
+    """Call `master` with workers that do `work`. Every rank gets what it returns or raises."""
+    try:
+        with signals.caught():
+            return _with_workers(work, master, workers)
+    finally:
+        signals.raise_if_double()
+
+
+def _with_workers(work: Work, master: Callable[[Transport], T], workers: int | None) -> T:
+    if world := ranks():
+        if workers is not None:
+            raise InputError("Under mpirun or srun the ranks are the workers. Leave out `workers`.")
+        return world.run(work, master)
+    if workers in (None, 1) or signals.received:
+        with working(work):
+            return master(Serial(work))
+    from parsel.engine.transports.processes import Processes
+
+    with contextlib.closing(Processes(work, workers)) as processes:
+        return master(processes)
+
+
+def compare(own: Any, judge: Callable[[list[Any]], T]) -> T:
+    """Call `judge` on the master with every rank's value. All get what it returns or raises."""
+    world = ranks()
+    return world.run(None, lambda _: judge(world.hellos), own) if world else judge([own])
 
 
 def on_master(make: Callable[[], T]) -> T:

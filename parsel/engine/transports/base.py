@@ -27,6 +27,9 @@ class Work(Protocol):
 
     def serving(self) -> contextlib.AbstractContextManager[None]: ...
 
+    def isolating(self) -> Work:
+        """Return the same work, done so that the worker survives a crash of the model."""
+
 
 class Transport(Protocol):
     """Carries tasks to workers, which are numbered from 0 and answer in order."""
@@ -34,8 +37,8 @@ class Transport(Protocol):
     name: str
     workers: int
 
-    def start(self) -> None:
-        """Wait until the workers are ready."""
+    def start(self, seconds: float) -> None:
+        """Wait until the workers are ready. The run will end within so many seconds."""
 
     def send(self, worker: int, task: Any) -> None: ...
 

@@ -1,6 +1,7 @@
-"""Notice exits that skip Python's own handlers: `os._exit`, C's `exit` and Fortran's STOP.
+"""Notice ends that skip Python's own handlers: `os._exit`, C's `exit`, Fortran's STOP, a crash.
 
-If a rank leaves that way with status 0, mpirun may kill the others in silence and report success.
+The launcher answers such an end by killing all the other ranks, so the master must hear of it
+first. If the status is 0, the launcher may even report success.
 """
 
 from __future__ import annotations
@@ -9,13 +10,18 @@ import contextlib
 import ctypes
 import os
 import platform
+import signal
 from collections.abc import Callable, Iterator
-from typing import NoReturn
+from typing import Any, NoReturn
+
+CRASHES = signal.SIGSEGV, signal.SIGBUS, signal.SIGABRT, signal.SIGFPE, signal.SIGILL
+# Their handlers only print a trace. Others, such as Java's and Julia's, need these signals.
+TRACERS = b"libucs", b"libopen-pal", b"libmpi", b"python"
 
 
 @contextlib.contextmanager
 def announced(announce: Callable[[], None]) -> Iterator[None]:
-    """Call `announce` if this process, and not a fork of it, exits abruptly inside the block."""
+    """Call `announce` if this process, and not a fork of it, ends abruptly inside the block."""
     watched, real_exit = os.getpid(), os._exit
 
     def before_exit(_: object = None) -> None:
@@ -26,15 +32,57 @@ def announced(announce: Callable[[], None]) -> Iterator[None]:
         before_exit()
         real_exit(status)
 
-    # Only glibc is known to take a handler back, and one left behind would outlive Python.
-    libc = ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
-    handler = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(before_exit)
     os._exit = python_exit
-    if libc:
-        libc.__cxa_atexit(handler, None, handler)
+    try:
+        with contextlib.ExitStack() as hooks:
+            # Only glibc is known to take a handler back, and one left behind would outlive Python.
+            if platform.libc_ver()[0] == "glibc":
+                libc = ctypes.CDLL(None)
+                hooks.enter_context(_at_c_exit(libc, before_exit))
+                for number in CRASHES:
+                    hooks.enter_context(_at_crash(libc, number, before_exit))
+            yield
+    finally:
+        watched, os._exit = 0, real_exit
+
+
+@contextlib.contextmanager
+def _at_c_exit(libc: Any, call: Callable[[Any], None]) -> Iterator[None]:
+    handler = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(call)
+    libc.__cxa_atexit(handler, None, handler)
     try:
         yield
     finally:
-        watched, os._exit = 0, real_exit
-        if libc:
-            libc.__cxa_finalize(handler)
+        libc.__cxa_finalize(handler)
+
+
+@contextlib.contextmanager
+def _at_crash(libc: Any, number: int, call: Callable[[], None]) -> Iterator[None]:
+    before, now = (ctypes.c_void_p * 32)(), (ctypes.c_void_p * 32)()  # sigaction: handler first
+    libc.sigaction(number, None, before)
+    if before[0] and not _only_traces(libc, before[0]):
+        yield
+        return
+
+    def crashed(_: int) -> None:
+        libc.sigaction(number, before, None)
+        call()
+        signal.raise_signal(number)
+
+    handler = _handlers[number] = ctypes.CFUNCTYPE(None, ctypes.c_int)(crashed)
+    libc.signal(number, handler)
+    try:
+        yield
+    finally:
+        libc.sigaction(number, None, now)
+        if now[0] == ctypes.cast(handler, ctypes.c_void_p).value:
+            libc.sigaction(number, before, None)
+
+
+_handlers: dict[int, Any] = {}  # kept alive, as a later handler may pass signals on to one
+
+
+def _only_traces(libc: Any, handler: int) -> bool:
+    info = (ctypes.c_char_p * 4)()  # Dl_info: the file's name first
+    known = hasattr(libc, "dladdr") and libc.dladdr(ctypes.c_void_p(handler), info)
+    return bool(known) and any(name in os.path.basename(info[0] or b"") for name in TRACERS)

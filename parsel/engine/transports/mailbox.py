@@ -29,9 +29,9 @@ def _wait(check: Callable[[], bool], timeout: float, longest: float) -> None:
 class Mailbox:
     """Messages from one rank arrive in order, and a slow sender holds up no other."""
 
-    def __init__(self, mpi: Any) -> None:
+    def __init__(self, mpi: Any, comm: Any) -> None:
         self._mpi, self._status = mpi, mpi.Status()
-        self._comm, request = mpi.COMM_WORLD.Idup()
+        self._comm, request = comm.Idup()
         _wait(request.Test, math.inf, LONGEST_NAP)
         self._sends: deque[Any] = deque()
         self._arriving: dict[int, deque[tuple[Any, bytearray, int]]] = {}

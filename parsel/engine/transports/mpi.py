@@ -10,10 +10,11 @@ import atexit
 import contextlib
 import functools
 import math
+import subprocess
 import sys
 import time
 from collections import defaultdict, deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 from parsel.engine import launcher
@@ -24,8 +25,14 @@ from parsel.engine.transports.mailbox import Mailbox
 from parsel.errors import InputError, ParselError
 
 T = TypeVar("T")
-HELLO, TASK, REPLY, END, BYE = range(5)
+HELLO, LIMIT, TASK, REPLY, END, BYE = range(6)
+NO_MESSAGE: Any = 0, None, None
 GRACE = 1.0
+PATIENCE = 5.0  # seconds before rank 0 says what it is waiting for
+WAITING = (
+    "parsel: rank 0 is waiting for {} to call parsel. Every rank must make the same call; to run "
+    "on one rank alone, give comm=MPI.COMM_SELF."
+)
 
 
 def library() -> Any:
@@ -48,43 +55,126 @@ def library_name() -> str:
     return " ".join(library().Get_library_version().strip("\0").splitlines()[0].split())
 
 
+def world(comm: Any = None) -> World:
+    """Return the ranks of a communicator; by default, all that the launcher started."""
+    comm = _everyone() if comm is None else comm
+    if (found := comm.Get_attr(_keyval())) is None:
+        if not _worlds:
+            atexit.register(_leave)
+            sys.excepthook = functools.partial(_on_uncaught, sys.excepthook)
+        with _saying_if_slow(comm.rank == 0):
+            found = World(comm)
+        comm.Set_attr(_keyval(), found)
+        _worlds.append(found)
+    return found
+
+
+def check_comm(comm: Any) -> None:
+    module = sys.modules.get("mpi4py.MPI")
+    if not (module and isinstance(comm, module.Intracomm) and comm):
+        raise InputError(
+            f"`comm` must be an mpi4py communicator that this rank belongs to, not {comm!r}."
+        )
+
+
+def set_exit_status(status: int) -> None:
+    """Say how the job should end if a rank that is stuck in a replication has to be aborted."""
+    for each in _worlds:
+        each.exit_status = status
+
+
+_worlds: list[World] = []
+
+
 @functools.cache
-def world() -> World:
+def _keyval() -> int:
+    return library().Comm.Create_keyval()
+
+
+@functools.cache
+def _everyone() -> Any:
     mpi, started_by = library(), launcher.detect()
     assert started_by
     name, pmix = library_name(), matching.has_pmix(mpi.Get_library_version())
     if not mpi.Is_initialized():
         matching.check_before_start(started_by, name, pmix)
-        mpi.Init_thread(mpi.THREAD_FUNNELED)
+        with _saying_if_slow(started_by.rank == 0):
+            mpi.Init_thread(mpi.THREAD_FUNNELED)
     matching.check_size(started_by, name, pmix, mpi.COMM_WORLD.size)
-    return World(mpi)
+    return mpi.COMM_WORLD
+
+
+@contextlib.contextmanager
+def _saying_if_slow(is_master: bool) -> Iterator[None]:
+    """A process says it, since no Python thread runs while MPI starts."""
+    if not is_master:
+        yield
+        return
+    script = "import select, sys; select.select([0], [], [], {})[0] or sys.exit({!r})"
+    script = script.format(PATIENCE, WAITING.format("the other ranks"))
+    with subprocess.Popen([sys.executable, "-ISc", script], stdin=subprocess.PIPE) as process:
+        try:
+            yield
+        finally:
+            process.kill()
+
+
+def _on_uncaught(
+    report: Callable[..., None], kind: type[BaseException], error: BaseException, trace: Any
+) -> None:
+    """All ranks raise our errors, and one says so. Any other error ends them all."""
+    if not (isinstance(error, ParselError) and _worlds[-1].rank):
+        report(kind, error, trace)
+    if not isinstance(error, ParselError):
+        _abort(1)
+
+
+def _leave() -> None:
+    """Wait asleep for the other ranks to exit; abort if one is stuck in a replication."""
+    if library().Is_finalized():
+        return
+    for each in _worlds:
+        each.say_goodbye()
+    with signals.caught():
+        for each in _worlds:
+            each.wait_for_goodbyes()
+
+
+def _abort(status: int) -> None:
+    sys.stdout.flush()
+    sys.stderr.flush()
+    time.sleep(0.2)  # for the launcher to pass the output on
+    library().COMM_WORLD.Abort(status)
+
+
+class CallMade(dict[str, Any]):
+    """The hello with which a rank begins a call of parsel: its function and its keywords."""
 
 
 class World:
-    """All the ranks. On rank 0 it is also the transport."""
+    """The ranks of one communicator. On rank 0 it is also the transport."""
 
     name = "mpi"
 
-    def __init__(self, mpi: Any) -> None:
-        self._mpi, self._mail = mpi, Mailbox(mpi)
-        self.rank, self.workers = mpi.COMM_WORLD.rank, mpi.COMM_WORLD.size - 1
+    def __init__(self, comm: Any) -> None:
+        self._mail = Mailbox(library(), comm)
+        self.rank, self.workers = comm.rank, comm.size - 1
         self.running = False
+        self.exit_status = 3
+        self.hellos: list[Any] = []  # on rank 0, by rank
         self._owed: defaultdict[int, deque[Any]] = defaultdict(deque)  # tasks, by rank
         self._gone: set[int] = set()
-        self._failed = False
-        self._excepthook, sys.excepthook = sys.excepthook, self._on_uncaught
-        atexit.register(self._leave)
 
     def run(self, work: Work | None, master: Callable[[World], T], hello: Any = None) -> T:
         """Call `master` on rank 0 while the others do `work`, and give all ranks its outcome.
 
-        Every rank must pass the same `hello`. One that passes an error makes all raise it.
+        Each rank's `hello` goes to `hellos`. One that is an error makes all the ranks raise it.
         """
         self.running = True
         try:
             if not self.rank:
                 return self._lead(master, hello)
-            with exits.announced(self._leave):
+            with exits.announced(self._last_words):
                 return self._serve(work, hello)
         finally:
             self.running = False
@@ -95,7 +185,7 @@ class World:
             self._gather(hello)
             outcome = master(self)
         except ParselError as error:
-            outcome, self._failed = error, True
+            outcome, self.exit_status = error, 1
             raise
         finally:
             self._mail.post(self._present(), (END, outcome))
@@ -103,32 +193,39 @@ class World:
         return outcome
 
     def _gather(self, own: Any) -> None:
-        hellos = {0: own}
-        while len(hellos) + len(self._gone) <= self.workers:
-            rank, kind, payload = self._fetch()
+        hellos, speak_at = {0: own}, time.perf_counter() + PATIENCE
+        while len(hellos.keys() | self._gone) <= self.workers:
+            rank, kind, payload = self._fetch(GRACE) or NO_MESSAGE
             if kind == HELLO:
                 hellos[rank] = payload
+            if time.perf_counter() > speak_at and isinstance(own, CallMade):
+                late = [rank for rank in self._present() if rank not in hellos]
+                others = f" and {len(late) - 1} more" if len(late) > 1 else ""
+                if late:
+                    print(WAITING.format(f"rank {late[0]}{others}"), file=sys.stderr, flush=True)
+                speak_at = math.inf
         if self._gone:
             raise ParselError(f"Rank {min(self._gone)} has exited. Every rank must call parsel.")
-        for rank, hello in sorted(hellos.items()):
+        self.hellos = [hellos[rank] for rank in sorted(hellos)]
+        for rank, hello in enumerate(self.hellos):
             if isinstance(hello, ParselError):
                 raise type(hello)(f"On rank {rank}: {hello}") if rank else hello
-            if hello != own:
-                raise InputError(
-                    f"Rank {rank} has other systems than rank 0. Every rank must build the same "
-                    "list: seed any randomness in it, and do not take its order from a set."
-                )
 
     def _serve(self, work: Work | None, hello: Any) -> Any:
         tasks: deque[Any] = deque()
-        with working(work) if work else contextlib.nullcontext():
+        with contextlib.ExitStack() as serving:
+            if work:
+                serving.enter_context(working(work))
             self._post(0, HELLO, hello)
             while not self._gone:
                 self._mail.flush()
                 # Read all that has come before working, so as not to run a task after the END.
-                _, kind, payload = self._fetch(0 if tasks else math.inf) or (0, None, None)
+                message: Any = self._fetch(0 if tasks else math.inf)
+                _, kind, payload = message or NO_MESSAGE
                 if kind == TASK:
                     tasks.append(payload)
+                elif kind == LIMIT:
+                    serving.enter_context(signals.alarm(payload, "max_time"))
                 elif kind == END:
                     for _ in tasks:
                         self._post(0, REPLY, None)
@@ -139,8 +236,9 @@ class World:
                     self._post(0, REPLY, work(tasks.popleft()))
         raise ParselError("Rank 0 has exited. Every rank must call parsel.")
 
-    def start(self) -> None:
-        pass
+    def start(self, seconds: float) -> None:
+        if seconds < math.inf:
+            self._mail.post(self._present(), (LIMIT, seconds))
 
     def send(self, worker: int, task: Any) -> None:
         self._post(worker + 1, TASK, task)
@@ -175,30 +273,19 @@ class World:
             self._gone.add(rank)
         return rank, kind, payload
 
-    def _on_uncaught(self, kind: type[BaseException], error: BaseException, trace: Any) -> None:
-        """All ranks raise our errors, and one says so. Any other error ends them all."""
-        if not (isinstance(error, ParselError) and self.rank):
-            self._excepthook(kind, error, trace)
-        if not isinstance(error, ParselError):
-            self._abort(1)
-
-    def _leave(self) -> None:
-        """Wait asleep for the other ranks to exit; abort if one is stuck in a replication."""
-        if self._mpi.Is_finalized():
-            return
+    def say_goodbye(self) -> None:
         deadline = time.perf_counter() + GRACE
         while any(self._owed.values()):
             if not self._fetch(deadline - time.perf_counter()):
-                self._abort(1 if self._failed else 3)
-        for rank in [0] if self.rank else range(1, self.workers + 1):
-            self._post(rank, BYE, None)
-        with signals.caught():
-            while self._present():
-                self._fetch()
-            self._mail.flush()
+                _abort(self.exit_status)
+        self._mail.post([0] if self.rank else range(1, self.workers + 1), (BYE, None))
 
-    def _abort(self, status: int) -> None:
-        sys.stdout.flush()
-        sys.stderr.flush()
-        time.sleep(0.2)  # for the launcher to pass the output on
-        self._mpi.COMM_WORLD.Abort(status)
+    def wait_for_goodbyes(self) -> None:
+        while self._present():
+            self._fetch()
+        self._mail.flush()
+
+    def _last_words(self) -> None:
+        """Tell the master that this rank is dying, and live until it has saved and said so."""
+        self.say_goodbye()
+        self.wait_for_goodbyes()

@@ -8,7 +8,9 @@ import pickle
 import queue
 import sys
 import threading
+from collections.abc import Sequence
 from multiprocessing.connection import Connection, wait
+from time import perf_counter
 from typing import Any
 
 import cloudpickle
@@ -21,9 +23,13 @@ from parsel.errors import InputError, ParselError
 from parsel.models.contract import user_traceback
 
 MOST_WORKERS = 256
+MOST_DEATHS = 2  # of one worker in a row
+CHECK_EVERY = 0.2
 
 
 class Processes:
+    """A worker that dies is replaced by one that isolates the model, and gets the same tasks."""
+
     name = "processes"
 
     def __init__(self, work: Work, workers: int) -> None:
@@ -31,75 +37,103 @@ class Processes:
             raise InputError(f"`workers` takes at most {MOST_WORKERS}. For more, use mpirun.")
         self.workers = workers
         self._work = work
-        self._processes: list[Any] = []
-        self._pipes: list[Any] = []
+        self._processes: dict[int, Any] = {}
+        self._pipes: dict[int, Any] = {}
         self._tasks: list[list[Any]] = [[] for _ in range(workers)]
-        self._ready: list[Any] = []
+        self._deaths = [0] * workers  # since each one's last reply
+        self._ready: list[int] = []
+        self._checked = perf_counter()
+        self._stopping = False
 
-    def start(self) -> None:
+    def start(self, seconds: float) -> None:
+        self._launch(range(self.workers), self._work)
+
+    def _launch(self, workers: Sequence[int], work: Work) -> None:
         try:
-            work = cloudpickle.dumps(self._work)
+            pickled = cloudpickle.dumps(work)
         except Exception as error:
             raise InputError(
                 f"The model or its systems cannot be sent to `workers`: {error}. Open files and "
                 "connections inside the model, or use mpirun, which sends neither."
             ) from None
         context = get_context("loky")
-        for _ in range(self.workers):
+        for worker in workers:
             ours, theirs = context.Pipe()
             process = context.Process(target=_serve, args=(theirs,), env=launcher.thread_limits())
             process.start()
             theirs.close()
-            self._processes.append(process)
-            self._pipes.append(ours)
-        for worker in range(self.workers):
-            with self._watching(worker):
-                self._pipes[worker].send_bytes(work)
-        for worker in range(self.workers):
-            with self._watching(worker):
+            self._processes[worker], self._pipes[worker] = process, ours
+        try:
+            for worker in workers:
+                self._pipes[worker].send_bytes(pickled)
+            for worker in workers:
                 if problem := self._pipes[worker].recv():
                     raise ParselError(f"A worker could not load the model.\n\n{problem}")
+        except (EOFError, OSError):
+            if not signals.received:
+                raise self._death(worker) from None
 
     def send(self, worker: int, task: Any) -> None:
         self._tasks[worker].append(task)
-        with self._watching(worker):
+        with contextlib.suppress(OSError):  # `receive` will notice
             self._pipes[worker].send(task)
 
     def receive(self, timeout: float) -> tuple[int, Any] | None:
-        self._ready = self._ready or wait(self._pipes, timeout)
         if not self._ready:
-            # A child of a dead worker may hold its pipe open.
-            for worker, process in enumerate(self._processes):
-                if not process.is_alive():
-                    raise self._death(worker)
+            busy = {self._pipes[w]: w for w in range(self.workers) if self._tasks[w]}
+            self._ready = [busy[pipe] for pipe in wait(list(busy), timeout)]
+            self._replace_the_silent()
+        if not self._ready:
             return None
-        worker = self._pipes.index(self._ready.pop())
-        with self._watching(worker):
+        worker = self._ready.pop()
+        try:
             reply = self._pipes[worker].recv()
+        except (EOFError, OSError):
+            self._replace(worker)
+            return None
         del self._tasks[worker][0]
+        self._deaths[worker] = 0
         return worker, reply
 
+    def _replace_the_silent(self) -> None:
+        """A child of a dead worker may hold its pipe open, so look at the processes too."""
+        if perf_counter() > self._checked + CHECK_EVERY:
+            self._checked = perf_counter()
+            for worker, process in list(self._processes.items()):
+                if self._tasks[worker] and worker not in self._ready and not process.is_alive():
+                    self._replace(worker)
+
+    def _replace(self, worker: int) -> None:
+        tasks, death = self._tasks[worker], self._death(worker)
+        self._deaths[worker] += 1
+        if self._deaths[worker] > MOST_DEATHS:
+            raise death
+        self._kill(worker)
+        self._tasks[worker] = []
+        if not (self._stopping or signals.received):
+            self._launch([worker], self._work.isolating())
+            for task in tasks:
+                self.send(worker, task)
+
     def interrupt(self) -> None:
-        for process in self._processes:
+        self._stopping = True
+        for process in self._processes.values():
             process.terminate()
 
     def close(self) -> None:
-        for pipe in self._pipes:
+        for pipe in self._pipes.values():
             with contextlib.suppress(OSError):
                 pipe.send(None)
-        for process, pipe, tasks in zip(self._processes, self._pipes, self._tasks, strict=False):
-            process.join(0 if tasks else 1)
-            if process.is_alive():
-                os.kill(process.pid, 9)
-                process.join()
-            pipe.close()
+        for worker, process in self._processes.items():
+            process.join(0 if self._tasks[worker] else 1)
+            self._kill(worker)
 
-    @contextlib.contextmanager
-    def _watching(self, worker: int) -> Any:
-        try:
-            yield
-        except (EOFError, OSError):
-            raise self._death(worker) from None
+    def _kill(self, worker: int) -> None:
+        process = self._processes[worker]
+        if process.is_alive():
+            os.kill(process.pid, 9)
+            process.join()
+        self._pipes[worker].close()
 
     def _death(self, worker: int) -> WorkerDied:
         self._processes[worker].join(1)

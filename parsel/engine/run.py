@@ -1,0 +1,148 @@
+"""The state of a run: its procedure, its ledger and the round under way."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from time import perf_counter
+
+import numpy as np
+
+from parsel.engine.ledger import Ledger
+from parsel.engine.round import Round
+from parsel.engine.task import SAMPLE_DEPTH
+from parsel.procedures.base import Answer, Conclusion, Procedure, Request
+from parsel.stats import Floats, Ints
+from parsel.stats.summary import Summary
+
+SAMPLED_SYSTEMS = 256
+SURVIVING = "the systems that did not fail"
+
+
+@dataclass
+class Clock:
+    """Seconds spent. `capacity` is workers times wall, summed over the sittings of a run."""
+
+    wall: float = 0.0
+    capacity: float = 0.0
+    simulate: float = 0.0
+    worker_screen: float = 0.0
+    master_screen: float = 0.0
+    tasks: int = 0
+
+
+@dataclass
+class Run:
+    """Everything about a run that a checkpoint keeps.
+
+    A procedure that cannot go on without a system that failed is made anew by `rebuild`, for the
+    remaining `members`. It numbers them from 0, and gets the outputs that it had before.
+    """
+
+    procedure: Procedure
+    seed: int
+    vectorized: bool
+    batch: int = 1
+    phase: int = 0  # added to the procedure's phases
+    data: Summary | None = None  # of earlier runs
+    rebuild: Callable[[Ints], Procedure] | None = None
+    dropping: bool = False
+
+    round: Round | None = field(init=False, default=None)
+    history: list[dict[str, int]] = field(init=False, default_factory=list)
+    clock: Clock = field(init=False, default_factory=Clock)
+    unseeded: bool = field(init=False, default=False)
+    members: Ints | None = field(init=False, default=None)
+    ledger: Ledger = field(init=False)
+    stride: int = field(init=False)
+    sample: Floats = field(init=False)  # first outputs of every stride-th system; NaN if not run
+
+    def __post_init__(self) -> None:
+        self.k = self.procedure.k
+        self.ledger = Ledger(self._at_start())
+        self.stride = math.ceil(self.k / SAMPLED_SYSTEMS)
+        self.sample = np.full((math.ceil(self.k / self.stride), SAMPLE_DEPTH), np.nan)
+
+    def _at_start(self) -> Summary:
+        if self.data is None:
+            return Summary.empty(self.k)
+        return replace(self.data, extremes=None).copy()
+
+    @property
+    def in_past_rounds(self) -> int:
+        return self.history[-1]["replications"] if self.history else 0
+
+    @property
+    def replications(self) -> int:
+        new = self.round.done - self.round.reused if self.round else 0
+        return self.in_past_rounds + new * self.batch
+
+    @property
+    def all_failed(self) -> bool:
+        return len(self.ledger.failed) == self.k
+
+    def ask(self) -> Request | None:
+        request = None if self.all_failed else self.procedure.ask()
+        if request is None or self.members is None:
+            return request
+        return replace(request, systems=self.members[request.systems])
+
+    def begin_round(self, request: Request) -> Round:
+        may_restart = self.dropping and not self.procedure.can_exclude()
+        hold = may_restart and not self.vectorized and self.ledger.has_room(request)
+        self.round = Round(request, self.vectorized, hold)
+        if self.members is not None and (known := self.ledger.find(request)) is not None:
+            self.round.reuse(known)
+        return self.round
+
+    def end_round(self) -> None:
+        assert self.round
+        started, ended, ledger = perf_counter(), self.round, self.ledger
+        systems, summary = ended.summaries()
+        ledger.total[systems] += summary
+        if ended.holds:
+            ledger.hold(ended.request, ended.outputs)
+        failed = np.array(sorted(ended.failures), dtype=np.int64)
+        ledger.failed |= {system: reason for system, (_, reason) in sorted(ended.failures.items())}
+        self.sample[failed[failed % self.stride == 0] // self.stride] = np.nan
+        if not failed.size:
+            self._tell(ended.answer())
+        elif not self.all_failed:
+            self._go_on_without(failed, ended.answer())
+        entry = {"replications": self.replications, "survivors": self.procedure.remaining()}
+        self.history.append({"round": len(self.history) + 1, **entry})
+        self.round = None
+        self.clock.master_screen += perf_counter() - started
+
+    def _tell(self, answer: Answer) -> None:
+        if self.members is not None:
+            own = self.members.searchsorted
+            answer = replace(answer, systems=own(answer.systems), dropped=own(answer.dropped))
+        self.procedure.tell(answer)
+
+    def _go_on_without(self, failed: Ints, answer: Answer) -> None:
+        if self.members is None and self.procedure.can_exclude():
+            self.procedure.exclude(failed)
+            self._tell(answer)
+            return
+        members = np.setdiff1d(np.arange(self.k), list(self.ledger.failed))
+        self.restrict_to(members)
+        self.ledger.total[members] = self._at_start()[members]
+        self.ledger.settle()
+
+    def restrict_to(self, members: Ints) -> None:
+        assert self.rebuild
+        self.members, self.procedure = members, self.rebuild(members)
+
+    def conclude(self) -> Conclusion:
+        """Say what is known. This may use up an unfinished round, so save a checkpoint first."""
+        if self.round and self.procedure.takes_partial() and self.round.status.any():
+            self.end_round()
+        found = self.procedure.conclude()
+        if self.members is not None:
+            selected = None if found.selected is None else int(self.members[found.selected])
+            found = replace(found, survivors=self.members[found.survivors], selected=selected)
+        if self.ledger.failed:
+            found = replace(found, guarantee=replace(found.guarantee, among=SURVIVING))
+        return found

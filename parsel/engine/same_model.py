@@ -1,0 +1,103 @@
+"""Decide whether a model is the one that made a checkpoint, or the one that rank 0 has."""
+
+from __future__ import annotations
+
+import sys
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from parsel.engine.round import Round
+from parsel.engine.run import Run
+from parsel.engine.supervisor import Supervisor
+from parsel.engine.task import Task
+from parsel.engine.transports.base import working
+from parsel.models import identity, loader
+from parsel.procedures.base import Request
+
+SECONDS = 1.0  # for the replications that test a model
+SLOWEST = 10.0  # seconds a replication; a slower model is not tested on resuming
+MOST_OUTPUTS = 2000
+MOST_SYSTEMS = 64
+MIXED = "If that changed its outputs, old and new ones are mixed, and the guarantee does not hold."
+
+
+@dataclass
+class ModelCheck:
+    """What a checkpoint knows of its model. `first` is the run's first request, if it has one."""
+
+    supervisor: Supervisor
+    first: Request | None
+    _changing: set[str] = field(init=False, default_factory=set)
+
+    def __post_init__(self) -> None:
+        model = self.supervisor.simulator.model
+        self._model, self._source = loader.function_of(model), loader.source_digest(model)
+        self._parts = identity.identify(self._model)
+
+    def header(self) -> dict[str, Any]:
+        """Return the model's entries. A part that changes as it runs is state, not a setting."""
+        self._changing.update(identity.differences(self._parts, identity.identify(self._model)))
+        model = {"parts": self._parts, "changing": sorted(self._changing), "python": _python()}
+        return {"source": self._source, "model": model}
+
+    def compare(self, header: dict[str, Any], run: Run) -> tuple[str | None, str | None]:
+        """Return how the model differs from the stored one, or else any reason for doubt."""
+        then = header.get("model", {"parts": self._parts, "changing": [], "python": None})
+        self._changing = set(then["changing"])
+        changed = identity.differences(then["parts"], self._parts)
+        changed = [key for key in changed if not key.startswith(tuple(self._changing))]
+        edited = header["source"] != self._source
+        for kind, _, path in (key.partition(" ") for key in changed):
+            if kind == identity.VALUE and not (edited and _is_new_or_gone(path, then, self._parts)):
+                return f"{path} differs", None
+            if kind == identity.CODE and not edited and then["python"] == _python():
+                return "its code differs", None
+        is_slow = run.clock.simulate > SLOWEST * run.replications
+        if (edited or changed or "model" not in header) and not (is_slow or self._repeats(run)):
+            return "it gives other outputs from the same random numbers", None
+        if edited:
+            return (
+                None,
+                f"The model's file changed after {run.replications:,} replications. {MIXED}",
+            )
+        if changed and (is_slow or run.unseeded):
+            name = changed[0].partition(" ")[2]
+            return None, f"{name} changed after {run.replications:,} replications. {MIXED}"
+        return None, None
+
+    def _repeats(self, run: Run) -> bool:
+        """Whether the model gives the run's first outputs again, as far as they are known."""
+        if self.first is None or self.first.phase or run.unseeded or np.isnan(run.sample).all():
+            return True
+        details = {"seed": run.seed, "phase": run.phase, "seconds": SECONDS, "stride": run.stride}
+        task = Round(replace(self.first, screen=None), run.vectorized).lend(MOST_OUTPUTS, **details)
+        supervisor = replace(self.supervisor)
+        with working(supervisor):
+            reply = supervisor(task)
+        for system, start, outputs in [] if reply.unseeded else reply.sample:
+            stored = run.sample[system // run.stride, start : start + len(outputs)]
+            if not np.allclose(outputs, np.where(np.isnan(stored), outputs, stored), 1e-9, 0):
+                return False
+        return True
+
+
+def _is_new_or_gone(path: str, then: dict[str, Any], parts: dict[str, str]) -> bool:
+    key = f"{identity.VALUE} {path}"
+    return key not in then["parts"] or key not in parts
+
+
+def _python() -> str:
+    return sys.implementation.cache_tag
+
+
+def trial_outputs(supervisor: Supervisor) -> list[float]:
+    """Return an output of each of some systems, as many as a second allows, from a fixed seed."""
+    k = len(supervisor.simulator.systems)
+    spread = np.unique(np.linspace(0, k - 1, MOST_SYSTEMS).astype(np.int64))
+    systems = np.roll(spread, 1)  # the last first, as the first is often a trivial one
+    ones = np.ones_like(systems)
+    task = Task(0, systems, 0 * ones, ones, True, 0, 0, MOST_SYSTEMS, SECONDS, raw=True)
+    with working(supervisor):
+        return supervisor(task).outputs.tolist()

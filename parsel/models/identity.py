@@ -1,0 +1,194 @@
+"""Digests that tell one model from another, and are the same in every process.
+
+A model is its code, the values bound to it (arguments of a partial, closures, defaults and
+attributes), and the globals that its code names. Each part has its own digest, under a path such
+as ``value model.sign``, so that an error can say what differs.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import enum
+import functools
+import hashlib
+import inspect
+import numbers
+import os
+import sys
+import sysconfig
+from collections import deque
+from collections.abc import Iterator, Mapping, Set
+from types import CodeType, FunctionType, MethodType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from parsel.models.contract import PACKAGE
+from parsel.models.hidden_state import GENERATORS
+
+CODE, VALUE, GLOBAL = "code", "value", "global"
+DEEPEST = 12
+MOST_NAMED = 50  # entries of a dict that get a path each
+LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
+PLAIN = (str, bytes, numbers.Number, range, enum.Enum, os.PathLike, np.generic, type(None))
+# Their objects are handles on the process, which differ in each and do not shape the outputs.
+HANDLES = {"logging", "threading", "_thread", "io", "_io", "tempfile", "socket", "subprocess"}
+HANDLES |= {"mpi4py", "multiprocessing", "concurrent", "queue", "weakref", "ctypes", "os"}
+
+Parts = Iterator[tuple[str, str, bytes]]  # kind, path, content
+
+
+def identify(model: Any) -> dict[str, str]:
+    """Return a digest of each part of a model."""
+    digests: dict[str, Any] = {}
+    for kind, path, content in _Walk().parts(model, VALUE, "model", 0):
+        digests.setdefault(f"{kind} {path}", hashlib.sha256()).update(content + b"\0")
+    return {key: digest.hexdigest()[:16] for key, digest in digests.items()}
+
+
+def differences(one: Mapping[str, str], other: Mapping[str, str]) -> list[str]:
+    """Return the keys of the parts that differ."""
+    return [key for key in {**one, **other} if one.get(key) != other.get(key)]
+
+
+class _Walk:
+    def __init__(self) -> None:
+        self._inside: set[int] = set()
+        self._functions: set[int] = set()  # whose globals were visited
+
+    def parts(self, value: Any, kind: str, path: str, depth: int) -> Parts:
+        if isinstance(value, PLAIN):
+            yield (
+                kind,
+                path,
+                repr(value.item() if isinstance(value, np.generic) else value).encode(),
+            )
+        elif depth < DEEPEST and id(value) not in self._inside:
+            self._inside.add(id(value))
+            with contextlib.suppress(Exception):  # users' objects may refuse any question
+                for name, part in self._members(value):
+                    if isinstance(part, _Digested):
+                        yield CODE if part.is_code and kind == VALUE else kind, path, part.content
+                    elif name.startswith(":"):
+                        yield from self.parts(part, GLOBAL, name[1:], depth + 1)
+                    else:
+                        yield from self.parts(part, kind, path + name, depth + 1)
+            self._inside.remove(id(value))
+
+    def _members(self, value: Any) -> Iterator[tuple[str, Any]]:
+        """Yield the parts of a value, each with what it adds to the path. A global has a colon."""
+        package = type(value).__module__.partition(".")[0]
+        if isinstance(value, ModuleType):
+            yield "", value.__name__
+        elif isinstance(value, GENERATORS) or package in HANDLES:
+            yield "", type(value).__name__
+        elif isinstance(value, functools.partial):
+            yield from [("", value.func), (".args", value.args), ("", value.keywords)]
+        elif isinstance(value, MethodType):
+            yield from [("", value.__func__), ("", value.__self__)]
+        elif isinstance(value, FunctionType):
+            yield from self._of_function(value)
+        elif package == "numba":
+            yield "", getattr(value, "py_func", None)
+        elif isinstance(value, type):
+            yield from _of_class(value)
+        elif isinstance(value, np.ndarray):
+            yield from _of_array(value)
+        elif package == "pandas" and hasattr(value, "to_numpy"):
+            axes = [axis.to_numpy() for axis in getattr(value, "axes", [])]
+            yield "", [value.to_numpy(), *axes]
+        elif isinstance(value, Mapping | Set | list | tuple | deque):
+            yield from self._of_collection(value)
+        else:
+            yield from _of_object(value)
+
+    def _of_function(self, function: FunctionType) -> Iterator[tuple[str, Any]]:
+        code = function.__code__
+        for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
+            with contextlib.suppress(ValueError):  # an empty cell
+                yield "" if _is_library(code.co_filename) else f".{name}", cell.cell_contents
+        if _is_library(code.co_filename):
+            yield "", _Digested(function.__qualname__.encode(), is_code=True)
+            return
+        yield "", _Digested(_code(code), is_code=True)
+        positional = reversed(code.co_varnames[: code.co_argcount])
+        yield "", dict(zip(positional, reversed(function.__defaults__ or ()), strict=False))
+        yield "", function.__kwdefaults__ or {}
+        yield "", vars(function)
+        if id(function) not in self._functions:
+            self._functions.add(id(function))
+            for name in sorted(_names(code) & function.__globals__.keys()):
+                yield f":{name}", function.__globals__[name]
+
+    def _of_collection(self, value: Any) -> Iterator[tuple[str, Any]]:
+        if isinstance(value, Set):
+            yield "", sorted(str(identify(item)) for item in value)
+        elif not isinstance(value, Mapping):
+            yield "", len(value)
+            yield from (("", item) for item in value)
+        elif len(value) <= MOST_NAMED and all(isinstance(key, str) for key in value):
+            yield from ((f".{key}", value[key]) for key in sorted(value))
+        else:
+            yield "", sorted(value.items(), key=lambda item: repr(item[0]))
+
+
+class _Digested:
+    """Bytes that stand for a part."""
+
+    def __init__(self, content: bytes, is_code: bool = False) -> None:
+        self.content, self.is_code = content, is_code
+
+
+def _of_class(cls: type) -> Iterator[tuple[str, Any]]:
+    yield "", cls.__qualname__
+    for base in cls.__mro__:
+        source = getattr(sys.modules.get(base.__module__), "__file__", "")
+        if base.__module__ == "builtins" or _is_library(source or ""):
+            continue
+        for name, member in vars(base).items():
+            member = getattr(member, "__func__", member)
+            if inspect.isfunction(member):
+                if name == "__call__" or not name.startswith("__"):
+                    yield f".{name}", member
+            elif not name.startswith("_") and not hasattr(member, "__get__"):
+                yield f".{name}", member
+
+
+def _of_array(array: np.ndarray) -> Iterator[tuple[str, Any]]:
+    yield "", array.shape
+    if array.dtype.hasobject:
+        yield "", array.tolist()
+    else:
+        yield (
+            "",
+            _Digested(hashlib.sha256(np.ascontiguousarray(array).view(np.uint8).data).digest()),
+        )
+
+
+def _of_object(value: Any) -> Iterator[tuple[str, Any]]:
+    yield "", type(value)
+    slots = [name for base in type(value).__mro__ for name in vars(base).get("__slots__", ())]
+    state = {name: getattr(value, name, None) for name in slots if not name.startswith("__")}
+    state |= getattr(value, "__dict__", {})
+    if state:
+        yield from ((f".{name}", state[name]) for name in sorted(state) if name != "__doc__")
+    elif " at 0x" not in repr(value):
+        yield "", repr(value)
+
+
+def _is_library(file: str) -> bool:
+    return file.startswith((*LIBRARIES, str(PACKAGE) + os.sep, "<frozen"))
+
+
+def _code(code: CodeType) -> bytes:
+    """Return what a function does, without where it stands in its file."""
+    constants = [
+        _code(x) if isinstance(x, CodeType) else sorted(map(repr, x)) if isinstance(x, Set) else x
+        for x in code.co_consts
+    ]
+    return code.co_code + repr((code.co_names, constants)).encode()
+
+
+def _names(code: CodeType) -> set[str]:
+    inner = [_names(x) for x in code.co_consts if isinstance(x, CodeType)]
+    return set(code.co_names).union(*inner)
