@@ -38,7 +38,8 @@ def describe(failure: Failure, inputs: Inputs, seed: int) -> str:
     where = f"{_name(failure.system, inputs)}, replication {failure.replication}, seed {seed}"
     if len(failure.systems) > 1:
         where += f", in a call for {len(failure.systems):,} systems"
-    return "\n\n".join(filter(None, [f"The model {failure.what} on {where}.", failure.traceback]))
+    who = "A worker" if failure.died else "The model"
+    return "\n\n".join(filter(None, [f"{who} {failure.what} on {where}.", failure.traceback]))
 
 
 def _during(task: Task | None, inputs: Inputs, batch: int) -> str:

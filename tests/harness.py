@@ -50,15 +50,21 @@ def held(conclusion, mean, rng):
     }[promise.kind]
 
 
-def check(build, kind, mean, sd=1.0, runs=600, **details):
-    """Assert that `build()` gives a procedure that states this kind of guarantee and keeps it."""
+def check(build, kind, mean, alpha, delta, sd=1.0, runs=600, **details):
+    """Assert that `build()` gives a procedure that states the guarantee asked for, and keeps it.
+
+    With a `delta` of None, the procedure is held to whatever distance it certifies.
+    """
     rng = np.random.default_rng(2024)
     mean = np.asarray(mean, dtype=float)
     sd = np.broadcast_to(sd, mean.shape)
     failures = 0
     for _ in range(runs):
         conclusion, _ = play(build(), mean, sd, rng, **details)
-        assert conclusion.guarantee.kind == kind
+        promise = conclusion.guarantee
+        stated = promise.kind, round(1 - promise.confidence, 12), promise.delta
+        asked = kind, alpha, promise.epsilon if delta is None else delta
+        assert stated == asked, f"it states {stated}, not what was asked for"
         failures += not held(conclusion, mean, rng)
-    allowed = stats.binom.isf(FALSE_ALARM, runs, 1 - conclusion.guarantee.confidence)
+    allowed = stats.binom.isf(FALSE_ALARM, runs, alpha)
     assert failures <= allowed, f"the guarantee failed in {failures} of {runs} runs"

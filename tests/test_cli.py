@@ -71,10 +71,21 @@ def test_a_terminal_gets_a_bar():
     assert "12 survivors" in shown and "━" in shown
 
 
-def test_a_worker_loads_nothing_heavy():
-    heavy = "{'scipy.stats', 'scipy.special', 'numba', 'mpi4py', 'rich', 'pandas', 'matplotlib'}"
-    done = run(python("-c", f"import parsel.cli, sys; print({heavy} & set(sys.modules))"))
-    assert done.stdout == "set()\n"
+@pytest.mark.parametrize("ranks", [None, 3])
+def test_a_worker_loads_nothing_heavy(ranks, tmp_path):
+    heavy = set("scipy.stats scipy.special pyarrow openpyxl numba rich pandas matplotlib".split())
+    heavy |= set() if ranks else {"mpi4py"}
+    # The master reads the designs with Arrow. The selection's calls follow the workers' screens.
+    (tmp_path / "designs.csv").write_text("x\n" + "\n".join(map(str, range(200))))
+    (tmp_path / "mine.py").write_text(
+        "import sys\n"
+        "def f(design, rng):\n"
+        f"    assert not (loaded := {heavy} & sys.modules.keys()), loaded\n"
+        "    return rng.normal(design['x'] / 50)"
+    )
+    arguments = "select mine.py:f --systems designs.csv --screen sttb --delta 0.5 --seed 1".split()
+    result = cli_json(*arguments, *([] if ranks else ["--workers", 2]), ranks=ranks, cwd=tmp_path)
+    assert result["timing"]["worker_screen"] > 0 and len(result["history"]) > 1
 
 
 @pytest.mark.parametrize("ranks", [None, 3])

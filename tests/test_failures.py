@@ -12,7 +12,7 @@ from support import MODELS, cli, cli_json, finish, python, start, timeless, wait
 import parsel
 
 STUDY = ["select", f"{MODELS}:mishap", "--systems", f"{MODELS}:SYSTEMS", "--delta", 2, "--seed", 1]
-WAYS = {"serial": (None, []), "processes": (None, ["--workers", 2]), "mpi": (3, [])}
+WAYS = {"serial": (None, []), "processes": (None, ["--workers", 2]), "ranks": (3, [])}
 
 
 def in_way(way, *flags, run=cli_json, **env):
@@ -27,7 +27,7 @@ def clean():
 
 @pytest.mark.parametrize(
     "way, mishap",
-    [("serial", "crash"), ("processes", "hang"), ("mpi", "kill"), ("mpi", "raise")],
+    [("serial", "crash"), ("processes", "hang"), ("ranks", "kill"), ("ranks", "raise")],
 )
 def test_a_retry_gives_the_clean_answer(way, mishap, clean, tmp_path):
     flags = ["--retries", 1, *(["--timeout", 0.4] if mishap == "hang" else [])]
@@ -170,7 +170,7 @@ def test_a_worker_killed_from_outside_changes_nothing(tmp_path):
 @pytest.mark.parametrize("mishap", ["crash", "abort", "exit"])
 def test_a_rank_that_dies_lets_the_master_save(mishap, clean, tmp_path):
     saved = tmp_path / "saved"
-    done = in_way("mpi", "--checkpoint", saved, run=cli, MISHAP=mishap)
+    done = in_way("ranks", "--checkpoint", saved, run=cli, MISHAP=mishap)
     assert done.returncode and "exited on system" in done.stderr
     done = in_way("serial", "--checkpoint", saved, "--json", run=cli)
     assert "resuming" in done.stderr and "after 0 " not in done.stderr

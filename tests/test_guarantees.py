@@ -17,6 +17,7 @@ UNEQUAL = np.geomspace(0.15, 1.5, 8)
 
 SCREENS = [
     ("sttb", {"n0": 5}, "system-wise", TIED, {}),
+    ("sttb", {"alpha": 0.005}, "system-wise", [0, 0], {"sd": [1, 0.01]}),
     ("sttb", {"delta": 0.5}, "system-wise", [0.0] + [0.5] * 7, {"sd": UNEQUAL[::-1]}),
     ("sttb", {"pooled": True, "n0": 3}, "system-wise", TIED, {}),
     ("sttb", {"crn": True}, "system-wise", TIED, {"correlation": 0.9}),
@@ -36,6 +37,7 @@ SELECTIONS = [
     ("race", {"crn": True}, "pgs", SLIPPAGE, {"correlation": 0.8, "runs": 200}),
     ("race", {"delta": None}, "pgs", SLIPPAGE, {"sd": UNEQUAL, "budget": 500, "runs": 300}),
     ("rinott", {}, "pgs", [0.5001, 0], {"runs": 1000}),
+    ("rinott", {"alpha": 0.005}, "pgs", [0.5001, 0], {}),
     ("rinott", {}, "pgs", SLIPPAGE, {"sd": UNEQUAL}),
     ("dudewicz-dalal", {}, "pgs", SLIPPAGE, {"sd": UNEQUAL, "runs": 1000}),
     ("nsgs", {}, "pcs-iz", SLIPPAGE, {}),
@@ -57,15 +59,20 @@ SELECTIONS = [
 ]
 
 
+def check(goal, name, options, kind, mean, details):
+    alpha, delta = options.get("alpha", 0.05), options.get("delta", 0.0)
+    plan = Plan(goal, name, options)
+    harness.check(lambda: plan.build(len(mean)), kind, mean, alpha, delta, **details)
+
+
 @pytest.mark.parametrize("name, options, kind, mean, details", SCREENS)
 def test_screens(name, options, kind, mean, details):
-    harness.check(lambda: Plan("screen", name, options).build(len(mean)), kind, mean, **details)
+    check("screen", name, options, kind, mean, details)
 
 
 @pytest.mark.parametrize("name, options, kind, mean, details", SELECTIONS)
 def test_selections(name, options, kind, mean, details):
-    options = {"delta": 0.5} | options
-    harness.check(lambda: Plan("select", name, options).build(len(mean)), kind, mean, **details)
+    check("select", name, {"delta": 0.5} | options, kind, mean, details)
 
 
 @pytest.mark.parametrize(
@@ -78,7 +85,7 @@ def test_selections_from_unequal_earlier_runs(name, kind):
         data = Summary.of_runs(rng.normal(np.repeat(SLIPPAGE, n)), n)
         return Plan("select", name, {"delta": 0.5, "n0": 4}).build(8, data)
 
-    harness.check(build, kind, SLIPPAGE, runs=300)
+    harness.check(build, kind, SLIPPAGE, 0.05, 0.5, runs=300)
 
 
 class ScreenThatForgetsK(STTB):
@@ -106,4 +113,10 @@ class StandardTakenAsExact(BiPASS):
 )
 def test_a_broken_procedure_fails_the_harness(broken, kind, mean, details):
     with pytest.raises(AssertionError, match="the guarantee failed"):
-        harness.check(broken, kind, mean, **details)
+        harness.check(broken, kind, mean, 0.05, broken().delta, **details)
+
+
+@pytest.mark.parametrize("used", [{"alpha": 0.05, "delta": 0.5}, {"alpha": 0.01, "delta": 1.0}])
+def test_a_true_guarantee_that_was_not_asked_for_fails_the_harness(used):
+    with pytest.raises(AssertionError, match="not what was asked for"):
+        harness.check(lambda: IKN(k=8, **used), "pcs-iz", [0] * 7 + [1], alpha=0.01, delta=0.5)

@@ -66,7 +66,9 @@ def test_an_output_out_of_bounds_is_an_error(model, on_failure):
 
 
 def test_bounds_keep_the_users_sign():
-    result = parsel.screen("bernoulli", procedure="race", size=3, bounds=(-1e-7, 1), minimize=True)
+    result = parsel.screen(
+        "bernoulli", procedure="race", delta=0.2, bounds=(-1e-7, 1), minimize=True
+    )
     assert result.settings["bounds"] == [-1e-7, 1] and "normal" not in result.guarantee.assumes
     assert not result.warnings and not result.notes
     assert timeless(cli_json(*shlex.split(reproduce.command(result))[1:])) == timeless(result)

@@ -20,7 +20,7 @@ from parsel.engine.signals import signals
 from parsel.engine.task import Call, Reply, Task
 from parsel.engine.worker import Simulator
 from parsel.models import janitor
-from parsel.models.contract import BadOutput
+from parsel.models.contract import BadOutput, Died
 
 POLL = 0.05  # seconds between looks at the child
 GRACE = 1.0  # for it to hand in what it has, once the run is stopping
@@ -57,7 +57,7 @@ class Supervisor:
             return self.simulator(task)
         started = time.perf_counter()
         deaths: Counter[Call] = Counter()
-        failed: dict[Call, str] = {}
+        failed: dict[Call, BadOutput] = {}
         reply = None
         while reply is None and not signals.received:
             self._child = self._child or Child(self.simulator)
@@ -88,7 +88,7 @@ class Child:
         self._mark: Any = memoryview(mmap.mmap(-1, 4 * 8)).cast("d")
         self._pipe, theirs = Pipe()
         self._status: int | None = None
-        self._late: tuple[Call, str] | None = None
+        self._late: tuple[Call, BadOutput] | None = None
         janitor.start()
         _flush()
         with warnings.catch_warnings():
@@ -102,7 +102,7 @@ class Child:
             os.setpgid(self._pid, self._pid)
         janitor.watch(self._pid)
 
-    def run(self, task: Task, failed: dict[Call, str], timeout: float) -> Reply | None:
+    def run(self, task: Task, failed: dict[Call, BadOutput], timeout: float) -> Reply | None:
         """Return the reply, or None if the child has died or must be ended."""
         self._write(NO_CALL, math.inf)
         give_up = math.inf
@@ -111,7 +111,7 @@ class Child:
             while not self._pipe.poll(min(POLL, timeout)):
                 call, started, now = self._call(), self._mark[0], time.monotonic()
                 if now - started > timeout and call == self._call():
-                    self._late = call, f"ran past the `timeout` of {timeout:g} s"
+                    self._late = call, BadOutput(f"ran past the `timeout` of {timeout:g} s")
                 if self._late or now > give_up or self._has_exited():
                     return None
                 if signals.received and give_up == math.inf:
@@ -127,7 +127,7 @@ class Child:
         self._wait(GRACE)
         self.end()
 
-    def end(self) -> tuple[Call, str]:
+    def end(self) -> tuple[Call, BadOutput]:
         """Kill the child and all that it started. Return its last call, and what became of it."""
         with contextlib.suppress(OSError):
             os.killpg(self._pid, signal.SIGKILL)
@@ -137,7 +137,7 @@ class Child:
         self._pipe.close()
         code = os.waitstatus_to_exitcode(self._status)
         what = f"was killed by signal {-code}" if code < 0 else f"exited with status {code}"
-        return self._late or (self._call(), what)
+        return self._late or (self._call(), Died(what))
 
     def _has_exited(self) -> bool:
         if self._status is None:
@@ -158,11 +158,11 @@ class Child:
         mark[0], mark[1], mark[2], mark[3] = started, *call
 
     def _serve(self, simulator: Simulator, pipe: Any) -> NoReturn:
-        failed: dict[Call, str] = {}
+        failed: dict[Call, BadOutput] = {}
 
         def before(call: Call) -> None:
             if call in failed:
-                raise BadOutput(failed[call])
+                raise failed[call]
             self._write(call, time.monotonic())
 
         try:

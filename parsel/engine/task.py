@@ -62,6 +62,7 @@ class Failure:
     count: int
     phase: int
     traceback: str = ""
+    died: bool = False  # the process that made the call
 
     @property
     def reason(self) -> str:

@@ -13,7 +13,7 @@ import numpy as np
 from parsel.engine.signals import Interrupted, signals
 from parsel.engine.task import SAMPLE_DEPTH, Call, Failure, Reply, Task, block_starts
 from parsel.models import contract
-from parsel.models.contract import BadOutput, Model, NotFinite, OutOfBounds
+from parsel.models.contract import BadOutput, Died, Model, NotFinite, OutOfBounds
 from parsel.models.hidden_state import HiddenState
 from parsel.models.loader import Imported, function_of
 from parsel.models.streams import COMMON, Streams, block_stream
@@ -284,9 +284,8 @@ def _is_mishap(error: BaseException) -> bool:
 def _failure(error: BaseException, systems: list[int], start: int, n: int, phase: int) -> Failure:
     if isinstance(error, BadOutput):
         row, column = error.cell
-        return Failure(
-            str(error), systems[row], start + column, systems, start, n, phase, error.details
-        )
+        where = systems[row], start + column, systems, start, n, phase
+        return Failure(str(error), *where, error.details, isinstance(error, Died))
     what = "exited" if isinstance(error, SystemExit) else f"raised {type(error).__name__}"
     return Failure(
         what, systems[0], start, systems, start, n, phase, contract.user_traceback(error)

@@ -60,6 +60,10 @@ class BadOutput(Exception):
         self.cell, self.details = cell, details
 
 
+class Died(BadOutput):
+    """The process ended during the call."""
+
+
 class OutOfBounds(BadOutput):
     """The user's `bounds` are wrong. No retry or drop can mend that."""
 

@@ -32,18 +32,18 @@ def announced(announce: Callable[[], None]) -> Iterator[None]:
         before_exit()
         real_exit(status)
 
-    os._exit = python_exit
-    try:
-        with contextlib.ExitStack() as hooks:
-            # Only glibc is known to take a handler back, and one left behind would outlive Python.
-            if platform.libc_ver()[0] == "glibc":
-                libc = ctypes.CDLL(None)
-                hooks.enter_context(_at_c_exit(libc, before_exit))
-                for number in CRASHES:
-                    hooks.enter_context(_at_crash(libc, number, before_exit))
+    with contextlib.ExitStack() as hooks:
+        # Only glibc is known to take a handler back, and one left behind would outlive Python.
+        if platform.libc_ver()[0] == "glibc":
+            libc = ctypes.CDLL(None)
+            hooks.enter_context(_at_c_exit(libc, before_exit))
+            for number in CRASHES:
+                hooks.enter_context(_at_crash(libc, number, before_exit))
+        os._exit = python_exit
+        try:
             yield
-    finally:
-        watched, os._exit = 0, real_exit
+        finally:
+            watched, os._exit = 0, real_exit
 
 
 @contextlib.contextmanager
@@ -53,7 +53,7 @@ def _at_c_exit(libc: Any, call: Callable[[Any], None]) -> Iterator[None]:
     try:
         yield
     finally:
-        libc.__cxa_finalize(handler)
+        libc.__cxa_finalize(handler)  # which calls it, as well as removing it
 
 
 @contextlib.contextmanager

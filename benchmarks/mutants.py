@@ -1,0 +1,268 @@
+"""Break one constant at a time, in a copy of the code, and list the faults that no test catches.
+
+The exit status is 1 if there is one. --only TEXT keeps the mutants whose file's name holds TEXT.
+"""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import multiprocessing
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parent.parent
+SECONDS = 120  # for one mutant's tests
+
+BOUNDS = ["test_bounds.py"]
+STAGES = ["test_stages.py"]
+SCREENS = ["test_stages.py", "test_screens.py"]
+CONSTANTS = ["test_constants.py"]
+WORKER = ["test_cli.py::test_a_worker_loads_nothing_heavy"]
+
+# For each file: the tests that should notice, and each old text with the new texts to try for it.
+MUTANTS: dict[str, tuple[list[str], list[tuple[str, ...]]]] = {
+    "procedures/race.py": (BOUNDS, [
+        ("(UPPER_SHARE * self.alpha,", "(UPPER_SHARE * 0.05,", "(self.alpha,"),
+        ("* self.alpha / self.k", "* 0.05 / self.k", "* self.alpha", "* self.alpha / max(self.k - 1, 1)"),
+        ("(1 - UPPER_SHARE) *", "UPPER_SHARE *"),
+        ("(8.0, 0.88)", "(8.0, 1.0)"),
+        ("(10.0, 0.2)", "(10.0, 0.8)"),
+        ("self.upper + delta >=", "self.upper + delta / 2 >="),
+        (">= self.lower.max()", ">= self.total.mean.max()"),
+        ("- self.lower[s], s)", "- self.total.mean[s], s)"),
+        ("<= (self.delta or 0.0)", "<= 2 * (self.delta or 0.0)", "<= (self.delta or 0.0) / 2"),
+        ("max(epsilon, self.delta or 0.0)", "self.delta or epsilon"),
+        ('"pgs", 1 - self.alpha', '"pgs", 0.95'),
+        ('"system-wise", 1 - self.alpha', '"system-wise", 0.95'),
+        ("np.flatnonzero(self.contenders(self.delta))", "np.flatnonzero(self.contenders())"),
+        ("self.delta / 2)", "self.delta)"),
+    ]),
+    "procedures/bipass.py": (BOUNDS, [
+        ("self.total, SYSTEM_SHARE * self.alpha", "self.total, SYSTEM_SHARE * 0.05", "self.total, self.alpha"),
+        ("* self.alpha / 2", "* 0.05 / 2", "* self.alpha"),
+        ("tail / self.k", "tail", "tail / len(self.alive)", "tail / max(self.k - 1, 1)"),
+        ("((5.0, 1.0),)", "((5.0, 1.2),)"),
+        ("_bound_on_best(answer.summary)", "_bound_on_best(self.total)"),
+        ("newest.mean.mean()", "self.total.mean.mean()"),
+        ("tail * share", "tail"),
+        ("share = 10 /", "share = 11 /"),
+        ("int(newest.n[0]) - 1", "int(newest.n[0])"),
+        ("(variance / newest.n)", "(variance / self.total.n)"),
+        ("/ len(newest)", "/ self.k"),
+        ("max(self.adaptive, self._bound", "max(-math.inf, self._bound"),
+        ("margin + self.delta", "margin + self.delta / 2"),
+        ("min(self.adaptive, self.standard)", "self.standard", "self.adaptive"),
+        ("constant(self.alpha)", "constant(0.05)"),
+        ("if (self.total.constant & ~self._deterministic()).any():", "if False:"),
+        ("np.where(newest.constant, self.total.variance, newest.variance)", "newest.variance"),
+        ("PRINTED_C = 5.0", "PRINTED_C = 4.5"),
+        ('"efer", 1 - self.alpha', '"efer", 0.95'),
+    ]),
+    "stats/sequences.py": (BOUNDS, [
+        (" + math.log(w)", ""),
+        ("math.sqrt((n - 1) * share", "math.sqrt(n * share"),
+        ("stdtr(n,", "stdtr(n - 1,"),
+        ("2 * student", "student"),
+        ("RARE = 0.01", "RARE = 0.02"),
+        ("math.ceil(math.log(alpha)", "math.floor(math.log(alpha)"),
+        ("summary.n >= trusted", "summary.n >= trusted / 2"),
+    ]),
+    "procedures/staged.py": (STAGES, [
+        ("constant(self.alpha)", "constant(0.05)", "constant(2 * self.alpha)"),
+        ("(self.total[answer.systems] + answer.summary).variance", "self.total[answer.systems].variance"),
+    ]),
+    "procedures/sequential.py": (STAGES, [
+        ("tail = 2 * self.alpha", "tail = 2 * 0.05", "tail = 4 * self.alpha", "tail = self.alpha"),
+        ("max(self.k - 1, 1)", "self.k", "max(len(self.alive) - 1, 1)"),
+        ("return (n - 1) *", "return n *"),
+        ("/ (n - 1))", "/ n)"),
+        ("1 - self.alpha", "0.95"),
+    ]),
+    "procedures/ikn.py": (STAGES, [
+        ("self.variance[self.alive], self.n0", "self.variance[self.alive], r", "self.total.variance, self.n0"),
+        ("self.total.variance), r", "self.total.variance), self.n0"),
+        ("/ r), self.delta)", "/ r), 2 * self.delta)"),
+        ("lower[best] + delta / 2", "lower[best] + delta"),
+        ("strongest[:-1] + delta / 2", "strongest[:-1] + delta"),
+    ]),
+    "procedures/kn.py": (STAGES, [
+        ("self.slope(self.n0)", "self.slope(r)"),
+        ("- self.delta / 2", "- self.delta"),
+        ("outputs.shape[1] - 1", "outputs.shape[1]"),
+        ("self.pairs += missed\n", "pass\n"),
+        ("self.pairs += missed[:, None]", "pass"),
+        ("self.total.constant | twins", "self.total.constant"),
+    ]),
+    "procedures/rinott.py": (STAGES, [
+        ("np.ceil(self.variance", "np.floor(self.variance"),
+        ("self.rinott(self.alpha)", "self.rinott(0.05)", "self.rinott(2 * self.alpha)"),
+        ("solve(self.k,", "solve(max(self.k - 1, 2),", "solve(max(len(self.alive), 2),"),
+        ("alpha, smallest)", "alpha, smallest + 1)", "alpha, largest)"),
+        ("if smallest == largest", "if True"),
+        ("1 - self.alpha", "0.95"),
+    ]),
+    "procedures/dudewicz_dalal.py": (STAGES, [
+        ("self.k, self.alpha, self.n0, 1)", "self.k, 0.05, self.n0, 1)", "max(self.k - 1, 2), self.alpha, self.n0, 1)", "self.k, self.alpha, self.n0 + 1, 1)"),
+        ("(1 + np.sqrt(spare))", "1"),
+        ("self.alive), self.n0 + 1)", "self.alive), self.n0)"),
+        ("self.alpha, self.n0, min(", "0.05, self.n0, min(", "self.alpha, self.n0 + 1, min("),
+        ("min(self.size or 1,", "min(self.size + 1,"),
+        ("mean.max() - self.delta", "mean.max() - self.delta / 2"),
+        ("[: self.size]", "[: self.size + 1]"),
+        ("1 - self.alpha", "0.95"),
+    ]),
+    "procedures/nsgs.py": (STAGES, [
+        ("(self.alpha / 2,) * 2", "(0.025,) * 2", "(self.alpha, self.alpha / 2)"),
+        ("screens.sidak(self.alpha, 2)", "screens.sidak(0.05, 2)", "self.alpha"),
+        ("self.screen_alpha, self.k - 1", "self.screen_alpha, self.k", "self.screen_alpha, 1"),
+        ("self.first_n - 1", "self.first_n", "self.first_n.max() - 1"),
+        ("sides[3], self.delta)", "sides[3], 2 * self.delta)"),
+        ("sides[3], 0.0)", "sides[3], -self.delta)"),
+        ("self.rinott(self.select_alpha)", "self.rinott(self.alpha)"),
+        ("else self.screen_alpha", "else self.screen_alpha / 2"),
+        ("lead - self.delta", "lead - self.delta / 2"),
+    ]),
+    "procedures/group.py": (STAGES, [
+        ("(self.alpha / 4, self.alpha / 2)", "(0.0125, 0.025)", "(self.alpha / 2, self.alpha / 4)"),
+        ("(self.alpha / 2,) * 2", "(0.025,) * 2"),
+        ("self.rinott(self.select_alpha)", "self.rinott(self.alpha)"),
+        ("2 * self.screen_alpha", "self.screen_alpha"),
+        ("finished * self.select_alpha", "self.select_alpha"),
+    ]),
+    "procedures/chain.py": (STAGES, [
+        ("screens.sidak(self.alpha, 2)", "screens.sidak(0.05, 2)", "self.alpha"),
+        ("(1 - self.first.alpha) * ", ""),
+        ("1 - self.second.alpha", "1.0"),
+        ("2 * asked.phase + 1", "2 * asked.phase"),
+    ]),
+    "procedures/restart.py": (STAGES, [
+        ("STTB(k=self.k, alpha=self.even_alpha,", "STTB(k=self.k, alpha=self.alpha,"),
+        ("len(screened.survivors), self.even_alpha", "len(screened.survivors), self.alpha"),
+        ("alpha=alpha, delta=self.delta", "alpha=alpha, delta=2 * self.delta"),
+        ("k=self.k, alpha=self.even_alpha, delta=self.delta", "k=self.k, alpha=self.alpha, delta=self.delta", "k=self.k, alpha=self.even_alpha, delta=2 * self.delta"),
+        ("k=m, alpha=self.even_alpha", "k=m, alpha=self.alpha"),
+        ('kind="pcs-iz"', 'kind="pgs"'),
+    ]),
+    "procedures/screened.py": (STAGES, [
+        ("SCREEN_SHARE * self.alpha", "SCREEN_SHARE * 0.05"),
+        ('"alpha": self.screen_alpha', '"alpha": self.alpha'),
+        ('"delta": self.screen_delta', '"delta": 0.0'),
+        (" / (1 - (self.screen_alpha or 0))", ""),
+        ("self.delta - self.screen_delta", "self.delta"),
+        ("(second.delta or 0) + self.screen_delta", "(second.delta or 0)"),
+        (", crn=self.crn)", ")"),
+    ]),
+    "procedures/one_stage.py": (SCREENS, [
+        ("p, self.n0 - 1", "p, self.n0"),
+        ("return self.delta", "return self.delta / 2"),
+        ("1 - self.alpha", "0.95"),
+    ]),
+    "procedures/sttb.py": (SCREENS, [
+        ("sidak(self.alpha, self.k - 1)", "sidak(0.05, self.k - 1)", "sidak(self.alpha, self.k)"),
+        ("sidak(self.alpha, self.k))", "sidak(0.05, self.k))", "sidak(self.alpha, 1))"),
+        ("self.alpha / max(self.k - 1, 1)", "0.05 / max(self.k - 1, 1)", "self.alpha / self.k", "screens.sidak(self.alpha, self.k - 1)"),
+        ("outputs, tail, self.delta,", "outputs, tail, self.delta / 2,"),
+        ('0.0 if self.rule == "original" else self.delta', "self.delta"),
+    ]),
+    "procedures/dsttb.py": (SCREENS, [
+        ("self.alpha, self.k", "0.05, self.k", "self.alpha, self.k - 1"),
+        ("tail / 2 if", "tail if"),
+    ]),
+    "stats/screens.py": (SCREENS, [
+        ("summary.n - 1, 0", "summary.n, 0"),
+        ("t_quantile(tail, total)", "t_quantile(tail, total + 1)"),
+        (" + margin[rival]", ""),
+        ("t_quantile(tail, n - 1)", "t_quantile(tail, n)"),
+        ("n * (n - 1)", "n * n"),
+        ("part.variance / part.n", "part.variance / (part.n + 1)"),
+    ]),
+    "stats/critical.py": (CONSTANTS + STAGES, [
+        ("nu = n0 - 1", "nu = n0"),
+        ("(k - 1) * np.log1p(-beaten)", "k * np.log1p(-beaten)"),
+        ("sidak(alpha, k - 1)", "sidak(alpha, k)", "sidak(0.05, k - 1)"),
+        ("(k - 1) * np.log1p(-past_b)", "k * np.log1p(-past_b)"),
+        ("betainc(m, k - m,", "betainc(m, k - m + 1,"),
+        ("(h, 2 * h)", "(h, 3 * h)"),
+    ]),
+    "stats/summary.py": (STAGES, [
+        ("self.n - 1, np.nan", "self.n, np.nan"),
+    ]),
+    "inputs.py": (WORKER, [
+        ("import numpy as np\n", "import numpy as np\nimport pyarrow\n"),
+    ]),
+    "engine/worker.py": (WORKER, [
+        ("import numpy as np\n", "import numpy as np\nimport scipy.spatial\n"),
+    ]),
+    "stats/envelope.py": (WORKER, [
+        ("    centred = ", "    import pyarrow\n    centred = "),
+    ]),
+}  # fmt: skip
+
+
+def mutants(only: str) -> Iterator[tuple[str, str, str, list[str]]]:
+    for name, (tests, changes) in MUTANTS.items():
+        source = (ROOT / "parsel" / name).read_text()
+        for old, *news in changes if only in name else []:
+            if source.count(old) != 1:
+                sys.exit(f"{name} has {old!r} {source.count(old)} times, not once. Mend the list.")
+            yield from ((name, old, new, tests) for new in news)
+
+
+def run_tests(copy: Path, tests: list[str]) -> None:
+    os.chdir(copy)
+    sys.path.insert(0, str(copy))
+    os.environ["PYTHONPATH"] = str(copy)
+    with open(copy / "log", "w") as log:
+        for stream in (1, 2):
+            os.dup2(log.fileno(), stream)
+    sys.exit(pytest.main(["-xq", "--tb=line", "--assert=plain", *(f"tests/{t}" for t in tests)]))
+
+
+def passes(copy: Path, tests: list[str]) -> bool:
+    child = multiprocessing.get_context("fork").Process(target=run_tests, args=(copy, tests))
+    child.start()
+    child.join(SECONDS)
+    child.kill()
+    child.join()
+    if child.exitcode not in (pytest.ExitCode.OK, pytest.ExitCode.TESTS_FAILED):
+        sys.exit(f"The tests hung or could not run.\n{(copy / 'log').read_text()}")
+    return child.exitcode == pytest.ExitCode.OK
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", default="", metavar="TEXT")
+    chosen, survivors = list(mutants(parser.parse_args().only)), 0
+    if not chosen:
+        parser.error("no file's name holds that text")
+    # Python takes a cached module for current if the size and the second of writing agree.
+    sys.dont_write_bytecode, os.environ["PYTHONDONTWRITEBYTECODE"] = True, "1"
+    importlib.import_module("scipy.stats")  # once, for all the forks
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder)
+        for part in ("parsel", "tests"):
+            shutil.copytree(ROOT / part, copy / part, ignore=shutil.ignore_patterns("__pycache__"))
+        shutil.copy(ROOT / "pyproject.toml", copy)
+        if not passes(copy, sorted({test for *_, tests in chosen for test in tests})):
+            sys.exit(f"The tests fail with no mutant.\n{(copy / 'log').read_text()}")
+        for name, old, new, tests in chosen:
+            path = copy / "parsel" / name
+            source = path.read_text()
+            path.write_text(source.replace(old, new))
+            if passes(copy, tests):
+                survivors += 1
+                print(f"{name}: {old!r} -> {new!r}", flush=True)
+            path.write_text(source)
+    print(f"{survivors} of {len(chosen)} mutants survive.")
+    sys.exit(survivors > 0)
+
+
+if __name__ == "__main__":
+    main()
