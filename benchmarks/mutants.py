@@ -3,6 +3,7 @@
 The exit status is 1 if there is one. --only TEXT keeps the mutants whose file's name holds TEXT.
 """
 
+# ruff: noqa: E501
 from __future__ import annotations
 
 import argparse

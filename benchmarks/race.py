@@ -1,4 +1,4 @@
-"""The race: its guarantee, its cost beside other procedures, and outputs that are not normal."""
+"""The race: its guarantee, and its cost beside other procedures."""
 
 from __future__ import annotations
 
@@ -32,14 +32,6 @@ SHAPES = [
     ("beta:k=10000", 4),
 ]
 RIVALS = "ikn", "rinott", "nsgs", "restart", "sort-screen"
-NOT_NORMAL = [  # with delta
-    ("slippage:k=10,gap=0.1001,outputs=exponential", 0.1),
-    ("slippage:k=10,gap=0.1001,outputs=lognormal,skew=1.78", 0.1),
-    ("slippage:k=10,gap=0.1001,outputs=lognormal,skew=6.169", 0.1),
-    ("bernoulli:k=10,p=0.5,gap=0.1001", 0.1),
-    ("bernoulli:k=10,p=0.1,gap=0.05001", 0.05),
-    ("bernoulli:k=10,p=0.01,gap=0.01001", 0.01),
-]
 
 
 def study(problem: str, runs: int, **options: Any) -> parsel.Evaluation:
@@ -74,19 +66,6 @@ def compare(scale: float) -> Rows:
         yield [f"`{problem}`", race, *(f"{other.replications.value:,.0f}" for other in others)]
 
 
-def not_normal(scale: float) -> Rows:
-    for problem, delta in NOT_NORMAL:
-        plain, batched = (
-            study(problem, int(500 * scale), delta=delta, batch_means=m) for m in (1, 20)
-        )
-        yield [
-            f"`{problem}`",
-            percent(plain.good_selection),
-            f"{plain.not_normal.value:.0%}",
-            percent(batched.good_selection),
-        ]
-
-
 def flow_line(size: int, runs: int) -> Rows:
     """Each run has a process of its own, to measure the master's memory."""
     flags = f"select flowline:R={size},B={size} --delta 0.1 --workers 2 --seed".split()
@@ -107,10 +86,6 @@ def main() -> None:
             guarantee(scale),
         ),
         "compare": (["Problem", "race", *RIVALS], compare(scale)),
-        "not-normal": (
-            ["Problem", "Good selection", "Warned", "With `--batch-means 20`"],
-            not_normal(scale),
-        ),
         "flow-line": (
             [
                 "k",

@@ -108,9 +108,9 @@ def row(sizes: dict[int, int], case: tuple[str, bool]) -> list[str]:
 
 
 def main() -> None:
-    given = arguments(__doc__, only="", runs=1000)
+    given = arguments(__doc__, only="", runs=1000, sizes="2,10,100,1000")
     runs = 5 if given.quick else given.runs
-    sizes = {2: runs, 10: runs, 100: runs, 1000: runs // 5}
+    sizes = {k: runs if k < 1000 else runs // 5 for k in map(int, given.sizes.split(","))}
     cases = [(name, m) for name in SHAPES if given.only in name for m in SHAPES[name].directions]
     with ProcessPoolExecutor(2) as pool:
         header = ["Outputs", "Goal", *(f"k = {k:,}" for k in sizes)]

@@ -1,0 +1,89 @@
+"""Launchers that this machine lacks, by their variables, and the job script with a mock SLURM."""
+
+import os
+import sys
+
+import pytest
+from support import ROOT, cli, cli_json, run
+
+import parsel
+from parsel.engine import launcher
+from parsel.engine.transports import matching
+
+SRUN = {"SLURM_PROCID": "0", "SLURM_STEP_NUM_TASKS": "4"}
+
+
+@pytest.mark.parametrize(
+    "env, name, rank",
+    [
+        ({"PALS_RANKID": "3", "PALS_APID": "a-1"}, launcher.PALS, 3),
+        ({"ALPS_APP_PE": "2"}, launcher.ALPS, 2),
+        (SRUN | {"PALS_RANKID": "0", "PALS_APID": "7.0", "SLURM_JOB_ID": "7"}, launcher.SRUN, 0),
+        (SRUN | {"OMPI_COMM_WORLD_RANK": "5", "OMPI_COMM_WORLD_SIZE": "8"}, launcher.OPEN_MPI, 5),
+    ],
+)
+def test_a_launcher_is_recognized(env, name, rank, monkeypatch):
+    monkeypatch.setattr(os, "environ", env)
+    assert (launcher.detect().name, launcher.detect().rank) == (name, rank) and launcher.has_ranks()
+
+
+def test_pmix_with_the_mpich_wheel_names_the_fix():
+    env = SRUN | {"PMIX_NAMESPACE": "slurm.pmix.7.0", "PMIX_RANK": "0"}
+    done = cli("screen", "slippage", env=env, timeout=30)
+    assert done.returncode == 2 and "srun --mpi=pmi2" in done.stderr
+
+
+def test_pmi2_with_open_mpi_5_names_the_fix():
+    started_by = launcher.Launcher(launcher.SRUN, 0, 4)
+    matching.check_before_start(started_by, "Open MPI v4.1.4, package", True)
+    with pytest.raises(parsel.InputError, match="srun --mpi=pmix"):
+        matching.check_before_start(started_by, "Open MPI v5.0.3, package", True)
+
+
+def test_workers_are_allowed_in_an_interactive_step():
+    script = (
+        "import os, pty, sys; sys.exit(os.waitstatus_to_exitcode(pty.spawn(['sh', '-c', "
+        f"'{sys.executable} -m parsel screen slippage --workers 2'])))"
+    )
+    assert run([sys.executable, "-c", script], env=SRUN, timeout=30).returncode == 2
+    done = run([sys.executable, "-c", script], env=SRUN | {"SLURM_PTY_PORT": "1"}, timeout=30)
+    assert done.returncode == 0 and "2 workers" in done.stdout
+
+
+def test_one_thread_variable_leaves_the_other_limits(tmp_path):
+    (tmp_path / "m.py").write_text(
+        "import os\nXS = ['MKL_NUM_THREADS', 'OPENBLAS_NUM_THREADS', 'OMP_NUM_THREADS']\n"
+        "def f(name, rng): return int(os.environ[name])\n"
+    )
+    study = "screen m.py:f --systems m.py:XS --delta 9".split()
+    found = cli_json(*study, ranks=2, cwd=tmp_path, env={"MKL_NUM_THREADS": "4"})
+    assert [record["mean"] for record in found["survivors"]] == [4, 1, 1]
+
+
+@pytest.fixture
+def job(tmp_path):
+    """Run one turn of run.sbatch, in which parsel reaches so many replications."""
+    (tmp_path / "scontrol").write_text('#!/bin/sh\necho "$@"\n')
+    (tmp_path / "srun").write_text(
+        '#!/bin/bash\ntouch "${@: -3:1}"\necho "{\\"replications\\": $REACHED, \\"warnings\\": '
+        '[\\"Stopped before the end of the SLURM job.\\"]}" > "${@: -1}"\nexit 3\n'
+    )
+    for name in ("srun", "scontrol"):
+        (tmp_path / name).chmod(0o755)
+
+    def turn(reached, **env):
+        env |= {"PATH": f"{tmp_path}:{os.environ['PATH']}", "PARSEL_PYTHON": sys.executable}
+        env |= {"PARSEL_MPI": "pmi2", "SLURM_JOB_ID": "40", "REACHED": str(reached)}
+        return run(["bash", str(ROOT / "slurm" / "run.sbatch"), "select"], env=env, cwd=tmp_path)
+
+    return turn
+
+
+def test_an_array_task_requeues_itself_alone(job):
+    assert job(5, SLURM_ARRAY_JOB_ID="40", SLURM_ARRAY_TASK_ID="3").stdout == "requeue 40_3\n"
+    assert job(5, SLURM_ARRAY_JOB_ID="39", SLURM_ARRAY_TASK_ID="2").stdout == "requeue 40\n"
+
+
+def test_a_job_that_makes_no_progress_is_not_requeued(job):
+    assert [job(reached).stdout for reached in (5, 9, 9)] == ["requeue 40\n"] * 2 + [""]
+    assert "saved no new replication" in job(9).stderr
