@@ -21,11 +21,11 @@ import pytest
 ROOT = Path(__file__).resolve().parent.parent
 SECONDS = 120  # for one mutant's tests
 
-BOUNDS = ["test_bounds.py"]
-STAGES = ["test_stages.py"]
-SCREENS = ["test_stages.py", "test_screens.py"]
-CONSTANTS = ["test_constants.py"]
-WORKER = ["test_cli.py::test_a_worker_loads_nothing_heavy"]
+BOUNDS = ["procedures/test_bounds.py"]
+STAGES = ["procedures/test_stages.py"]
+SCREENS = ["procedures/test_stages.py", "stats/test_screens.py"]
+CONSTANTS = ["stats/test_constants.py"]
+WORKER = ["cli/test_cli.py::test_a_worker_loads_nothing_heavy"]
 
 # For each file: the tests that should notice, and each old text with the new texts to try for it.
 MUTANTS: dict[str, tuple[list[str], list[tuple[str, ...]]]] = {

@@ -16,7 +16,7 @@ from time import perf_counter
 import numpy as np
 from common import HERE, OUT, arguments, in_own_process, table
 
-from parsel.models.flowline import exact_rate
+from parsel.problems.flowline import exact_rate
 
 
 def measure(name: str, seed: int, python: str) -> list[float]:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import json
 
-from parsel.models import flowline
 from parsel.models.streams import Streams
+from parsel.problems import flowline
 
 NAMES = "r1", "r2", "r3", "b2", "b3"
 SETTINGS = {

@@ -8,7 +8,7 @@ from typing import Any
 from common import arguments, in_own_process, table
 
 import parsel
-from parsel.models.flowline import exact_rate
+from parsel.problems.flowline import exact_rate
 
 Rows = Iterator[list[str]]
 HARD = [  # every other system is just too far behind to be good

@@ -13,7 +13,7 @@ from common import arguments, on_ranks, table
 
 import parsel
 from parsel.engine.launcher import is_master
-from parsel.models import synthetic
+from parsel.problems import synthetic
 
 RUNS: dict[str, tuple[Any, dict[str, Any]]] = {
     "sttb": (parsel.screen, {"n0": 20}),

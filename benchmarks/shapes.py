@@ -18,7 +18,7 @@ from common import arguments, table
 
 from parsel import options
 from parsel.procedures import Plan
-from parsel.procedures.base import Answer
+from parsel.procedures.shared.base import Answer
 from parsel.stats import Floats
 from parsel.stats.summary import Summary
 
@@ -94,7 +94,7 @@ def one_run(shape: Shape, k: int, minimize: bool, rng: np.random.Generator) -> t
         summary = Summary.of_runs(-outputs if minimize else outputs, asked.counts, extremes=True)
         race.tell(Answer(asked.systems, summary, asked.systems[:0]))
         spent += len(outputs)
-    return race.conclude().selected == good, spent
+    return race.decide().selected == good, spent
 
 
 def row(sizes: dict[int, int], case: tuple[str, bool]) -> list[str]:

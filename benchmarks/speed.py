@@ -8,7 +8,7 @@ import numpy as np
 from common import arguments, in_own_process, seconds, side_by_side, table
 
 import parsel
-from parsel.models import synthetic
+from parsel.problems import synthetic
 from parsel.stats import Floats, Mask, screens
 from parsel.stats.summary import Summary
 

@@ -13,7 +13,7 @@ from common import OUT, arguments, on_ranks, table
 
 import parsel
 from parsel.engine.launcher import is_master
-from parsel.models import synthetic
+from parsel.problems import synthetic
 from parsel.stats import Floats, Ints, screens
 from parsel.stats.summary import Summary
 

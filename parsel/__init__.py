@@ -11,20 +11,23 @@ from parsel.evaluation.estimates import Estimate, Evaluation
 from parsel.models.command import command
 from parsel.models.contract import vectorized
 from parsel.models.systems import grid
-from parsel.result import Record, Result
-from parsel.stepwise import GroupScreening
+from parsel.report import views as _views  # noqa: F401
+from parsel.result import VERSION, Guarantee, Record, Result, Timing
+from parsel.runner.group_screening import GroupScreening
 
-__version__ = "0.1.0"
+__version__ = VERSION
 __all__ = [
     "Estimate",
     "Evaluation",
     "GroupScreening",
+    "Guarantee",
     "InputError",
     "ModelError",
     "ParselError",
     "ParselWarning",
     "Record",
     "Result",
+    "Timing",
     "command",
     "constants",
     "evaluate",

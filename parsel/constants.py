@@ -12,6 +12,11 @@ __all__ = ["dudewicz_dalal", "rinott"]
 def rinott(k: int, confidence: float, n0: int) -> float:
     """Return Rinott's h.
 
+    Args:
+        k: The number of systems.
+        confidence: The probability of correct selection, such as 0.95.
+        n0: The outputs of each system in the first stage.
+
     >>> round(rinott(10, 0.95, 20), 3)
     3.875
     """
@@ -20,6 +25,11 @@ def rinott(k: int, confidence: float, n0: int) -> float:
 
 def dudewicz_dalal(k: int, confidence: float, n0: int) -> float:
     """Return Dudewicz and Dalal's h.
+
+    Args:
+        k: The number of systems.
+        confidence: The probability of correct selection, such as 0.95.
+        n0: The outputs of each system in the first stage.
 
     >>> round(dudewicz_dalal(10, 0.95, 20), 3)
     3.679

@@ -99,6 +99,9 @@ RUN = {
     "on_failure": _choice("end the run (default), or go on without that system", "stop", "drop"),
     "checkpoint": Option(str, "file to save progress in, and to resume from", "a path", bool),
     "checkpoint_every": _seconds("seconds between checkpoints (default: 60)"),
+    "save_outputs": Option(
+        str, "write every output used to a .csv or .parquet file", "a path", bool
+    ),
     "quiet": _flag("show no progress"),
 }
 
@@ -170,7 +173,7 @@ REPLAY = {
 }
 #: Replay has a `replication` of its own, so the column's keyword has another name there.
 READ_IN_REPLAY = {"replication_column" if name == "replication" else name: name for name in READ}
-NOT_FOR_EVALUATE = {"checkpoint", "checkpoint_every", "on_failure"}
+NOT_FOR_EVALUATE = {"checkpoint", "checkpoint_every", "on_failure", "save_outputs"}
 
 
 def check(options: Mapping[str, Any]) -> dict[str, Any]:

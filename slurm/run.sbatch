@@ -12,7 +12,7 @@
 set -u
 
 PYTHON=${PARSEL_PYTHON:-python}
-MPI=${PARSEL_MPI:-$("$PYTHON" -c "from parsel.doctor import srun_plugin; print(srun_plugin())")} || exit
+MPI=${PARSEL_MPI:-$("$PYTHON" -c "from parsel.cli.doctor import srun_plugin; print(srun_plugin())")} || exit
 MOST_RESTARTS=${PARSEL_MOST_RESTARTS:-50}
 JOB=$SLURM_JOB_ID # a requeued job keeps its number
 NAME=${PARSEL_NAME:-parsel-$JOB}

@@ -8,6 +8,6 @@
 set -eu
 
 PYTHON=${PARSEL_PYTHON:-python}
-MPI=${PARSEL_MPI:-$("$PYTHON" -c "from parsel.doctor import srun_plugin; print(srun_plugin())")}
+MPI=${PARSEL_MPI:-$("$PYTHON" -c "from parsel.cli.doctor import srun_plugin; print(srun_plugin())")}
 export PARSEL_LAUNCHER="srun --mpi=$MPI --kill-on-bad-exit"
 "$PYTHON" benchmarks/scaling.py "$@"

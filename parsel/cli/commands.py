@@ -13,13 +13,13 @@ from pathlib import Path
 from typing import Any
 
 from parsel import api
-from parsel.doctor import examine
+from parsel.cli.doctor import examine
 from parsel.engine import launcher, transports
 from parsel.errors import EarlyWarning, InputError
 from parsel.models.command import command
-from parsel.report import files, text, wording
+from parsel.readers.hints import paths_in
+from parsel.report import export, text, wording
 from parsel.result import Result
-from parsel.tables.hints import paths_in
 
 
 def select(model: str | None, **given: Any) -> bool:
@@ -55,11 +55,11 @@ def doctor() -> bool:
     return True
 
 
-def report(result: str, out: str | None = None) -> bool:
+def report(result: str, out: str | None = None, all: bool = False) -> bool:
     """Make an HTML report from a saved result."""
     if launcher.is_master():
         out = out or str(Path(result).with_suffix(".html"))
-        Result.load(result).save(out)
+        Result.load(result).save(out, all)
         print(f"Wrote {out}")
     return True
 
@@ -84,26 +84,34 @@ def _report(
     first: Any,
     json: bool = False,
     out: Sequence[str] = (),
+    all: bool = False,
     **given: Any,
 ) -> bool:
     inputs = [
         given.get("checkpoint", ""),
         given.get("systems", ""),
+        given.get("save_outputs", ""),
         *given.get("data", []),
         *paths_in(first),
     ]
+    if all and not any(path.lower().endswith(".csv") for path in out):
+        raise InputError("`all` is for a CSV file. Add `out` FILE.csv.")
     for path in out:
         if os.path.realpath(path) in map(os.path.realpath, inputs):
-            raise InputError(f"`out` would overwrite {path}, which this run reads. Give another.")
-        transports.on_master(functools.partial(files.check, path))
+            raise InputError(f"`out` would overwrite {path}, which this run uses. Give another.")
+        transports.on_master(functools.partial(export.check, path))
     with _stdout_to_stderr() if json else contextlib.nullcontext(), _warning_early() as shown:
         result = run(first, **given)
     if launcher.is_master():
         try:
             for path in out:
-                result.save(path)
+                result.save(path, all)
         finally:
-            print(result.to_json() if json else result, flush=True)
+            if json and isinstance(result, Result):
+                sys.stdout.writelines(export.as_json(result))
+            else:
+                print(result.to_json() if json else result)
+            sys.stdout.flush()
             warn([warning for warning in result.warnings if warning not in shown])
     return result.status == "complete"
 

@@ -7,14 +7,16 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NoReturn
 
-import parsel
 from parsel import options, procedures
 from parsel.cli import commands, demo
 from parsel.errors import InputError
-from parsel.models.loader import BUILT_INS
 from parsel.options import Option, flag
+from parsel.problems import BUILT_INS
+from parsel.result import VERSION
 
+ABOUT = "Find the best of many simulated systems, with a stated statistical guarantee."
 MODEL_HELP = f"file.py:function, package.module:function, or a built-in: {', '.join(BUILT_INS)}"
+ALL_HELP = "give every system a row of the CSV file, not only the survivors"
 DATA_HELP = "CSV, TSV, xlsx or NumPy files; - for standard input"
 
 
@@ -34,8 +36,8 @@ def parse(arguments: Sequence[str] | None) -> tuple[Callable[..., bool], dict[st
 
 
 def build() -> Parser:
-    parser = Parser(prog="parsel", description=f"{parsel.__doc__} With no command, run a demo.")
-    parser.add_argument("--version", action="version", version=f"parsel {parsel.__version__}")
+    parser = Parser(prog="parsel", description=f"{ABOUT} With no command, run a demo.")
+    parser.add_argument("--version", action="version", version=f"parsel {VERSION}")
     parser.set_defaults(run=demo.run)
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
 
@@ -65,6 +67,7 @@ def build() -> Parser:
     sub = command(commands.report)
     sub.add_argument("result", metavar="RESULT.json")
     sub.add_argument("--out", metavar="FILE", help="default: RESULT.html; may also be .csv")
+    sub.add_argument("--all", action="store_true", help=ALL_HELP)
 
     sub = command(commands.replay)
     sub.fromfile_prefix_chars = "@"
@@ -144,3 +147,4 @@ def _add_output(parser: Parser) -> None:
     group.add_argument(
         "--out", metavar="FILE", action="append", help="write .json, .csv or .html; may be repeated"
     )
+    group.add_argument("--all", action="store_true", help=ALL_HELP)

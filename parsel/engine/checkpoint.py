@@ -14,13 +14,14 @@ from typing import Any
 
 import numpy as np
 
-from parsel import files
-from parsel.engine import state
+from parsel.engine import disk, state
 from parsel.engine.driver import TICK
+from parsel.engine.migrations import migrate
 from parsel.engine.run import Run
 from parsel.engine.same_model import ModelCheck
 from parsel.errors import InputError
-from parsel.procedures.base import Arrays
+from parsel.procedures.shared.base import Arrays
+from parsel.result import versions
 
 FORMAT = 2
 HEADER = "header.json"
@@ -45,8 +46,8 @@ class Checkpoint:
     @contextlib.contextmanager
     def opened(self, run: Run, seed: int | None) -> Iterator[None]:
         """Resume a new run from the file, or else start the file. No other run can use it."""
-        files.check_writable(self.path, "checkpoint")
-        with files.locked(self.path) as has_lock:
+        disk.check_writable(self.path, "checkpoint")
+        with disk.locked(self.path) as has_lock:
             if not has_lock:
                 self.say(f"warning: cannot lock {self.path}. Let no other run use it.")
             self._open(run, seed)
@@ -61,11 +62,12 @@ class Checkpoint:
             raise InputError(
                 f"Cannot write {self.path}: {self._failed}. Give `checkpoint` another path."
             )
-        files.remove_drafts(self.path)
+        disk.remove_drafts(self.path)
 
     def save_if_due(self, run: Run, stopping: bool) -> None:
         """Save also at the first sign of a stop, as SIGKILL may follow within a second."""
-        if stopping > self._stopping or perf_counter() + 2 * TICK * (self.every > 1) >= self._due:
+        early = 2 * TICK if self.every > 1 else 0.0  # or the next tick might be late
+        if (stopping and not self._stopping) or perf_counter() + early >= self._due:
             self.save(run)
         self._stopping = stopping
 
@@ -77,10 +79,11 @@ class Checkpoint:
             "seed": run.seed,
             "identity": self.identity,
             **self.model.header(),
+            "versions": versions(),
+            "warnings": self.warnings,
         }
-        header["warnings"] = self.warnings
         try:
-            with files.replacing(self.path) as file:
+            with disk.replacing(self.path) as file:
                 _write(file, header, state.flatten(run))
             self._failed = None
         except OSError as error:
@@ -92,17 +95,19 @@ class Checkpoint:
         return not self._failed
 
     def notes(self) -> list[str]:
+        if not self._failed:
+            return list(self.warnings)
         stale = (
             f"The last save of {self.path} failed ({self._failed}), so it holds an earlier state."
         )
-        return self.warnings + [stale] * bool(self._failed)
+        return [*self.warnings, stale]
 
     def _resume(self, run: Run, seed: int | None) -> None:
         try:
             with zipfile.ZipFile(self.path) as archive:
                 header = json.loads(archive.read(HEADER))
                 self._check(header, seed, run.procedure.may_lower())
-                state.fill(run, _read(archive))
+                state.fill(run, migrate(header, _read(archive)))
                 run.seed, self.warnings = header["seed"], header["warnings"]
         except InputError:
             raise
@@ -112,15 +117,24 @@ class Checkpoint:
             raise InputError(
                 f"{self.path} is damaged, or is not a parsel checkpoint. {FRESH}"
             ) from None
-        difference, doubt = self.model.compare(header, run)
+        numpy = header.get("versions", versions())["numpy"]
+        difference, doubt = self.model.compare(header, run, same_streams=numpy == np.__version__)
         if difference:
             raise InputError(
                 f"{self.path} is from a run with another model: {difference}. Give that run's "
                 f"model to resume. {FRESH}"
             )
         if doubt:
-            self.warnings.append(doubt)
-            self.say(f"warning: {doubt}")
+            self._warn(doubt)
+        if numpy != np.__version__:
+            self._warn(
+                f"The run began under NumPy {numpy}, and goes on under {np.__version__}, whose "
+                "random streams may differ. The guarantee holds, but the seed may not repeat it."
+            )
+
+    def _warn(self, text: str) -> None:
+        self.warnings.append(text)
+        self.say(f"warning: {text}")
 
     def _check(self, header: dict[str, Any], seed: int | None, may_lower: tuple[str, ...]) -> None:
         if header["format"] > FORMAT:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from parsel.procedures.base import Request
+from parsel.procedures.shared.base import Request
 from parsel.stats import Floats, Ints
 from parsel.stats.summary import Summary
 

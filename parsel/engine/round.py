@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from parsel.engine.task import SAMPLE_DEPTH, Failure, Reply, Task, block_starts
-from parsel.procedures.base import Answer, Request
+from parsel.procedures.shared.base import Answer, Request
 from parsel.stats import Floats, Ints
 from parsel.stats.summary import Summary
 
@@ -19,12 +19,16 @@ WAITING, FINISHED, DROPPED = range(3)
 
 
 class Round:
-    """Lends out stretches of the round's line of outputs, and records the replies.
+    """Cuts a request into tasks, and records the replies.
 
-    If it `holds`, it keeps every output. After a system fails, its later outputs are skipped.
+    The outputs are numbered through, system after system, and a task is a range of those numbers.
+    The round keeps every output if it is `raw`, or `holds` them for the ledger. After a system
+    fails, its later outputs are skipped.
     """
 
-    def __init__(self, request: Request, vectorized: bool, holds: bool = False) -> None:
+    def __init__(
+        self, request: Request, vectorized: bool, holds: bool = False, raw: bool = False
+    ) -> None:
         self.size, self.holds = request.size, holds
         # Wide enough to hide the cost of a call; narrow enough to share, and to stay in cache.
         self.block = min(max(self.size // 256, 1024), 1 << 17)
@@ -45,7 +49,7 @@ class Round:
         self.status = np.zeros(len(self.counts), dtype=np.int8)
         self.mean, self.m2 = np.zeros(len(self.counts)), np.zeros(len(self.counts))
         self.extremes = np.zeros((len(self.counts), 2)) if request.extremes else None
-        self.outputs = np.full(self.size if request.raw or holds else 0, np.nan)
+        self.outputs = np.full(self.size if request.raw or holds or raw else 0, np.nan)
         self.loose: dict[int, Floats] = {}  # rows begun, with NaN for the outputs still to come
         self.free = [(0, self.size)]  # a heap
         self.lent: dict[int, int] = {}
@@ -198,6 +202,10 @@ class Round:
         status, summary = self._by_system()
         done = slice(None) if status.all() else status != WAITING
         return self.request.systems[done], summary[done]
+
+    def outputs_of(self, systems: Ints) -> Floats:
+        """Return the outputs of some of the round's systems, in the round's order."""
+        return self.outputs[np.repeat(np.isin(self.request.systems, systems), self.request.counts)]
 
     def answer(self) -> Answer:
         """Return what is known of the systems that are done, and that no local screen dropped."""

@@ -11,8 +11,9 @@ import numpy as np
 
 from parsel.engine.ledger import Ledger
 from parsel.engine.round import Round
+from parsel.engine.spool import Spool
 from parsel.engine.task import SAMPLE_DEPTH
-from parsel.procedures.base import Answer, Conclusion, Procedure, Request
+from parsel.procedures.shared.base import Answer, Decision, Procedure, Request
 from parsel.stats import Floats, Ints
 from parsel.stats.summary import Summary
 
@@ -54,6 +55,8 @@ class Run:
     clock: Clock = field(init=False, default_factory=Clock)
     unseeded: bool = field(init=False, default=False)
     members: Ints | None = field(init=False, default=None)
+    spool: Spool | None = field(init=False, default=None)
+    spooled: tuple[int, int] | None = field(init=False, default=(0, 0))  # when it resumed
     ledger: Ledger = field(init=False)
     stride: int = field(init=False)
     sample: Floats = field(init=False)  # first outputs of every stride-th system; NaN if not run
@@ -91,7 +94,7 @@ class Run:
     def begin_round(self, request: Request) -> Round:
         may_restart = self.dropping and not self.procedure.can_exclude()
         hold = may_restart and not self.vectorized and self.ledger.has_room(request)
-        self.round = Round(request, self.vectorized, hold)
+        self.round = Round(request, self.vectorized, hold, raw=self.spool is not None)
         if self.members is not None and (known := self.ledger.find(request)) is not None:
             self.round.reuse(known)
         return self.round
@@ -100,6 +103,12 @@ class Run:
         assert self.round
         started, ended, ledger = perf_counter(), self.round, self.ledger
         systems, summary = ended.summaries()
+        if self.spool:
+            self.spool.append(
+                systems, ledger.total.n[systems], summary.n, ended.outputs_of(systems)
+            )
+        else:
+            self.spooled = None
         ledger.total[systems] += summary
         if ended.holds:
             ledger.hold(ended.request, ended.outputs)
@@ -130,16 +139,18 @@ class Run:
         self.restrict_to(members)
         self.ledger.total[members] = self._at_start()[members]
         self.ledger.settle()
+        if self.spool:
+            self.spool.start_again()
 
     def restrict_to(self, members: Ints) -> None:
         assert self.rebuild
         self.members, self.procedure = members, self.rebuild(members)
 
-    def conclude(self) -> Conclusion:
+    def decide(self) -> Decision:
         """Say what is known. This may use up an unfinished round, so save a checkpoint first."""
         if self.round and self.procedure.takes_partial() and self.round.status.any():
             self.end_round()
-        found = self.procedure.conclude()
+        found = self.procedure.decide()
         if self.members is not None:
             selected = None if found.selected is None else int(self.members[found.selected])
             found = replace(found, survivors=self.members[found.survivors], selected=selected)

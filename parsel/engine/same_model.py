@@ -13,8 +13,8 @@ from parsel.engine.run import Run
 from parsel.engine.supervisor import Supervisor
 from parsel.engine.task import Task
 from parsel.engine.transports.base import working
-from parsel.models import identity, loader
-from parsel.procedures.base import Request
+from parsel.models import identity
+from parsel.procedures.shared.base import Request
 
 SECONDS = 1.0  # for the replications that test a model
 SLOWEST = 10.0  # seconds a replication; a slower model is not tested on resuming
@@ -33,7 +33,7 @@ class ModelCheck:
 
     def __post_init__(self) -> None:
         model = self.supervisor.simulator.model
-        self._model, self._source = loader.function_of(model), loader.source_digest(model)
+        self._model, self._source = model.function, model.source_digest()
         self._parts = identity.identify(self._model)
 
     def header(self) -> dict[str, Any]:
@@ -42,7 +42,9 @@ class ModelCheck:
         model = {"parts": self._parts, "changing": sorted(self._changing), "python": _python()}
         return {"source": self._source, "model": model}
 
-    def compare(self, header: dict[str, Any], run: Run) -> tuple[str | None, str | None]:
+    def compare(
+        self, header: dict[str, Any], run: Run, same_streams: bool
+    ) -> tuple[str | None, str | None]:
         """Return how the model differs from the stored one, or else any reason for doubt."""
         then = header.get("model", {"parts": self._parts, "changing": [], "python": None})
         self._changing = set(then["changing"])
@@ -54,22 +56,23 @@ class ModelCheck:
                 return f"{path} differs", None
             if kind == identity.CODE and not edited and then["python"] == _python():
                 return "its code differs", None
-        is_slow = run.clock.simulate > SLOWEST * run.replications
-        if (edited or changed or "model" not in header) and not (is_slow or self._repeats(run)):
+        testable = same_streams and not run.unseeded
+        testable = testable and run.clock.simulate <= SLOWEST * run.replications
+        if (edited or changed or "model" not in header) and testable and not self._repeats(run):
             return "it gives other outputs from the same random numbers", None
         if edited:
             return (
                 None,
                 f"The model's file changed after {run.replications:,} replications. {MIXED}",
             )
-        if changed and (is_slow or run.unseeded):
+        if changed and not testable:
             name = changed[0].partition(" ")[2]
             return None, f"{name} changed after {run.replications:,} replications. {MIXED}"
         return None, None
 
     def _repeats(self, run: Run) -> bool:
         """Whether the model gives the run's first outputs again, as far as they are known."""
-        if self.first is None or self.first.phase or run.unseeded or np.isnan(run.sample).all():
+        if self.first is None or self.first.phase or np.isnan(run.sample).all():
             return True
         details = {"seed": run.seed, "phase": run.phase, "seconds": SECONDS, "stride": run.stride}
         task = Round(replace(self.first, screen=None), run.vectorized).lend(MOST_OUTPUTS, **details)

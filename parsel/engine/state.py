@@ -11,7 +11,8 @@ import numpy as np
 from parsel.engine.ledger import Held, Ledger
 from parsel.engine.round import Round
 from parsel.engine.run import Clock, Run
-from parsel.procedures.base import Arrays, Procedure, Request
+from parsel.procedures.shared.base import Arrays, Procedure, Request, Stage
+from parsel.stats.bounds import Side
 from parsel.stats.summary import Summary
 
 HISTORY = "round", "replications", "survivors"
@@ -26,6 +27,7 @@ def flatten(run: Run) -> Arrays:
         "history": {key: np.array([entry[key] for entry in run.history], int) for key in HISTORY},
         "ledger": _ledger(run.ledger),
         "members": run.members,
+        "spooled": run.spool.sync() if run.spool else run.spooled,
         "sample": run.sample,
         "unseeded": run.unseeded,
         "round": run.round and _round(run.round),
@@ -44,8 +46,8 @@ def fill(run: Run, arrays: Arrays) -> None:
         stored["sample"],
         stored["unseeded"],
     )
-    if "ledger" in stored:
-        run.ledger = _resumed_ledger(stored["ledger"])
+    run.spooled = tuple(stored["spooled"].tolist()) if "spooled" in stored else None
+    run.ledger = _resumed_ledger(stored["ledger"])
     columns = [stored["history"][key].tolist() for key in HISTORY]
     run.history = [dict(zip(HISTORY, row, strict=True)) for row in zip(*columns, strict=True)]
     if "round" in stored:
@@ -53,22 +55,26 @@ def fill(run: Run, arrays: Arrays) -> None:
 
 
 def _state(value: Any) -> Any:
-    if isinstance(value, Procedure):
-        return {f.name: _state(getattr(value, f.name)) for f in fields(value) if not f.init}
+    if isinstance(value, Procedure | Stage):
+        names = [f.name for f in fields(value) if not f.init]  # type: ignore[arg-type]
+        return {name: _state(getattr(value, name)) for name in names}
+    if isinstance(value, Side):
+        return value._asdict()
     return vars(value) if isinstance(value, Summary) else value
 
 
-def _restore(procedure: Procedure, stored: dict[str, Any]) -> None:
+def _restore(part: Any, stored: dict[str, Any]) -> None:
     # Plain values first: a chain builds its second part from them and from its first.
-    for name, value in sorted(
-        stored.items(), key=lambda item: (isinstance(item[1], dict), item[0])
-    ):
+    for name in sorted(stored, key=lambda name: (isinstance(stored[name], dict), name)):
+        value = stored[name]
         if not isinstance(value, dict):
-            setattr(procedure, name, value)
-        elif "rounds" in value:
-            _restore(procedure.part(name), value)
+            setattr(part, name, value)
+        elif "m2" in value:
+            setattr(part, name, Summary(**value))
+        elif "prior" in value:
+            setattr(part, name, Side(value["tail"], tuple(map(tuple, value["prior"].tolist()))))
         else:
-            setattr(procedure, name, Summary(**value))
+            _restore(part.part(name) if isinstance(part, Procedure) else getattr(part, name), value)
 
 
 def _ledger(ledger: Ledger) -> dict[str, Any]:
@@ -109,9 +115,9 @@ def _resumed_round(run: Run, stored: dict[str, Any]) -> Round:
     current = Round(asked, run.vectorized)
     vars(current).update({name: stored[name] for name in ROUND if name in stored})
     current.loose = {int(row): outputs for row, outputs in stored.get("loose", {}).items()}
-    for system, replication, reason in json.loads(stored.get("failures", "[]")):
+    for system, replication, reason in json.loads(stored["failures"]):
         current.failures[system] = replication, reason
-    current.skipped = dict(np.asarray(stored.get("skipped", [])).tolist())
+    current.skipped = dict(stored["skipped"].tolist())
     current.set_free(stored["to_do"].tolist())
     current.done = current.size - current.unlent() - current.count_skipped()
     return current

@@ -1,8 +1,8 @@
 """The messages between master and worker.
 
-A round's outputs stand in one line, system after system, and a task is a stretch of that line.
-The line is cut into rows, whose bounds depend only on the round. A row is always summarized
-whole, by the same arithmetic, which is why results do not depend on who ran what.
+A row is a run of one system's replications, whose bounds depend only on the round. A task is some
+whole rows, or part of one. A row is always summarized whole, by the same arithmetic, which is why
+results do not depend on who ran what.
 """
 
 from __future__ import annotations

@@ -13,9 +13,9 @@ import numpy as np
 from parsel.engine.signals import Interrupted, signals
 from parsel.engine.task import SAMPLE_DEPTH, Call, Failure, Reply, Task, block_starts
 from parsel.models import contract
-from parsel.models.contract import BadOutput, Died, Model, NotFinite, OutOfBounds
+from parsel.models.contract import BadOutput, Died, NotFinite, OutOfBounds
 from parsel.models.hidden_state import HiddenState
-from parsel.models.loader import Imported, function_of
+from parsel.models.model import Model
 from parsel.models.streams import COMMON, Streams, block_stream
 from parsel.models.systems import take
 from parsel.stats import Floats, Ints
@@ -33,7 +33,7 @@ class Simulator:
     fails, it ends the run, or with `drop` it puts its system out.
     """
 
-    model: Model | Imported
+    model: Model
     systems: Sequence[Any]
     minimize: bool = False
     crn: bool = False
@@ -47,11 +47,11 @@ class Simulator:
 
     @property
     def vectorized(self) -> bool:
-        return contract.is_vectorized(function_of(self.model))
+        return self.model.vectorized
 
     @contextlib.contextmanager
     def serving(self) -> Iterator[None]:
-        self._hidden = HiddenState(function_of(self.model))
+        self._hidden = HiddenState(self.model.function)
         with self._hidden.reseeded():
             yield
 
@@ -129,7 +129,7 @@ class Simulator:
 
     def _replicate(self, task: Task, streams: Streams, values: list[float]) -> None:
         """The hot loop."""
-        model, batch = function_of(self.model), self.batch
+        model, batch = self.model.function, self.batch
         low, high = self.bounds or contract.FINITE
         deadline = perf_counter() + task.seconds
         careful = self.retries or self.before_call
@@ -213,7 +213,7 @@ class Simulator:
 
     def _call(self, task: Task, systems: Ints, starts: Ints, n: int, reply: Reply) -> Floats:
         """Call a vectorized model. The row of a system that is dropped holds a stand-in."""
-        model, first, start = function_of(self.model), int(systems[0]), int(starts[0])
+        model, first, start = self.model.function, int(systems[0]), int(starts[0])
 
         def attempt() -> Floats:
             rng = block_stream(task.seed, task.phase, COMMON if self.crn else first, start)

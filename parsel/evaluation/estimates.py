@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from parsel.engine.macro import Trial
+from parsel.evaluation.macro import Trial
+from parsel.evaluation.text import render_evaluation
 from parsel.result import Timing
 from parsel.stats import Floats, Mask, screens
 
@@ -23,7 +24,18 @@ TAIL = 0.025
 class Estimate:
     """A mean over macroreplications, with its standard error and a 95% confidence interval.
 
-    `p10` and `p90` are percentiles of the single runs, for a figure that is not a rate.
+    Attributes:
+        value: The mean.
+        low: The interval's lower end.
+        high: Its upper end.
+        se: The standard error.
+        p10: The 10th percentile of the single runs, for a figure that is not a rate.
+        p90: The 90th.
+
+    >>> import parsel
+    >>> cost = parsel.evaluate("slippage", delta=0.5, macroreplications=5).replications
+    >>> cost.low <= cost.value <= cost.high
+    True
     """
 
     value: float
@@ -36,7 +48,21 @@ class Estimate:
 
 @dataclass(frozen=True, repr=False)
 class Evaluation:
-    """How a procedure did. docs/reference.md defines each figure; None means it does not apply."""
+    """How a procedure did. ``print`` it for a table.
+
+    Each figure is an `Estimate`, or None if it does not apply. docs/reference.md defines them.
+
+    Attributes:
+        procedure: The procedure's name.
+        status: "complete", or "stopped" if fewer runs were made than asked for.
+        seed: The seed that repeats the evaluation.
+        macroreplications: The runs that were made.
+        guarantees: How many runs stated each kind of guarantee.
+
+    >>> import parsel
+    >>> parsel.evaluate("slippage", delta=0.5, macroreplications=5).guarantees
+    {'pgs': 5}
+    """
 
     procedure: str
     status: str
@@ -60,14 +86,14 @@ class Evaluation:
     timing: Timing
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the evaluation in JSON's types."""
         return {"format": FORMAT, **asdict(self)}
 
     def to_json(self) -> str:
+        """Return the evaluation as JSON text."""
         return json.dumps(self.to_dict(), allow_nan=False)
 
     def __repr__(self) -> str:
-        from parsel.report.text import render_evaluation
-
         return render_evaluation(self)
 
 

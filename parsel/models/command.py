@@ -118,9 +118,15 @@ class Command:
 def command(template: str, *, timeout: float = 3600.0) -> Any:
     """Return a model that runs a program, and reads one number from the last line that it prints.
 
-    In `template`, ``{name}`` stands for a value of the system, ``{system}`` for a system that is
-    no dict, and ``{seed}`` for the replication's seed. No shell is used. A run fails after
-    `timeout` seconds.
+    Args:
+        template: The command, run with no shell. ``{name}`` stands for a value of the system,
+            ``{system}`` for a system that is no dict, and ``{seed}`` for the replication's seed.
+        timeout: The seconds after which a run has failed.
+
+    >>> import parsel
+    >>> result = parsel.screen(parsel.command("echo {system}.{seed}"), [1, 9], n0=5)
+    >>> [record.system for record in result.survivors]
+    [9]
     """
     return Command(template, TIMEOUT.check("command_timeout", timeout))
 

@@ -17,7 +17,7 @@ import numpy as np
 from parsel.stats import Floats
 from parsel.stats.summary import LARGEST_OUTPUT
 
-Model = Callable[..., Any]
+Function = Callable[..., Any]
 PACKAGE = Path(__file__).parent.parent
 FINITE = math.nextafter(-LARGEST_OUTPUT, 0), math.nextafter(LARGEST_OUTPUT, 0)
 
@@ -26,16 +26,26 @@ FINITE = math.nextafter(-LARGEST_OUTPUT, 0), math.nextafter(LARGEST_OUTPUT, 0)
 class Problem:
     """A model with its systems, and a function that gives their true means if they are known."""
 
-    model: Model
+    model: Function
     systems: Sequence[Any]
     means: Callable[[], Floats] | None = None
 
 
-def vectorized(model: Model) -> Model:
+def vectorized(model: Function) -> Function:
     """Mark ``model(systems, n, rng)``, which returns an array of shape ``(len(systems), n)``.
 
     `systems` is a list, or an array if you gave an array. Use this for models that take
     nanoseconds an output. Workers share a slow model better if it stays a plain function.
+
+    Args:
+        model: The function to mark.
+
+    >>> import parsel
+    >>> @parsel.vectorized
+    ... def model(means, n, rng):
+    ...     return rng.normal(means, size=(n, len(means))).T
+    >>> parsel.select(model, [0, 5], delta=1).selected.system
+    5
     """
 
     @functools.wraps(model)
@@ -46,7 +56,7 @@ def vectorized(model: Model) -> Model:
     return marked
 
 
-def is_vectorized(model: Model) -> bool:
+def is_vectorized(model: Function) -> bool:
     while isinstance(model, functools.partial):
         model = model.func
     return getattr(model, "parsel_vectorized", False) is True

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from parsel.models.contract import Model
+from parsel.models.contract import Function
 
 GENERATORS = (random.Random, np.random.RandomState, np.random.Generator)
 
@@ -19,7 +19,7 @@ GENERATORS = (random.Random, np.random.RandomState, np.random.Generator)
 class HiddenState:
     """The global generators of `random` and NumPy, and any in the model's module or closure."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Function) -> None:
         model = inspect.unwrap(model)
         values = list(getattr(model, "__globals__", {}).values())
         for cell in getattr(model, "__closure__", None) or ():

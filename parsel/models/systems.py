@@ -5,17 +5,16 @@ from __future__ import annotations
 import hashlib
 import json
 import math
-import numbers
 from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import Any
 
 import numpy as np
 
 from parsel.errors import InputError
+from parsel.result.labels import plain
 from parsel.stats import Ints
 
 MOST_SYSTEMS = 10_000_000
-LABEL_KEYS = ("label", "name", "system", "scenario", "id")
 
 
 class Grid(Sequence[dict[str, Any]]):
@@ -57,6 +56,9 @@ class Rows(Sequence[dict[str, Any]]):
 
 def grid(**axes: Iterable[Any]) -> Sequence[dict[str, Any]]:
     """Return every combination of the given values, as dicts.
+
+    Args:
+        **axes: The values of each factor. The last one varies fastest.
 
     >>> list(grid(servers=[1, 2], policy=["fifo"]))
     [{'servers': 1, 'policy': 'fifo'}, {'servers': 2, 'policy': 'fifo'}]
@@ -100,43 +102,6 @@ def take(systems: Sequence[Any], indices: Ints) -> Any:
     if isinstance(systems, np.ndarray):
         return systems[indices]
     return [systems[i] for i in indices.tolist()]
-
-
-def label(index: int, system: Any) -> str:
-    """Name a system: a string or number names itself, a dict may hold a name, else the index."""
-    if isinstance(system, str | numbers.Real):
-        return str(system)
-    if isinstance(system, Mapping):
-        for key, value in system.items():
-            if isinstance(key, str) and key.lower() in LABEL_KEYS:
-                return str(value)
-    return str(index)
-
-
-def plain(value: Any, depth: int = 6) -> Any:
-    """Return a value in JSON's types, the same in every process."""
-    if value is None or isinstance(value, str | int):
-        return value
-    if isinstance(value, float):
-        return float(value) if math.isfinite(value) else str(value)
-    if depth == 0:
-        return type(value).__name__
-    if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist(), depth - 1)
-    if isinstance(value, Mapping):
-        return {str(key): plain(item, depth - 1) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item, depth - 1) for item in value]
-    if isinstance(value, Set):
-        return sorted((plain(item, depth - 1) for item in value), key=str)
-    if hasattr(value, "__qualname__"):
-        return value.__qualname__
-    if hasattr(value, "__dict__"):
-        public = {key: item for key, item in vars(value).items() if not key.startswith("_")}
-        if public:
-            return plain(public, depth - 1)
-    text = str(value)
-    return type(value).__name__ if " at 0x" in text else text
 
 
 def fingerprint(systems: Sequence[Any], most: int = MOST_SYSTEMS) -> str:

@@ -8,11 +8,10 @@ from typing import Any
 
 from parsel.errors import InputError
 from parsel.options import SCREEN_FIRST, suggest
-from parsel.procedures.base import Procedure
 from parsel.procedures.bipass import BiPASS
 from parsel.procedures.dsttb import DSTTB
 from parsel.procedures.dudewicz_dalal import DudewiczDalal, RestrictedSubset
-from parsel.procedures.group import Group, SortScreen
+from parsel.procedures.group import Group
 from parsel.procedures.ikn import IKN
 from parsel.procedures.kn import KN
 from parsel.procedures.nsgs import NSGS
@@ -20,6 +19,8 @@ from parsel.procedures.race import Race, RaceScreen
 from parsel.procedures.restart import Restart, Restricted
 from parsel.procedures.rinott import Rinott
 from parsel.procedures.screened import Screened
+from parsel.procedures.shared.base import Procedure
+from parsel.procedures.sort_screen import SortScreen
 from parsel.procedures.sttb import STTB
 from parsel.stats import Ints
 from parsel.stats.summary import Summary

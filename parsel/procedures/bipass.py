@@ -8,17 +8,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from parsel.errors import InputError
-from parsel.procedures.base import (
-    NO_GUARANTEE,
-    Answer,
-    Conclusion,
-    Guarantee,
-    Procedure,
-    Request,
-    request,
-    unmet_size,
-)
+from parsel.procedures.shared.base import Answer, Decision, Procedure, Request, request, unmet_size
+from parsel.result.guarantee import NO_GUARANTEE, Guarantee
 from parsel.stats import Floats, Ints, Mask, screens, sequences
+from parsel.stats.bounds import Side
 from parsel.stats.summary import Summary
 
 GROWTH = 0.25  # a round adds this share to each survivor's outputs
@@ -52,6 +45,8 @@ class BiPASS(Procedure):
     standard: float | None = None
     as_printed: bool = False
 
+    own: Side = field(init=False)  # a system's upper bound
+    best: Side = field(init=False)  # each of the two lower bounds on the best mean
     alive: Ints = field(init=False)
     total: Summary = field(init=False)  # of the survivors
     adaptive: float = field(init=False, default=-math.inf)
@@ -61,6 +56,8 @@ class BiPASS(Procedure):
         if self.as_printed and self.alpha != 0.05:
             raise InputError("`as_printed` has a fixed boundary and would ignore `alpha`.")
         self.alive, self.total = np.arange(self.k), Summary.empty(self.k)
+        self.own = Side(SYSTEM_SHARE * self.alpha, PRIOR)
+        self.best = Side((1 - SYSTEM_SHARE) * self.alpha / 2, PRIOR)
         self.trusted = sequences.outputs_to_trust_constant(self.alpha)
 
     def ends_at_limit(self) -> bool:
@@ -94,7 +91,7 @@ class BiPASS(Procedure):
             self.adaptive, margin = float(self.total.mean.mean()), self._printed_margins()
         else:
             self.adaptive = max(self.adaptive, self._bound_on_best(answer.summary))
-            margin = sequences.margins(self.total, SYSTEM_SHARE * self.alpha, PRIOR, self.trusted)
+            margin = sequences.margins(self.total, *self.own, self.trusted)
         standard = self.adaptive if self.standard is None else min(self.adaptive, self.standard)
         keep = self.total.mean + margin + self.delta >= standard
         keep[np.argmax(self.total.mean)] = True
@@ -102,8 +99,8 @@ class BiPASS(Procedure):
         self.alive, self.total = self.alive[keep], self.total[keep]
 
     def _bound_on_best(self, newest: Summary) -> float:
-        tail = (1 - SYSTEM_SHARE) * self.alpha / 2
-        lower = self.total.mean - sequences.margins(self.total, tail / self.k, PRIOR, self.trusted)
+        tail, prior = self.best
+        lower = self.total.mean - sequences.margins(self.total, tail / self.k, prior, self.trusted)
         if (self.total.constant & ~self._deterministic()).any():
             return float(lower.max())
         # Banerjee's inequality bounds the average for unequal variances. The tails of all rounds
@@ -122,11 +119,11 @@ class BiPASS(Procedure):
         margin[varied] = np.sqrt((PRINTED_C + np.log1p(tau)) * (tau + 1)) / tau
         return margin
 
-    def conclude(self) -> Conclusion:
+    def decide(self) -> Decision:
         guarantee = Guarantee("efer", 1 - self.alpha, self.delta, standard=self.standard)
         warnings = unmet_size(len(self.alive), self.size)
         if self.as_printed:
             guarantee = NO_GUARANTEE
             warnings += ("bi-PASS as printed has no guarantee, and depends on the outputs' units.",)
         constant = self.constant + int(self._deterministic().sum())
-        return Conclusion(self.alive, self.total, guarantee, constant=constant, warnings=warnings)
+        return Decision(self.alive, self.total, guarantee, constant=constant, warnings=warnings)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from parsel.procedures.base import Answer
-from parsel.procedures.one_stage import OneStage, Steps
+from parsel.procedures.shared.base import Answer
+from parsel.procedures.shared.one_stage import OneStage, Steps
 from parsel.stats import Ints, screens
 
 

@@ -6,9 +6,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from parsel.procedures.base import NO_GUARANTEE, Answer, Conclusion, Guarantee
-from parsel.procedures.rinott import TwoStage
-from parsel.stats import Ints, critical
+from parsel.procedures.shared.base import Answer, Decision, Request
+from parsel.procedures.shared.two_stage import TwoStage
+from parsel.result.guarantee import NO_GUARANTEE, Guarantee
+from parsel.stats import Floats, critical
+from parsel.stats.summary import Summary
+
+
+def weighted(first: Summary, second: Summary, needed: Floats) -> Summary:
+    """Merge two stages, weighted so that the mean has the variance of `needed` outputs."""
+    merged = first + second
+    needed = np.where(needed > 0, needed, merged.n)  # a constant system keeps its plain mean
+    spare = np.maximum(second.n / first.n * (merged.n / needed - 1), 0)
+    weight = first.n / merged.n * (1 + np.sqrt(spare))
+    merged.mean = second.mean + weight * (first.mean - second.mean)
+    return merged
 
 
 @dataclass(kw_only=True, eq=False)
@@ -22,22 +34,16 @@ class DudewiczDalal(TwoStage):
     def h(self) -> float:
         return critical.restricted(self.k, self.alpha, self.n0, 1)
 
-    def targets(self) -> Ints:
-        return np.maximum(self.size_for(self.h(), self.alive), self.n0 + 1)
+    def second_stage(self) -> Request | None:
+        return self.top_up(np.maximum(self.sizes(self.h(), self.alive), self.n0 + 1))
 
-    def update_main(self, answer: Answer) -> None:
-        first, second = self.total[answer.systems], answer.summary
-        merged = first + second
-        needed = self.variance[answer.systems] * (self.h() / self.delta) ** 2
-        needed = np.where(needed > 0, needed, merged.n)  # a constant system keeps its plain mean
-        spare = np.maximum(second.n / first.n * (merged.n / needed - 1), 0)
-        weight = first.n / merged.n * (1 + np.sqrt(spare))
-        merged.mean = second.mean + weight * (first.mean - second.mean)
-        self.total[answer.systems] = merged
+    def after_second_stage(self, answer: Answer) -> None:
+        needed = self.first_stage.variance[answer.systems] * (self.h() / self.delta) ** 2
+        self.total[answer.systems] = weighted(self.total[answer.systems], answer.summary, needed)
 
 
 @dataclass(kw_only=True, eq=False)
-class RestrictedSubset(DudewiczDalal):
+class RestrictedSubset(TwoStage):
     """Keep the `size` largest weighted means, less any that trail the largest by over delta.
 
     Guarantee: `pgi`. Assumes normal outputs, independent between systems. After Sullivan and
@@ -53,8 +59,12 @@ class RestrictedSubset(DudewiczDalal):
     def h(self) -> float:
         return critical.restricted(self.k, self.alpha, self.n0, min(self.size or 1, self.k))
 
-    def update_main(self, answer: Answer) -> None:
-        super().update_main(answer)
+    def second_stage(self) -> Request | None:
+        return self.top_up(np.maximum(self.sizes(self.h(), self.alive), self.n0 + 1))
+
+    def after_second_stage(self, answer: Answer) -> None:
+        needed = self.first_stage.variance[answer.systems] * (self.h() / self.delta) ** 2
+        self.total[answer.systems] = weighted(self.total[answer.systems], answer.summary, needed)
         mean = self.total.mean
         top = np.argsort(-mean, kind="stable")[: self.size]
         self.alive = np.sort(top[mean[top] >= mean.max() - self.delta])
@@ -62,5 +72,5 @@ class RestrictedSubset(DudewiczDalal):
     def guarantee(self, finished: bool) -> Guarantee:
         return Guarantee("pgi", 1 - self.alpha, self.delta) if finished else NO_GUARANTEE
 
-    def conclude(self) -> Conclusion:
-        return replace(super().conclude(), selected=None)
+    def decide(self) -> Decision:
+        return replace(super().decide(), selected=None)

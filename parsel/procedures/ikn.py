@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from parsel.procedures.base import Guarantee
-from parsel.procedures.sequential import Sequential
+from parsel.procedures.shared.sequential import Sequential
+from parsel.result.guarantee import Guarantee
 from parsel.stats import Floats, Mask
 
 
@@ -27,7 +27,7 @@ class IKN(Sequential):
     update_variance: bool = False
 
     def unbeaten(self, r: int) -> Mask:
-        variance, n = self.variance[self.alive], self.n0
+        variance, n = self.first_stage.variance[self.alive], self.n0
         if self.update_variance:
             variance, n = np.where(self.total.constant, variance, self.total.variance), r
         return unbeaten(self.total.mean, variance * (self.slope(n) / r), self.delta)

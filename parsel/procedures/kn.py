@@ -8,9 +8,9 @@ import numpy as np
 import scipy
 
 from parsel.errors import InputError
-from parsel.procedures.base import Answer, Request
-from parsel.procedures.sequential import Sequential
-from parsel.procedures.staged import FIRST, MAIN
+from parsel.procedures.shared.base import Answer, Request
+from parsel.procedures.shared.first_stage import SAMPLING
+from parsel.procedures.shared.sequential import Sequential
 from parsel.stats import Floats, Ints, Mask
 
 MOST_SYSTEMS = 10_000  # 800 MB of pairs
@@ -41,12 +41,12 @@ class KN(Sequential):
 
     def ask(self) -> Request | None:
         asked = super().ask()
-        return asked and replace(asked, raw=self.stage != MAIN)
+        return asked and replace(asked, raw=not self.first_stage.done)
 
     def update(self, answer: Answer) -> None:
         if answer.outputs is not None:
             variances = _difference_variances(answer.outputs)
-            if self.stage == FIRST:
+            if self.first_stage.step == SAMPLING:
                 self.pairs = variances
             else:
                 self._mend_zeros(answer, variances)
@@ -54,6 +54,8 @@ class KN(Sequential):
 
     def doubtful(self) -> Ints:
         """Two systems that have differed by the same amount every time are in doubt too."""
+        if not self.pairs.size:
+            return np.arange(0)
         twins = np.array([np.count_nonzero(row == 0) > 1 for row in self.pairs])
         return np.flatnonzero(self.total.constant | twins)
 

@@ -6,63 +6,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from parsel.errors import InputError
-from parsel.procedures.base import Conclusion, Guarantee
-from parsel.procedures.rinott import Rinott
-from parsel.stats import Floats, Ints, Mask, screens
+from parsel.procedures.shared.base import Decision, Request
+from parsel.procedures.shared.subset import SubsetScreen, split_alpha
+from parsel.procedures.shared.two_stage import TwoStage
+from parsel.result.guarantee import Guarantee
+from parsel.stats import screens
+from parsel.stats.summary import Summary
 
 
 @dataclass(kw_only=True, eq=False)
-class Screening(Rinott):
-    """Rinott's procedure, with first-stage variances also used to screen.
-
-    The original rule protects the best only if it leads by delta. The modified rule, with no
-    delta, protects it always, and so keeps Rinott's `pgs`.
-    """
-
-    rule: str = "original"
-    split: str
-
-    spread: Floats = field(init=False)  # t² S², from the first stage
-
-    def __post_init__(self) -> None:
-        if self.split not in self.splits():
-            raise InputError(f"This procedure takes `split` {' or '.join(self.splits())}.")
-        self.screen_alpha, self.select_alpha = self.splits()[self.split]
-        self.spread = np.empty(0)
-        super().__post_init__()
-
-    def splits(self) -> dict[str, tuple[float, float]]:
-        """Return the error rates of the screen and of the selection, by name."""
-        return {
-            "additive": (self.alpha / 2,) * 2,
-            "multiplicative": (screens.sidak(self.alpha, 2),) * 2,
-        }
-
-    def begin(self) -> None:
-        t = screens.t_quantile(screens.sidak(self.screen_alpha, self.k - 1), self.first_n - 1)
-        self.spread = t * t * self.variance
-
-    def withstand(self, systems: Ints, rivals: Ints) -> Mask:
-        """Screen with all the outputs so far: the W of §5."""
-        mean, n = self.total.mean, self.total.n
-        sides = [x for i in (systems, rivals) for x in (mean[i], self.spread[i] / n[i])]
-        if self.rule == "original":
-            return screens.withstands_original(sides[0], sides[1], sides[2], sides[3], self.delta)
-        return screens.withstands(sides[0], sides[1], sides[2], sides[3], 0.0)
-
-    def claim(self, finished: bool, alpha: float) -> Guarantee:
-        if self.rule == "original":
-            return Guarantee("pcs-iz", 1 - alpha, self.delta)
-        return (
-            Guarantee("pgs", 1 - alpha, self.delta)
-            if finished
-            else Guarantee("system-wise", 1 - alpha, 0.0)
-        )
-
-
-@dataclass(kw_only=True, eq=False)
-class NSGS(Screening):
+class NSGS(TwoStage):
     """Screen to the best, then run Rinott's second stage on the survivors, with h for all k.
 
     Guarantee: `pcs-iz`, or `pgs` with ``rule="modified"``. Each survivor also gets an interval
@@ -72,20 +25,31 @@ class NSGS(Screening):
     Source: Nelson, Swann, Goldsman and Song 2001, §4; Wilson 2001 for the multiplicative split.
     """
 
+    data: Summary | None = None
+    rule: str = "original"
     split: str = "additive"
 
-    def begin(self) -> None:
-        super().begin()
-        self.alive = self.alive[self.withstand(self.alive, self.alive)]
+    subset: SubsetScreen = field(init=False)
 
-    def targets(self) -> Ints:
-        return self.size_for(self.rinott(self.select_alpha), self.alive)
+    def __post_init__(self) -> None:
+        half, even = self.alpha / 2, screens.sidak(self.alpha, 2)
+        choices = {"additive": (half, half), "multiplicative": (even, even)}
+        screen_alpha, self.select_alpha = split_alpha(self.split, choices)
+        self.subset = SubsetScreen(self.rule, screen_alpha, self.delta)
+        super().__post_init__()
+
+    def screen(self) -> None:
+        self.subset.calibrate(self.first_stage.variance, self.first_n)
+        self.alive = self.alive[self.subset.withstand(self.total, self.alive, self.alive)]
+
+    def second_stage(self) -> Request | None:
+        return self.top_up(self.sizes(self.rinott(self.select_alpha), self.alive))
 
     def guarantee(self, finished: bool) -> Guarantee:
-        return self.claim(finished, self.alpha if finished else self.screen_alpha)
+        return self.subset.claim(finished, self.alpha if finished else self.subset.alpha)
 
-    def conclude(self) -> Conclusion:
-        found = super().conclude()
+    def decide(self) -> Decision:
+        found = super().decide()
         if found.selected is None or len(self.alive) == 1:
             return found
         mean = found.summary.mean

@@ -8,25 +8,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from parsel.procedures.allocation import Standings
-from parsel.procedures.base import (
-    BOUNDED,
-    NO_GUARANTEE,
-    NORMAL,
-    WIDENED,
-    Answer,
-    Conclusion,
-    Guarantee,
-    Procedure,
-    Request,
-    request,
-    unmet_size,
-)
+from parsel.procedures.shared.allocation import Standings
+from parsel.procedures.shared.base import Answer, Decision, Procedure, Request, request, unmet_size
+from parsel.result.guarantee import BOUNDED, NO_GUARANTEE, NORMAL, WIDENED, Guarantee
 from parsel.stats import Floats, Ints, Mask, bounds, sequences
 from parsel.stats.bounds import Side
 from parsel.stats.summary import Summary
 
-# These are fixed before any data: a change needs a new checkpoint format.
 UPPER_SHARE = 0.95  # of alpha
 UPPER_PRIOR = ((0.25, 0.12), (8.0, 0.88))  # (rho, weight); the first bounds a system early
 LOWER_PRIOR = ((10.0, 0.2), (2000.0, 0.8))
@@ -45,6 +33,8 @@ class Bounds(Procedure):
     bounds: list[float] | None = None
     data: Summary | None = None
 
+    up: Side = field(init=False)
+    down: Side = field(init=False)
     alive: Ints = field(init=False)  # all but the systems that failed; the other arrays match it
     total: Summary = field(init=False)
     upper: Floats = field(init=False)
@@ -54,7 +44,6 @@ class Bounds(Procedure):
     def __post_init__(self) -> None:
         self.up = Side(UPPER_SHARE * self.alpha, UPPER_PRIOR)
         self.down = Side((1 - UPPER_SHARE) * self.alpha / self.k, LOWER_PRIOR)
-        self.trusted = sequences.outputs_to_trust_constant(self.up.tail)
         self.alive = np.arange(self.k)
         self.total = (self.data or Summary.empty(self.k)).with_extremes().copy()
         self._bound()
@@ -67,6 +56,11 @@ class Bounds(Procedure):
         else:
             found = bounds.for_nearly_normal(self.total, self.up, self.down)
         self.upper, self.lower, self.widened = found.upper, found.lower, found.widened
+
+    @property
+    def trusted(self) -> int:
+        """The equal outputs after which a system has an upper bound."""
+        return sequences.outputs_to_trust_constant(self.up.tail)
 
     @property
     def standings(self) -> Standings:
@@ -170,7 +164,7 @@ class Race(Bounds):
     def allocate(self) -> tuple[Ints, Ints]:
         return self.standings.to_select(self.delta)
 
-    def conclude(self) -> Conclusion:
+    def decide(self) -> Decision:
         selected, epsilon = self.certified()
         guarantee = NO_GUARANTEE
         if math.isfinite(epsilon):
@@ -179,7 +173,7 @@ class Race(Bounds):
         keep = self.contenders()
         keep[selected] = True
         leader = int(self.alive[selected]) if self.total.n[selected] else None
-        return Conclusion(
+        return Decision(
             self.alive[keep], self.total[keep], guarantee, leader, self.count_constant()
         )
 
@@ -215,11 +209,11 @@ class RaceScreen(Bounds):
         settled = self.deterministic() & np.isfinite(self.lower) & (self.delta == 0)
         return self.standings.to_screen(self.contenders(self.delta), settled, self.delta / 2)
 
-    def conclude(self) -> Conclusion:
+    def decide(self) -> Decision:
         survivors = np.flatnonzero(self.contenders(self.delta))
         guarantee = Guarantee("system-wise", 1 - self.alpha, self.delta, assumes=self.assumes())
         constant, warnings = self.count_constant(), unmet_size(len(survivors), self.size)
-        return Conclusion(
+        return Decision(
             self.alive[survivors],
             self.total[survivors],
             guarantee,

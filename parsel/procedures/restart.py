@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from parsel.procedures.base import Conclusion, Guarantee, Procedure
-from parsel.procedures.chain import Chain
 from parsel.procedures.dudewicz_dalal import DudewiczDalal, RestrictedSubset
 from parsel.procedures.rinott import Rinott
+from parsel.procedures.shared.base import Decision, Procedure
+from parsel.procedures.shared.chain import Chain
 from parsel.procedures.sttb import STTB
+from parsel.result.guarantee import Guarantee
 from parsel.stats import Floats, critical
 from parsel.stats.summary import Summary
 
@@ -35,7 +36,7 @@ class Restart(Chain):
     def make_first(self) -> Procedure:
         return STTB(k=self.k, alpha=self.even_alpha, n0=self.n0, data=self.data)
 
-    def make_second(self, screened: Conclusion) -> Procedure:
+    def make_second(self, screened: Decision) -> Procedure:
         m, alpha = len(screened.survivors), self.even_alpha
         variance = np.nan_to_num(screened.summary.variance)
         n0 = self.restart_n0 or cheapest_first_stage(variance / self.delta**2, alpha)
@@ -72,7 +73,7 @@ class Restricted(Chain):
         self.size = first.size
         return first
 
-    def make_second(self, screened: Conclusion) -> Procedure:
+    def make_second(self, screened: Decision) -> Procedure:
         m = len(screened.survivors)
         return DudewiczDalal(k=m, alpha=self.even_alpha, delta=self.delta, n0=self.n0)
 

@@ -7,11 +7,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from parsel.errors import InputError
-from parsel.procedures.base import Answer, Conclusion, Guarantee, Procedure
 from parsel.procedures.bipass import BiPASS
-from parsel.procedures.chain import Chain
 from parsel.procedures.dsttb import DSTTB
+from parsel.procedures.shared.base import Answer, Decision, Procedure
+from parsel.procedures.shared.chain import Chain
 from parsel.procedures.sttb import STTB
+from parsel.result.guarantee import Guarantee
 from parsel.stats.summary import Summary
 
 SCREEN_SHARE = 0.3  # of alpha
@@ -64,7 +65,7 @@ class Screened(Chain):
             return DSTTB(**shared, n0=n, data=self.data)
         return STTB(**shared, n0=n, data=self.data, crn=self.crn)
 
-    def make_second(self, screened: Conclusion) -> Procedure:
+    def make_second(self, screened: Decision) -> Procedure:
         return self._selection(len(screened.survivors))
 
     def _selection(self, k: int) -> Procedure:

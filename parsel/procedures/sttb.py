@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from parsel.errors import InputError
-from parsel.procedures.base import Answer, Request
-from parsel.procedures.one_stage import OneStage, Steps
+from parsel.procedures.shared.base import Answer, Request
+from parsel.procedures.shared.one_stage import OneStage, Steps
 from parsel.stats import Floats, Ints, screens
 
 MOST_PAIRED_SYSTEMS = 20_000

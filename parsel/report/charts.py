@@ -59,7 +59,7 @@ def history(rounds: Sequence[dict[str, int]], k: int) -> str:
         f'<circle cx="100%" cy="{height(last):.1f}%" r="4"/><text y="100%" dy="20">0</text>'
         f'<text x="100%" y="100%" dy="20" text-anchor="end">{total:,} '
         "replications</text></svg></div>"
-        f'<p class="quiet">{said}{", on a logarithmic scale" * logarithmic}.</p>'
+        f'<p class="quiet">{said}{", on a logarithmic scale" if logarithmic else ""}.</p>'
     )
 
 

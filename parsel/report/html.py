@@ -5,13 +5,10 @@ from __future__ import annotations
 import math
 from html import escape
 from importlib import resources
-from typing import TYPE_CHECKING
 
 from parsel.report import charts, reproduce, wording
+from parsel.result import Record, Result
 from parsel.stats import screens
-
-if TYPE_CHECKING:
-    from parsel.result import Record, Result
 
 LEADERS = 10
 
@@ -66,14 +63,16 @@ def _leaders(result: Result, most: int) -> str:
     bars = charts.intervals([record.mean for record in records], margins)
     spreads = ["" if math.isnan(x) else f"±&nbsp;{float(f'{x:.2g}'):g}" for x in margins]
     rows = "".join(
-        f"<tr{' class=selected' * (record == result.selected)}>"
+        f"<tr{' class=selected' if record == result.selected else ''}>"
         f"<td>{escape(wording.name(record))}</td>"
         f"<td>{wording.number(record.mean, record.std)} <small>{spread}</small></td>"
         f"<td>{record.n:,}</td><td>{bar}</td></tr>"
         for record, spread, bar in zip(records, spreads, bars, strict=True)
     )
-    shown = f"The first {len(records)} of {len(result.survivors):,} survivors. " * (
-        len(result.survivors) > most
+    shown = (
+        f"The first {len(records)} of {len(result.survivors):,} survivors. "
+        if len(result.survivors) > most
+        else ""
     )
     return (
         "<table><thead><tr><th>System</th><th>Mean</th><th>n</th><th>Interval</th></tr></thead>"

@@ -4,15 +4,12 @@ from __future__ import annotations
 
 import shlex
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from parsel import options
-from parsel.models import loader
-
-if TYPE_CHECKING:
-    from parsel.result import Result
+from parsel import options, problems
+from parsel.result import Result
 
 
 def flags(keywords: Mapping[str, Any]) -> list[str]:
@@ -40,10 +37,10 @@ def model_words(settings: Mapping[str, Any]) -> list[str] | None:
         if name in settings
     }
     model = settings.get("model", "")
-    if loader.is_built_in(model):
+    if problems.is_built_in(model):
         return [model]
     if ("systems" in named or "data" in settings) and (":" in model or "command" in named):
-        return [model] * ("command" not in named) + flags(named)
+        return flags(named) if "command" in named else [model, *flags(named)]
     return None
 
 
@@ -78,5 +75,5 @@ def command(result: Result) -> str:
         return f"parsel.screen_data(outputs, {given})"
     return (
         f"parsel.{settings['goal']}({settings.get('model', 'model')}, systems, "
-        f"{'data=data, ' * ('data' in settings)}{given})"
+        f"{'data=data, ' if 'data' in settings else ''}{given})"
     )

@@ -1,4 +1,4 @@
-"""The survivors as a table: CSV, or a data frame."""
+"""Records as a table: CSV, or a data frame."""
 
 from __future__ import annotations
 
@@ -7,49 +7,58 @@ import io
 import json
 import math
 import re
-from typing import TYPE_CHECKING, Any
+from collections.abc import Collection, Iterable
+from typing import Any
 
 from parsel.errors import ParselError
-from parsel.models.systems import plain
-
-if TYPE_CHECKING:
-    from parsel.result import Result
+from parsel.result import Result
+from parsel.result.labels import plain
 
 
-def columns(result: Result) -> dict[str, list[Any]]:
-    """Return the records' figures, then a column for each key of the designs."""
-    records = list(result.survivors)
+def columns(result: Result, every: bool) -> dict[str, list[Any]]:
+    """Return the figures of the survivors, or of `every` system, then the designs' values."""
+    records = list(result.records if every else result.survivors)
     found = {
         name: [getattr(r, name) for r in records] for name in ("index", "label", "n", "mean", "std")
     }
-    found["selected"] = [i == 0 and result.selected is not None for i in range(len(records))]
-    if records[0].mcb:
+    selected = result.selected.index if result.selected else None
+    found["selected"] = [record.index == selected for record in records]
+    if every:
+        found["survived"] = [record.survived for record in records]
+    if any(record.mcb for record in records):
         found["lead_low"], found["lead_high"] = (
             [r.mcb and r.mcb[side] for r in records] for side in (0, 1)
         )
-    designs = [d if isinstance(d := plain(r.system), dict) else {"system": d} for r in records]
-    for key in dict.fromkeys(key for design in designs for key in design):
-        found[f"system.{key}" if key in found else key] = [design.get(key) for design in designs]
-    return found
+    return found | factors([record.system for record in records], found)
 
 
-def as_frame(result: Result) -> Any:
+def factors(systems: Iterable[Any], taken: Collection[str]) -> dict[str, list[Any]]:
+    """Return a column for each key of the designs, under a name that is not `taken`."""
+    designs = [d if isinstance(d := plain(system), dict) else {"system": d} for system in systems]
+    return {
+        f"system.{key}" if key in taken else key: [design.get(key) for design in designs]
+        for key in dict.fromkeys(key for design in designs for key in design)
+    }
+
+
+def as_frame(result: Result, every: bool) -> Any:
     try:
         import pandas
     except ImportError:
         raise ParselError("A data frame needs pandas: pip install pandas.") from None
-    return pandas.DataFrame(columns(result))
+    return pandas.DataFrame(columns(result, every))
 
 
-def as_csv(result: Result) -> str:
-    found, text = columns(result), io.StringIO()
+def as_csv(result: Result, every: bool = False) -> str:
+    found, buffer = columns(result, every), io.StringIO()
     rows = [list(found), *zip(*found.values(), strict=True)]
-    csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(map(_cell, row) for row in rows)
-    # Excel needs the mark to know UTF-8.
-    return "\ufeff" * (not text.getvalue().isascii()) + text.getvalue()
+    csv.writer(buffer, quoting=csv.QUOTE_NONNUMERIC).writerows(map(cell, row) for row in rows)
+    text = buffer.getvalue()
+    return text if text.isascii() else "\ufeff" + text  # Excel needs the mark to know UTF-8
 
 
-def _cell(value: Any) -> Any:
+def cell(value: Any) -> Any:
+    """Return a value as a CSV file should hold it."""
     if isinstance(value, list | dict):
         return json.dumps(value)
     if (

@@ -3,30 +3,9 @@
 from __future__ import annotations
 
 import textwrap
-from typing import TYPE_CHECKING
 
 from parsel.report import wording
-
-if TYPE_CHECKING:
-    from parsel.evaluation.estimates import Evaluation
-    from parsel.result import Record, Result
-
-
-FIGURES = {
-    "correct_selection": "correct selection",
-    "good_selection": "good selection",
-    "epsilon": "certified epsilon",
-    "epsilon_covers": "epsilon covers the gap",
-    "set_wise": "all good systems survive (set-wise)",
-    "system_wise": "the least safe one survives (system-wise)",
-    "efer": "share of good systems dropped (EFER)",
-    "pgi": "some good system survives (PGI)",
-    "subset_size": "survivors",
-    "replications": "replications",
-    "stopped": "runs stopped by the budget",
-    "not_normal": "runs warned of non-normal outputs",
-}
-RARE = ("stopped", "not_normal")  # shown only if they happened
+from parsel.result import Record, Result
 
 
 def render(result: Result, most: int = 10) -> str:
@@ -43,37 +22,18 @@ def render(result: Result, most: int = 10) -> str:
     return "\n\n".join(filter(None, blocks))
 
 
-def render_evaluation(found: Evaluation) -> str:
-    settings = found.settings
-    rows = [["", "estimate", "95% interval"]]
-    for name, title in FIGURES.items():
-        if (estimate := getattr(found, name)) and (estimate.value or name not in RARE):
-            shown = [
-                f"{x:,.0f}" if x >= 1000 else f"{x:.4g}"
-                for x in vars(estimate).values()
-                if x is not None
-            ]
-            rows.append([title, shown[0], f"{shown[1]} to {shown[2]}"])
-    return (
-        f"{found.procedure} on {wording.printable(settings['model'])}: "
-        f"{found.macroreplications:,} macroreplications, seed {found.seed}.\n"
-        f"A good system is within {settings.get('delta', 0):g} of the best. "
-        f"Guarantee stated: {', '.join(found.guarantees)}, with alpha {settings['alpha']:g}.\n\n"
-        f"{table(rows)}\n\n{wording.duration(found.timing.wall)} on "
-        f"{wording.count(found.timing.workers, 'worker')}."
-    )
-
-
 def wrap(text: str) -> str:
     return textwrap.fill(text, 100, break_long_words=False, break_on_hyphens=False)
 
 
 def _leaders(result: Result, most: int) -> str:
     shown = result.survivors[:most]
-    header = ["system", "mean", "std", "n"] + ["lead over the others"] * bool(shown[0].mcb)
+    header = ["system", "mean", "std", "n"]
+    if shown[0].mcb:
+        header.append("lead over the others")
     lines = table([header, *map(_row, shown)])
     if rest := len(result.survivors) - len(shown):
-        lines += f"\n  ... and {rest:,} more{' survivors' * bool(result.selected)}"
+        lines += f"\n  ... and {rest:,} more{' survivors' if result.selected else ''}"
     return lines
 
 

@@ -5,12 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
-from typing import TYPE_CHECKING
 
-from parsel.models.systems import LABEL_KEYS, plain
-
-if TYPE_CHECKING:
-    from parsel.result import Record, Result
+from parsel.result import Record, Result
+from parsel.result.labels import LABEL_KEYS, plain
 
 MOST_FAILED = 5
 
@@ -53,7 +50,12 @@ def duration(seconds: float) -> str:
 
 
 def count(n: int, noun: str) -> str:
-    return f"{n:,} {noun}{'s' * (n != 1)}"
+    return f"1 {noun}" if n == 1 else f"{n:,} {noun}s"
+
+
+def some(names: list[str], most: int) -> str:
+    """Return the first names of a list."""
+    return ", ".join(names if len(names) <= most else [*names[:most], "..."])
 
 
 def _rounded(value: float, digits: int, rounding: str) -> str:
@@ -66,9 +68,8 @@ def answer(result: Result) -> str:
         lead = "Selected" if result.status == "complete" else "Leading so far"
         return f"{lead}: system {name(result.selected)}"
     survivors = len(result.survivors)
-    return (
-        f"{survivors:,} of {count(result.settings['k'], 'system')} survive{'s' * (survivors == 1)}"
-    )
+    verb = "survives" if survivors == 1 else "survive"
+    return f"{survivors:,} of {count(result.settings['k'], 'system')} {verb}"
 
 
 def guarantee(result: Result) -> str:
@@ -129,7 +130,9 @@ def time_spent(result: Result) -> str:
     timing = result.timing
     if result.seed is None:
         return f"Screened in {duration(timing.wall)}."
-    local = f"screening on workers {duration(timing.worker_screen)}, " * bool(timing.worker_screen)
+    local = (
+        f"screening on workers {duration(timing.worker_screen)}, " if timing.worker_screen else ""
+    )
     return (
         f"{duration(timing.wall)} on {count(timing.workers, 'worker')} ({timing.transport}), "
         f"{timing.utilization:.0%} busy: simulating {duration(timing.simulate)}, {local}"

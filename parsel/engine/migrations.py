@@ -1,0 +1,79 @@
+"""Bring a checkpoint of an earlier format up to the present one, a step a format."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from parsel.procedures.shared.base import Arrays
+from parsel.stats import Ints
+from parsel.stats.summary import Summary
+
+Header = dict[str, Any]
+
+
+def migrate(header: Header, arrays: Arrays) -> Arrays:
+    """Return the arrays as the present format has them."""
+    for version in sorted(STEPS):
+        if header["format"] <= version:
+            arrays = STEPS[version](header["identity"], arrays)
+    return arrays
+
+
+def _from_1(identity: Header, old: Arrays) -> Arrays:
+    """Format 2 has a ledger, stages inside procedures, and the bounds' error rates and priors."""
+    arrays = {_stage_name(name, old): array for name, array in old.items()}
+    total = Summary.empty(identity["k"])
+    _add_totals(total, old, "procedure.", np.arange(identity["k"]))
+    arrays |= {f"ledger.total.{name}": getattr(total, name) for name in ("n", "mean", "m2")}
+    arrays["ledger.failed"] = np.array("[]")
+    if "round.status" in old:
+        arrays |= {"round.failures": np.array("[]"), "round.skipped": np.empty((0, 2), int)}
+        arrays["round.mean"] = np.where(old["round.status"] == 2, np.nan, old["round.mean"])
+    return arrays | _constants_of_1(identity, old)
+
+
+def _stage_name(name: str, old: Arrays) -> str:
+    owner, _, field = name.rpartition(".")
+    subset = "turns.screen" if f"{owner}.passed" in old else "subset"
+    moved = {"stage": "first_stage.step", "variance": "first_stage.variance"}
+    moved |= {"spread": f"{subset}.spread", "rule": "turns.rule"}
+    moved |= {turn: f"turns.{turn}" for turn in ("passed", "current", "waiting")}
+    return f"{owner}.{moved.get(field, field)}" if re.match(r"procedure\b", owner) else name
+
+
+def _add_totals(total: Summary, old: Arrays, part: str, systems: Ints) -> None:
+    """Add what a procedure kept. KN, iKN and bi-PASS kept nothing of the systems they dropped."""
+    if f"{part}total.n" in old:
+        own = Summary(*(old[f"{part}total.{name}"] for name in ("n", "mean", "m2")))
+        if len(own) < len(systems):
+            systems = systems[old[f"{part}alive"]]
+        total[systems[own.n > 0]] += own[own.n > 0]
+    elif f"{part}members" in old:
+        _add_totals(total, old, f"{part}first.", systems)
+        _add_totals(total, old, f"{part}second.", systems[old[f"{part}members"]])
+
+
+def _constants_of_1(identity: Header, old: Arrays) -> Arrays:
+    """Return the splits of alpha and the priors that format 1 took for granted."""
+    parts = {"procedure": (identity["alpha"], identity["k"])}
+    if "screen" in identity:
+        first = identity["screen_alpha"]
+        second = (identity["alpha"] - first) / (1 - first), len(old["procedure.members"])
+        parts = {"procedure.first": (first, identity["k"]), "procedure.second": second}
+    sides: dict[str, Any] = {}
+    for part, (alpha, k) in parts.items():
+        if f"{part}.upper" in old:  # the race
+            sides[f"{part}.up"] = 0.95 * alpha, ((0.25, 0.12), (8.0, 0.88))
+            sides[f"{part}.down"] = (1 - 0.95) * alpha / k, ((10.0, 0.2), (2000.0, 0.8))
+        elif f"{part}.adaptive" in old:  # bi-PASS
+            sides[f"{part}.own"] = 0.8 * alpha, ((5.0, 1.0),)
+            sides[f"{part}.best"] = (1 - 0.8) * alpha / 2, ((5.0, 1.0),)
+    arrays = {f"{name}.tail": np.array(tail) for name, (tail, _) in sides.items()}
+    return arrays | {f"{name}.prior": np.array(prior) for name, (_, prior) in sides.items()}
+
+
+STEPS: dict[int, Callable[[Header, Arrays], Arrays]] = {1: _from_1}

@@ -1,0 +1,143 @@
+"""Macroreplications: whole runs of a procedure as the workers' tasks."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from time import perf_counter
+
+import numpy as np
+
+from parsel.engine.driver import BUDGET, FAILURE, GRACE, MAX_TIME, TICK, TOO_LARGE, Driver
+from parsel.engine.run import Clock, Run
+from parsel.engine.scheduler import Scheduler
+from parsel.engine.signals import signals
+from parsel.engine.supervisor import Supervisor
+from parsel.engine.task import Failure
+from parsel.engine.transports.base import Transport
+from parsel.engine.transports.serial import Serial
+from parsel.procedures.shared.base import Procedure
+from parsel.result.guarantee import Guarantee
+from parsel.stats import Mask, shape
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One macroreplication. `good_kept` has a bit for each good system: did it survive?"""
+
+    selected: int | None
+    survivors: int
+    good_kept: np.ndarray
+    replications: int
+    guarantee: Guarantee
+    stopped: bool
+    not_normal: bool
+
+
+@dataclass
+class Batch:
+    """A worker's reply. A failure comes with the seed of its run."""
+
+    trials: dict[int, Trial] = field(default_factory=dict)
+    seconds: float = 0.0
+    failure: tuple[Failure, int] | None = None
+    signal: str | None = None
+
+
+def seed_of(seed: int, number: int) -> int:
+    """Return the seed with which `select` or `screen` repeats this macroreplication."""
+    words = np.random.SeedSequence(seed, spawn_key=(number, 0)).generate_state(1, np.uint64)
+    return int(words[0])
+
+
+@dataclass
+class Macroreplicator:
+    supervisor: Supervisor
+    build: Callable[[], Procedure]
+    good: Mask
+    budget: float = math.inf
+
+    def serving(self) -> contextlib.AbstractContextManager[None]:
+        return self.supervisor.serving()
+
+    def isolating(self) -> Macroreplicator:
+        return replace(self, supervisor=self.supervisor.isolating())
+
+    def __call__(self, task: tuple[int, range]) -> Batch:
+        seed, numbers = task
+        batch, started, simulator = Batch(), perf_counter(), self.supervisor.simulator
+        for number in numbers:
+            run = Run(self.build(), seed_of(seed, number), simulator.vectorized, simulator.batch)
+            loop = Driver(run, Serial(self.supervisor), self.budget)
+            loop.drive()
+            if loop.stop not in (None, BUDGET, TOO_LARGE):
+                batch.failure = (loop.failure, run.seed) if loop.failure else None
+                break
+            batch.trials[number] = self._judge(loop)
+        batch.seconds, batch.signal = perf_counter() - started, signals.received
+        return batch
+
+    def _judge(self, loop: Driver) -> Trial:
+        run = loop.run
+        found = run.decide()
+        kept = np.zeros(len(self.good), dtype=bool)
+        kept[found.survivors] = True
+        return Trial(
+            found.selected,
+            len(found.survivors),
+            np.packbits(kept[self.good]),
+            run.replications,
+            found.guarantee,
+            not loop.complete,
+            shape.departure(run.sample) is not None,
+        )
+
+
+@dataclass
+class MacroDriver:
+    """Shares out `count` macroreplications, and leaves the reason in `stop` if it ends early."""
+
+    transport: Transport
+    seed: int
+    count: int
+    max_time: float = math.inf
+
+    clock: Clock = field(default_factory=Clock)
+    trials: dict[int, Trial] = field(default_factory=dict)
+    stop: str | None = None
+    failure: tuple[Failure, int] | None = None
+
+    def drive(self, on_tick: Callable[[], None]) -> list[Trial]:
+        """Return the trials up to the first unfinished one. Later ones would favour quick runs."""
+        scheduler, started = Scheduler(self.transport.workers), perf_counter()
+        lent, give_up = 0, math.inf
+        while (
+            any(scheduler.queued) or (lent < self.count and not self.stop)
+        ) and self.clock.wall < give_up:
+            if assigned := scheduler.assign(0 if self.stop else self.count - lent):
+                worker, size, _ = assigned
+                self.transport.send(worker, (self.seed, range(lent, lent + size)))
+                lent += size
+            elif received := self.transport.receive(TICK):
+                worker, batch = received
+                scheduler.finished(worker, len(batch.trials), batch.seconds)
+                self._record(batch)
+            self.clock.wall = perf_counter() - started
+            late = MAX_TIME if self.clock.wall >= self.max_time else None
+            self.stop = self.stop or late or signals.received
+            if self.stop and give_up == math.inf:
+                give_up = self.clock.wall + GRACE
+                self.transport.interrupt()
+            on_tick()
+        self.clock.capacity = self.clock.wall * self.transport.workers
+        finished = next(i for i in range(self.count + 1) if i not in self.trials)
+        return [self.trials[i] for i in range(finished)]
+
+    def _record(self, batch: Batch) -> None:
+        self.trials |= batch.trials
+        self.clock.simulate += batch.seconds
+        self.clock.tasks += 1
+        self.failure = self.failure or batch.failure
+        self.stop = self.stop or (FAILURE if batch.failure else batch.signal)

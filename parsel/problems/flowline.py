@@ -1,0 +1,110 @@
+"""The three-station flow line, the field's standard large test problem."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import scipy
+
+from parsel.errors import InputError
+from parsel.models.contract import Problem
+from parsel.models.systems import check_count
+from parsel.stats import Floats
+
+WARM_UP, JOBS = 2000, 2050
+
+
+class Designs(Sequence[dict[str, int]]):
+    """All positive service rates with r1 + r2 + r3 = R and capacities with b2 + b3 = B."""
+
+    def __init__(self, R: int, B: int) -> None:
+        self.R, self.B = R, B
+        self._rates = [(r1, r2) for r1 in range(1, R - 1) for r2 in range(1, R - r1)]
+
+    def __len__(self) -> int:
+        return len(self._rates) * (self.B - 1)
+
+    def __getitem__(self, index: Any) -> Any:
+        rates, b = divmod(range(len(self))[index], self.B - 1)
+        r1, r2 = self._rates[rates]
+        return {"r1": r1, "r2": r2, "r3": self.R - r1 - r2, "b2": b + 1, "b3": self.B - b - 1}
+
+    def rates(self) -> Floats:
+        return np.array([exact_rate(**design) for design in self])
+
+
+def flowline(R: int = 20, B: int = 20) -> Problem:
+    """Maximize throughput. The known means are steady-state rates, 1 to 2% below simulated ones."""
+    if R < 3 or B < 2:
+        raise InputError("R must be at least 3, and B at least 2.")
+    check_count(math.comb(R - 1, 2) * (B - 1))
+    designs = Designs(R, B)
+    return Problem(throughput, designs, designs.rates)
+
+
+def throughput(system: dict[str, int], rng: np.random.Generator) -> float:
+    """Return the rate at which the 50 jobs after the warm-up leave the line."""
+    # Drawing is most of the cost, and SFC64 draws faster than the Philox behind `rng`.
+    state = {"state": rng.bit_generator.random_raw(4)}
+    fast = _fast_generator()
+    fast.bit_generator.state = {
+        "bit_generator": "SFC64",
+        "state": state,
+        "has_uint32": 0,
+        "uinteger": 0,
+    }
+    work = fast.standard_exponential((JOBS, 3))
+    return _compiled()(work, system["r1"], system["r2"], system["r3"], system["b2"], system["b3"])
+
+
+@functools.cache
+def _fast_generator() -> np.random.Generator:
+    return np.random.Generator(np.random.SFC64(0))
+
+
+@functools.cache
+def _compiled() -> Callable[..., float]:
+    import numba
+
+    # No cache on disk: many ranks writing to one on a shared file system can corrupt it.
+    return numba.njit(_line)
+
+
+def _line(work: Floats, r1: int, r2: int, r3: int, b2: int, b3: int) -> float:
+    # When job n - b2 left station 2, and when job n - b3 left station 3.
+    left2, left3 = np.zeros(JOBS + b2), np.zeros(JOBS + b3)
+    d1 = d2 = d3 = 0.0
+    for n in range(JOBS):
+        d1 = max(d1 + work[n, 0] / r1, left2[n])
+        d2 = max(max(d2, d1) + work[n, 1] / r2, left3[n])
+        d3 = max(d3, d2) + work[n, 2] / r3
+        left2[n + b2], left3[n + b3] = d2, d3
+    return (JOBS - WARM_UP) / (d3 - left3[WARM_UP - 1 + b3])
+
+
+def exact_rate(r1: int, r2: int, r3: int, b2: int, b3: int) -> float:
+    """Return the steady-state throughput, from the line's Markov chain.
+
+    In state (x, y), x jobs have had their first service but not their second, and y their second
+    but not their third. A job that finds the next station full blocks the one that it is at.
+    """
+    width = b3 + 2
+    states = np.arange((b2 + 2) * width)
+    x, y = np.divmod(states, width)
+    blocked = y > b3
+    moves = [(x + blocked <= b2, width, r1), ((x > 0) & ~blocked, 1 - width, r2), (y > 0, -1, r3)]
+    # The balance equations as a band matrix, whose entry (to, from) is at [width + to - from].
+    band = np.zeros((2 * width + 1, len(states)))
+    for possible, step, rate in moves:
+        band[width + step] += rate * possible
+        band[width] -= rate * possible
+    # Fix the weight of a state that the line often visits, to keep the solution in range.
+    full2, full3 = r1 > min(r2, r3), min(r1, r2) > r3
+    anchor = full2 * b2 * width + full3 * b3
+    band[width, anchor] -= 1.0
+    weights = scipy.linalg.solve_banded((width, width), band, np.where(states == anchor, -1.0, 0.0))
+    return float(r3 * weights[y > 0].sum() / weights.sum())

@@ -1,0 +1,164 @@
+"""What every procedure is: an ask/tell state machine that knows nothing of ranks or clocks."""
+
+from __future__ import annotations
+
+from abc import ABCMeta, abstractmethod
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from parsel.result.guarantee import Guarantee
+from parsel.stats import Floats, Ints
+from parsel.stats.screens import LocalScreen
+from parsel.stats.summary import Summary
+
+Arrays = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Request:
+    """One round: `counts` outputs of each system, numbered from `starts` within `phase`.
+
+    The same (phase, system, number) always gives the same random stream, so a procedure asks for
+    each at most once. With `raw`, counts must be equal, and the outputs themselves come back. A
+    round with a `title` is announced before it starts. With `extremes`, the summaries have them.
+    """
+
+    systems: Ints
+    starts: Ints
+    counts: Ints
+    phase: int = 0
+    raw: bool = False
+    screen: LocalScreen | None = None
+    title: str | None = None
+    extremes: bool = False
+
+    @property
+    def size(self) -> int:
+        return int(self.counts.sum())
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A round's outputs, in the order asked, less the systems that a local screen `dropped`."""
+
+    systems: Ints
+    summary: Summary
+    dropped: Ints
+    outputs: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Decision:
+    """The survivors and their summaries, in any order, with what can be said of them.
+
+    `constant` counts the systems taken to be deterministic. `mcb` has an interval a survivor, for
+    its mean minus the best of the other survivors' means.
+    """
+
+    survivors: Ints
+    summary: Summary
+    guarantee: Guarantee
+    selected: int | None = None
+    constant: int = 0
+    mcb: Floats | None = None
+    warnings: tuple[str, ...] = ()
+
+
+class Stage:
+    """A dataclass that is part of a procedure. Its fields with ``init=False`` are its state."""
+
+
+@dataclass(kw_only=True, eq=False)
+class Procedure(metaclass=ABCMeta):
+    """A procedure's init fields are the keywords that it accepts. Its other fields are its state.
+
+    State is arrays, summaries, numbers and stages, and is what a checkpoint stores. Larger is
+    better: the engine negates outputs for a user who minimizes.
+    """
+
+    k: int
+    alpha: float = 0.05
+    rounds: int = field(init=False, default=0)
+
+    @abstractmethod
+    def ask(self) -> Request | None:
+        """Return the next round, or None when finished. Changes nothing."""
+
+    @abstractmethod
+    def update(self, answer: Answer) -> None:
+        """Take in a round's answer."""
+
+    @abstractmethod
+    def decide(self) -> Decision:
+        """Say what is known now, whether finished or not."""
+
+    @abstractmethod
+    def remaining(self) -> int:
+        """Return the number of survivors."""
+
+    def tell(self, answer: Answer) -> None:
+        self.update(answer)
+        self.rounds += 1
+
+    def takes_partial(self) -> bool:
+        """Whether `tell` can take the finished part of a last, interrupted round."""
+        return False
+
+    def adapts(self) -> bool:
+        """Whether it allows for outputs that are not normal."""
+        return False
+
+    def can_exclude(self) -> bool:
+        """Whether it can go on without systems that failed. If not, it begins again."""
+        return False
+
+    def exclude(self, systems: Ints) -> None:
+        """Go on as if these systems had never been entered."""
+        raise NotImplementedError
+
+    def ends_at_limit(self) -> bool:
+        """Whether running out of budget or time is a normal end."""
+        return False
+
+    def needs_limit(self) -> bool:
+        """Whether it may run for ever without a budget or a time limit."""
+        return False
+
+    def stops_by(self) -> tuple[str, ...]:
+        """Return the keywords that would spare it such a limit."""
+        return ()
+
+    def may_lower(self) -> tuple[str, ...]:
+        """Return the keywords that may be lowered when a run resumes."""
+        return ()
+
+    def part(self, name: str) -> Procedure:
+        """Return a procedure that this one contains, for a checkpoint to restore."""
+        return getattr(self, name)
+
+    def settings(self) -> dict[str, Any]:
+        """Return the keywords in force."""
+        names = [f.name for f in fields(self) if f.init and f.name not in ("k", "data")]
+        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+
+
+def request(systems: Ints, have: Ints | int, want: Ints | int, **details: Any) -> Request | None:
+    """Ask to bring each system from `have` outputs up to `want`; None if all are there."""
+    starts = np.broadcast_to(have, systems.shape)
+    counts = np.broadcast_to(np.subtract(want, have), systems.shape)
+    if not (counts > 0).any():
+        return None
+    if counts.min() < counts.max():
+        # Neighbours with equal counts share a call of a vectorized model.
+        order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts > 0)]
+        systems, starts, counts = systems[order], starts[order], counts[order]
+    return Request(systems, starts, counts, **details)
+
+
+def unmet_size(survivors: int, size: int | None) -> tuple[str, ...]:
+    """Return the warning, if any, for a screen that has not come down to `size`."""
+    if size is None or survivors <= size:
+        return ()
+    return (f"{survivors:,} systems survive, not the {size:,} asked for.",)

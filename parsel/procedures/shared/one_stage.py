@@ -1,0 +1,96 @@
+"""What the one-round screens share."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from parsel.procedures.shared.base import Answer, Decision, Procedure, Request, request
+from parsel.result.guarantee import Guarantee
+from parsel.stats import Ints, screens
+from parsel.stats.screens import LocalScreen, Rule
+from parsel.stats.summary import Summary
+
+Steps = list[tuple[Rule, float]]  # each rule with the upper tail of its t quantile
+
+
+@dataclass(kw_only=True, eq=False)
+class OneStage(Procedure):
+    """Bring every system to n0 outputs, screen on the workers, then screen on the master.
+
+    Cut short, it keeps every system that it has not finished. That can only add survivors, so
+    the guarantee holds. A constant system is screened as it stands, and the user is warned.
+    """
+
+    delta: float = 0.0
+    n0: int = 20
+    pooled: bool = False
+    data: Summary | None = None
+
+    total: Summary = field(init=False)
+    alive: Ints = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.total = Summary.empty(self.k) if self.data is None else self.data.copy()
+        self.alive = np.arange(self.k)
+        if self.ask() is None:
+            self.alive = self.screen_on_master(None)
+
+    @abstractmethod
+    def worker_steps(self) -> Steps: ...
+
+    @abstractmethod
+    def screen_on_master(self, answer: Answer | None) -> Ints: ...
+
+    @abstractmethod
+    def kind(self) -> str: ...
+
+    def ask(self) -> Request | None:
+        if self.rounds:
+            return None
+        return request(self.alive, self.total.n[self.alive], self.n0, screen=self._local_screen())
+
+    def _local_screen(self) -> LocalScreen | None:
+        # A worker sees neither the pooled variance nor the outputs in `data`.
+        if self.pooled or self.data is not None or not self.worker_steps():
+            return None
+        steps = [
+            (rule, float(screens.t_quantile(p, self.n0 - 1))) for rule, p in self.worker_steps()
+        ]
+        return LocalScreen(tuple(steps), self.transitive_delta())
+
+    def transitive_delta(self) -> float:
+        return self.delta
+
+    def update(self, answer: Answer) -> None:
+        self.total[answer.systems] += answer.summary
+        self.alive = np.setdiff1d(self.alive, answer.dropped, assume_unique=True)
+        self.alive = self.screen_on_master(answer)
+
+    def apply(self, steps: Steps, delta: float) -> Ints:
+        """Return the survivors of these rules, applied in turn."""
+        alive = self.alive
+        for rule, tail in steps:
+            a = screens.squared_margins(self.total, tail, self.pooled)
+            alive = alive[rule(self.total.mean[alive], a[alive], delta)]
+        return alive
+
+    def takes_partial(self) -> bool:
+        return True
+
+    def can_exclude(self) -> bool:
+        return True
+
+    def exclude(self, systems: Ints) -> None:
+        self.alive = np.setdiff1d(self.alive, systems, assume_unique=True)
+
+    def remaining(self) -> int:
+        return len(self.alive)
+
+    def decide(self) -> Decision:
+        assumes = "normal outputs with one common variance" if self.pooled else "normal outputs"
+        guarantee = Guarantee(self.kind(), 1 - self.alpha, self.delta, assumes=assumes)
+        constant = 0 if self.pooled else int(self.total.constant.sum())
+        return Decision(self.alive, self.total[self.alive], guarantee, constant=constant)

@@ -1,0 +1,86 @@
+"""Design files: a row a system."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from parsel.errors import InputError
+from parsel.models.systems import Rows, check_count
+from parsel.readers import header
+from parsel.readers.columns import Column
+from parsel.readers.formats.cells import EMPTY, MISSING, PLAIN, TEXT, Cells
+from parsel.readers.hints import Hints
+from parsel.readers.runs import Designs
+from parsel.result.labels import LABEL_KEYS
+
+TRUTH = {"true": True, "false": False}
+
+
+def read(cells: Cells, hints: Hints) -> Designs:
+    """Return each row as a dict.
+
+    With no header, as in PyPRS's lists, a first column that counts the rows is "id" and the others
+    are "x1", "x2", and so on.
+    """
+    cells = header.split(cells, None, designs=True)
+    if len(cells.rows) > 2 and re.fullmatch("(grand )?totals?|sum", cells.cell(-1, 0).lower()):
+        cells = cells.only(slice(-1))
+        cells.warnings.append(f"{cells.name}: left out the last row, a total.")
+    check_count(len(cells.rows))
+    numbered = Column(cells, 0).counts_rows and len(cells.columns) > 1
+    names = cells.names or (["id"] if numbered else []) + [
+        f"x{j + 1}" for j in range(len(cells.columns) - numbered)
+    ]
+    columns = [j for j, name in enumerate(names) if name or not (j == 0 and numbered)]
+    for j in columns:
+        if not names[j]:
+            row = int(np.argmax(cells.kind(j) != EMPTY))
+            raise InputError(
+                f"{cells.where(row, j)}: this column has no name. Name it, or remove the extra "
+                "cell."
+            )
+    name, times = Counter(names).most_common(1)[0]
+    if times > 1:
+        raise InputError(
+            f"{cells.name} has {times} columns called {name!r}. Give each its own name."
+        )
+    label = next((j for j in columns if names[j].lower() in LABEL_KEYS), None)
+    values = {names[j]: typed(cells, j, hints.decimal, strict=j != label) for j in columns}
+    labels = None if label is None else cells.column(label).to_pylist()
+    return Designs(Rows(values), labels, cells.warnings)
+
+
+def typed(cells: Cells, column: int, decimal: str | None = None, strict: bool = False) -> list[Any]:
+    """Return numbers as numbers, unless one has leading zeros, and empty cells as None."""
+    codes, words = cells.distinct(column)
+    once = cells.only(np.diff(np.maximum.accumulate(codes), prepend=-1) > 0)
+    kinds = once.kind(column)
+    values: list[Any] = [word or None for word in words]
+    if all(word.lower() in TRUTH for word in words):
+        values = [TRUTH[word.lower()] for word in words]
+    elif (
+        (strict or TEXT not in kinds)
+        and (kinds >= PLAIN).any()
+        and not any(re.fullmatch(r"0\d+", word) for word in words)
+    ):
+        errors = np.array([word.startswith("#") for word in words])  # from a spreadsheet
+        once.only((kinds != TEXT) | errors).numbers([column], decimal, strict)
+        numbers = once.numbers([column], decimal, strict=False)[0].tolist()
+        values = [_number(*cell) for cell in zip(words, numbers, kinds.tolist(), strict=True)]
+    return [values[code] for code in codes.tolist()]
+
+
+def _number(word: str, value: float, kind: int) -> Any:
+    if kind <= MISSING or np.isnan(value):
+        return None if kind <= MISSING else word
+    if re.fullmatch(r"[-+]?\d+", word):
+        return int(word)
+    return (
+        int(value)
+        if kind != PLAIN and value % 1 == 0 and not re.search(r"[.,]\d\d?$", word)
+        else value
+    )

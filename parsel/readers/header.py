@@ -1,0 +1,93 @@
+"""Whether a table's first row names its columns."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from parsel.errors import InputError
+from parsel.readers.columns import Column
+from parsel.readers.formats import titles
+from parsel.readers.formats.cells import EMPTY, PLAIN, TEXT, Cells
+
+HEAD = 60  # rows to judge by
+
+
+def split(cells: Cells, header: str | None = None, designs: bool = False) -> Cells:
+    """Return the rows of data, with the header as their `names`. `header` is yes, no or unknown."""
+    if skip := titles.Head(cells.only(slice(HEAD)), designs).count_titles():
+        cells.notes.append(f"skipped {skip} title line{'s' if skip > 1 else ''}")
+        cells = cells.only(slice(skip, None))
+        cells = replace(cells, columns=cells.columns[cells.kind().any(axis=1)])
+    head = cells.only(slice(HEAD))
+    if header == "no" or not (header or _has_header(head, designs)):
+        return cells
+    names = [" ".join(name.split()) for name in head.row(0)]
+    names[0] = names[0].removeprefix("# ")  # as numpy.savetxt writes it
+    body = replace(cells.only(slice(1 + titles.is_units(head, 1), None)), names=names)
+    if not len(body.rows):
+        raise InputError(f"{cells.name} has a header and no rows.")
+    if not names[-1] and all(names[:-1]) and body.kind(-1).all() and _has_row_names(body):
+        body.names = ["", *names[:-1]]  # as R's write.table does
+    if designs or (head.kind()[:, 0] >= PLAIN).any():
+        return body
+    # Files that were joined repeat their header.
+    alike = np.flatnonzero((body.kind() == head.kind()[:, :1]).all(axis=0))[:10_000].tolist()
+    repeats = [row for row in alike if body.row(row) == head.row(0)]
+    for row in repeats:
+        line = body.lines[body.rows[row]]
+        if row and (
+            body.lines[body.rows[row - 1]] < line - 1 or PLAIN not in body.kind()[:, row - 1]
+        ):
+            raise InputError(
+                f"{cells.name}, row {line}: a second table starts. Keep one to a file."
+            )
+    return replace(body, rows=np.delete(body.rows, repeats)) if repeats else body
+
+
+def _has_row_names(body: Cells) -> bool:
+    first = Column(body, 0)
+    return first.counts_rows and not first.named("replication")
+
+
+def named_by_first_row(cells: Cells) -> Cells:
+    """For a source whose first row is known to be names, even if they are all empty."""
+    if not cells.rows.any():
+        raise InputError(f"{cells.name} has no rows.")
+    return replace(cells.only(cells.rows > 0), names=replace(cells, rows=np.array([0])).row(0))
+
+
+def _has_header(head: Cells, designs: bool) -> bool:
+    first, below = head.kind()[:, 0], head.kind()[:, 1:]
+    if not (first >= PLAIN).any():
+        return TEXT in first
+    numeric = (below >= PLAIN).sum(axis=1) > (below == TEXT).sum(axis=1)
+    words = int((first[numeric] == TEXT).sum())
+    if designs:
+        return words > 0
+    empty_corner = bool(first[0] == EMPTY and below[0].all())
+    return _numbers_are_names(head, np.flatnonzero(first >= PLAIN).tolist(), words, empty_corner)
+
+
+def _numbers_are_names(head: Cells, columns: list[int], words: int, empty_corner: bool) -> bool:
+    """Judge a first row that has numbers in `columns`, and so many `words` above numbers."""
+    values, texts = head.numbers(columns, strict=False), [head.cell(0, j) for j in columns]
+    top, below = values[:, 0], np.ma.masked_invalid(values[:, 1:])
+    distinct = len(set(texts)) == len(texts)
+    whole = distinct and (top % 1 == 0).all()
+    evenly_spaced = distinct and len(top) > 2 and np.allclose(np.diff(top), top[1] - top[0], atol=0)
+    zero_padded = len(columns) == len(head.columns) and any(re.fullmatch(r"0\d+", t) for t in texts)
+    above_fractions = below.count() >= 6 and ((below % 1 != 0).mean(axis=1) > 0.7).all()
+    if whole and len(top) > 1 and (above_fractions or zero_padded):
+        return True
+    if words >= len(top) or (words and whole) or (evenly_spaced and (words or empty_corner)):
+        return True
+    shorter = max(map(len, texts)) + 2 < min(len(head.cell(-1, j)) for j in columns)
+    if words or evenly_spaced or (shorter and distinct and len(top) > 1):
+        raise InputError(
+            f"{head.name}: the first row ({', '.join(head.row(0)[:4])}, ...) may be names or "
+            "outputs. Give `header` yes or no."
+        )
+    return False

@@ -1,0 +1,164 @@
+"""Runs already made, whatever form they came in."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from parsel.errors import InputError
+from parsel.models.systems import check_count
+from parsel.result import Result
+from parsel.result.labels import label
+from parsel.stats import Floats, Ints
+from parsel.stats.summary import LARGEST_OUTPUT, Summary
+
+
+class Designs(NamedTuple):
+    """A design file. It has `labels` if a column names the systems."""
+
+    systems: Any
+    labels: list[str] | None
+    warnings: list[str]
+
+
+@dataclass
+class Runs:
+    """`outputs` stand system after system, each with the number of its `replication`.
+
+    A table of summaries has neither. `named` is false if the labels are only positions.
+    """
+
+    labels: Sequence[str]
+    systems: Sequence[Any]
+    summary: Summary
+    outputs: Floats | None = None
+    replication: Ints | None = None
+    named: bool = True
+    read: str = ""
+    warnings: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(
+        cls,
+        labels: Sequence[str],
+        systems: Sequence[Any],
+        owner: Ints,
+        replication: Ints,
+        outputs: Floats,
+    ) -> Runs:
+        """Collect outputs sorted by `owner`, the position of their system. NaN is missing."""
+        check_count(len(labels))
+        present = ~np.isnan(outputs)
+        warnings = []
+        if missing := len(outputs) - int(present.sum()):
+            first = labels[owner[np.argmin(present)]]
+            warnings.append(
+                f"{missing:,} missing value{'s were' if missing > 1 else ' was'} left out, the "
+                f"first of system {first}. If runs go missing because of their outcome, the "
+                "guarantee fails."
+            )
+            owner, replication, outputs = owner[present], replication[present], outputs[present]
+        if not outputs.size:
+            raise InputError("The data hold no outputs.")
+        if (huge := np.abs(outputs) >= LARGEST_OUTPUT).any():
+            at = np.argmax(huge)
+            raise InputError(
+                f"System {labels[owner[at]]} has the output {outputs[at]}. Outputs must be finite."
+            )
+        counts = np.bincount(owner, minlength=len(labels))
+        summary = Summary.empty(len(labels), extremes=True)
+        summary[counts > 0] = Summary.of_runs(outputs, counts[counts > 0], extremes=True)
+        return cls(labels, systems, summary, outputs, replication, warnings=warnings)
+
+    def for_systems(self, systems: Sequence[Any], labels: Sequence[str] | None) -> Ints:
+        """Return where each of these runs' systems stands in `systems`."""
+        if not self.named:
+            if len(self.labels) != len(systems):
+                raise InputError(
+                    f"`data` has {len(self.labels):,} systems with no names, and `systems` has "
+                    f"{len(systems):,}. Give runs for each, in the same order, or name them."
+                )
+            return np.arange(len(systems))
+        places: dict[Any, list[int]] = {}
+        by = list(self.systems[0]) if isinstance(self.systems[0], Mapping) else []
+        if not (isinstance(systems[0], Mapping) and set(by) <= systems[0].keys()):
+            by = []
+        for i, system in enumerate(systems):
+            names: list[Any] = (
+                [_key(system, by)] if by else [labels[i] if labels else label(i, system)]
+            )
+            if isinstance(system, numbers.Real | tuple):  # 5.0 matches "5"
+                names.append(str(system) if isinstance(system, tuple) else system)
+            for name in names:
+                places.setdefault(name, []).append(i)
+        found = []
+        for name, system in zip(self.labels, self.systems, strict=True):
+            matches = places.get(_key(system, by) if by else name) or places.get(_number(name), [])
+            if len(matches) != 1:
+                raise InputError(
+                    f"`data` has runs of {name!r}, which matches {len(matches) or 'none'} of the "
+                    f"`systems`. Match them by {', '.join(by) or 'label'}, and give each its own."
+                )
+            found += matches
+        if len(set(found)) < len(found):
+            raise InputError("`data` has two sets of runs for one system. Merge them.")
+        return np.array(found)
+
+
+def _key(system: Mapping[str, Any], by: list[str]) -> Any:
+    values = (system.get(name) for name in by)
+    return tuple(value if isinstance(value, numbers.Real) else str(value) for value in values)
+
+
+def _number(text: str) -> float | None:
+    try:
+        return float(text)
+    except ValueError:
+        return None
+
+
+def in_memory(outputs: Any) -> Runs:
+    """Take a mapping of label to outputs, or a sequence with one row a system."""
+    if isinstance(outputs, Result):
+        raise InputError(
+            "A result holds only the systems that were lucky so far. Give all the runs."
+        )
+    if not isinstance(outputs, Iterable):
+        raise InputError(
+            "Give the runs as a mapping, a list of rows, a data frame or a file, not "
+            f"{type(outputs).__name__}."
+        )
+    named = isinstance(outputs, Mapping)
+    rows = list(outputs.values() if named else outputs)  # type: ignore[attr-defined]
+    check_count(len(rows))
+    systems = list(outputs) if named else range(len(rows))
+    labels = [str(system) for system in systems]
+    rows = [_row(name, row) for name, row in zip(labels, rows, strict=True)]
+    counts = np.array([len(row) for row in rows])
+    owner = np.repeat(np.arange(len(rows)), counts)
+    runs = Runs.of(labels, systems, owner, positions(counts), np.concatenate(rows))
+    runs.named = named
+    return runs
+
+
+def positions(counts: Ints) -> Ints:
+    """Return 0, 1, ... for each run of these lengths."""
+    return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+
+
+def _row(name: str, row: Any) -> Floats:
+    try:
+        values = (
+            np.ma.filled(row.astype(float), np.nan)
+            if isinstance(row, np.ndarray)
+            else np.asarray(row, float)
+        )
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The outputs of system {name} are not all numbers: {error}.") from None
+    if values.ndim != 1:
+        raise InputError(f"System {name} needs a list of outputs, not shape {values.shape}.")
+    return values

@@ -1,0 +1,75 @@
+"""The file of `save_outputs`: a row an output, in CSV or Parquet."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from parsel.engine import disk
+from parsel.errors import InputError, ParselError
+from parsel.report import table
+from parsel.result.labels import label
+
+FORMATS = ".csv", ".parquet"
+OWN = "system", "replication", "output"
+
+
+def check(path: str | os.PathLike[str]) -> None:
+    if Path(path).suffix.lower() not in FORMATS:
+        raise InputError(f"`save_outputs` must end in {' or '.join(FORMATS)}, and {path} does not.")
+    disk.check_writable(path, "save_outputs")
+
+
+def write(
+    path: str,
+    chunks: Iterable[np.ndarray],
+    systems: Sequence[Any],
+    labels: Sequence[str] | None,
+    negate: bool,
+) -> None:
+    """Write spooled rows, each with its system's name and factors."""
+    import pyarrow as arrow
+    from pyarrow import csv, parquet
+
+    designs = arrow.table(_designs(systems, labels))
+    schema = designs.schema.append(arrow.field("replication", arrow.int64()))
+    schema = schema.append(arrow.field("output", arrow.float64()))
+    writer = csv.CSVWriter if path.lower().endswith(".csv") else parquet.ParquetWriter
+    try:
+        with disk.replacing(path) as file, writer(file, schema) as sink:
+            for rows in chunks:
+                outputs = 0.0 - rows["output"] if negate else rows["output"]
+                columns = [*designs.take(rows["system"]).columns, rows["replication"], outputs]
+                sink.write_table(arrow.table(columns, schema=schema))
+    except OSError as error:
+        raise ParselError(f"Cannot write {path}: {error.strerror or error}.") from None
+
+
+def _designs(systems: Sequence[Any], labels: Sequence[str] | None) -> dict[str, list[Any]]:
+    """Return a column of distinct names, then the factors that say more than the name."""
+    listed = [systems[i] for i in range(len(systems))]
+    names = list(labels or map(label, range(len(listed)), listed))
+    factors = table.factors(listed, OWN)
+    if len(set(names)) < len(names):
+        names = [str(i) for i in range(len(names))]
+    columns = {"system": names}
+    for key, values in factors.items():
+        if list(map(str, values)) != names and any(value is not None for value in values):
+            columns[key] = _of_one_type(values)
+    return columns
+
+
+def _of_one_type(values: list[Any]) -> list[Any]:
+    kinds = {type(value) for value in values} - {type(None)}
+    if kinds in ({str}, {bool}, {float}) or (kinds <= {int, float} and _fit(values)):
+        return values
+    return [value if isinstance(value, str | None) else json.dumps(value) for value in values]
+
+
+def _fit(numbers: list[Any]) -> bool:
+    return all(abs(number or 0) < 2**53 for number in numbers)

@@ -1,0 +1,199 @@
+"""The result of a run, and its JSON form."""
+
+from __future__ import annotations
+
+import json
+import os
+import platform
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any, ClassVar
+
+import numpy as np
+
+from parsel.errors import InputError
+from parsel.result.guarantee import Guarantee
+from parsel.result.records import CHUNK, Loaded, Record, entries
+
+__all__ = ["Guarantee", "Record", "Result", "Timing"]
+
+VERSION = "0.2.0"
+FORMAT = 1
+LATER_KEYS = "notes", "failed", "versions", "records"  # that a stored result may lack
+RECORD_LISTS = "survivors", "failed", "records"
+
+
+def versions() -> dict[str, str]:
+    """Return the versions that decide what a seed gives."""
+    return {"parsel": VERSION, "numpy": np.__version__, "python": platform.python_version()}
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Where a run's time went, in seconds.
+
+    Attributes:
+        wall: From the first task to the result.
+        simulate: In the model, summed over the workers.
+        worker_screen: Screening on the workers, summed.
+        master_screen: In the procedure, on the master.
+        utilization: The share of the workers' time that went to outputs that were used.
+        workers: How many there were.
+        transport: "serial", "processes" or "mpi".
+        tasks: The tasks that the workers answered.
+
+    >>> import parsel
+    >>> parsel.select("slippage", delta=0.5).timing.transport
+    'serial'
+    """
+
+    wall: float
+    simulate: float
+    worker_screen: float
+    master_screen: float
+    utilization: float
+    workers: int
+    transport: str
+    tasks: int
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """What a run found, and the guarantee that it delivered. ``print`` it for a summary.
+
+    Attributes:
+        procedure: The procedure's name.
+        status: "complete", or "stopped" if the run ended before the guarantee asked for.
+        seed: The seed that repeats the run; None for recorded runs.
+        replications: How many this run made, or read.
+        guarantee: What can be promised of this result.
+        selected: The selected system's record, or None.
+        survivors: Records, best first, with the selected one at their head.
+        warnings: Whatever casts doubt on the result.
+        settings: The keywords in force.
+        history: The replications and survivors after each round.
+        timing: Where the time went.
+        notes: Remarks that cast no doubt.
+        failed: Records of the systems that were dropped, each with its `reason`.
+        versions: Of parsel, NumPy and Python.
+        records: A record of all the outputs of every system, in the order given.
+
+    >>> import parsel
+    >>> result = parsel.select(lambda x, rng: rng.normal(x), [0, 9, 4], delta=1, seed=1)
+    >>> result.selected.system, [record.survived for record in result.records]
+    (9, [False, True, False])
+    """
+
+    procedure: str
+    status: str
+    seed: int | None
+    replications: int
+    guarantee: Guarantee
+    selected: Record | None
+    survivors: Sequence[Record]
+    warnings: list[str]
+    settings: dict[str, Any]
+    history: list[dict[str, int]]
+    timing: Timing
+    notes: list[str] = field(default_factory=list)
+    failed: Sequence[Record] = field(default_factory=list)
+    versions: dict[str, str] = field(default_factory=dict)
+    records: Sequence[Record] = field(default_factory=list)
+
+    format: ClassVar[int] = FORMAT
+    _views: ClassVar[Any]  # parsel.report.views, which depends on this module and fills this in
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result in JSON's types."""
+        return {key: entries(x) if key in RECORD_LISTS else x for key, x in self._parts().items()}
+
+    def to_json(self) -> str:
+        """Return the result as JSON text."""
+        return "".join(self._json_pieces())
+
+    def _parts(self) -> dict[str, Any]:
+        parts = {"format": FORMAT, **vars(self)}
+        parts["guarantee"], parts["timing"] = self.guarantee.to_dict(), asdict(self.timing)
+        parts["selected"] = self.selected and self.selected.to_dict()
+        return {key: x for key, x in parts.items() if self.versions or key not in LATER_KEYS}
+
+    def _json_pieces(self) -> Iterator[str]:
+        """Yield the JSON text in pieces, so that a million records need not be in memory."""
+        opening = "{"
+        for key, value in self._parts().items():
+            yield f'{opening}"{key}": '
+            opening = ", "
+            if key not in RECORD_LISTS:
+                yield json.dumps(value, allow_nan=False)
+                continue
+            yield "["
+            for low in range(0, len(value), CHUNK):
+                text = json.dumps(entries(value[low : low + CHUNK]), check_circular=False)[1:-1]
+                yield f", {text}" if low else text
+            yield "]"
+        yield "}"
+
+    def to_frame(self, all: bool = False) -> Any:
+        """Return a pandas data frame, with a row a survivor and columns for the designs.
+
+        Args:
+            all: Give every system a row, and add the column `survived`.
+        """
+        return self._views.frame(self, all)
+
+    def save(self, path: str | os.PathLike[str], all: bool = False) -> None:
+        """Write the result to a file.
+
+        Args:
+            path: Its ending, .json, .csv or .html, sets the format.
+            all: Give every system a row of the CSV file, and add the column `survived`.
+        """
+        self._views.save(self, path, all)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Result:
+        """Read a result that was saved as JSON. Keys that this version lacks are ignored.
+
+        Args:
+            path: The file.
+        """
+        try:
+            with open(path, "rb") as file:
+                stored = json.load(file)
+            if stored["format"] > FORMAT:
+                raise InputError(
+                    f"{path} has format {stored['format']}. Upgrade parsel to read it."
+                )
+            return cls._from_dict(stored)
+        except InputError:
+            raise
+        except OSError as error:
+            raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+        except (ValueError, KeyError, TypeError, AttributeError):
+            raise InputError(
+                f"{path} is not a parsel result. Make one with `out` FILE.json."
+            ) from None
+
+    @classmethod
+    def _from_dict(cls, stored: dict[str, Any]) -> Result:
+        parts = _known(cls, stored)
+        parts["guarantee"] = Guarantee(**_known(Guarantee, stored["guarantee"]))
+        parts["timing"] = Timing(**_known(Timing, stored["timing"]))
+        parts["selected"] = stored["selected"] and Record.from_dict(stored["selected"])
+        parts["survivors"] = [Record.from_dict(entry) for entry in stored["survivors"]]
+        parts["failed"] = [Record.from_dict(entry) for entry in stored.get("failed", [])]
+        if "records" in stored:
+            parts["records"] = Loaded(stored["records"])
+        else:  # version 0.1 stored only the survivors
+            parts["records"] = sorted(parts["survivors"], key=lambda record: record.index)
+        return cls(**parts)
+
+    def __repr__(self) -> str:
+        return self._views.text(self)
+
+    def _repr_html_(self) -> str:
+        return self._views.cell(self)
+
+
+def _known(cls: Any, stored: dict[str, Any]) -> dict[str, Any]:
+    return {f.name: stored[f.name] for f in fields(cls) if f.name in stored}

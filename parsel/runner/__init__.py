@@ -1,0 +1,1 @@
+"""One call from start to end: check the inputs, run, warn, and build the result."""

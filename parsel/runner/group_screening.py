@@ -1,0 +1,88 @@
+"""Group screening for a search that proposes systems as it goes."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterable
+from typing import Any
+
+from parsel import options as keywords
+from parsel.engine import transports
+from parsel.engine.run import Run
+from parsel.errors import InputError
+from parsel.models.contract import Function
+from parsel.models.systems import as_sequence, check_count
+from parsel.procedures import Plan
+from parsel.procedures.group import OpenGroup
+from parsel.result import Result
+from parsel.runner import agreement, inputs
+from parsel.runner.session import Session
+
+KEYWORDS = (
+    *("alpha", "n0", "rule", "split", "rare"),
+    *("minimize", "seed", "workers", "batch_means", "timeout", "retries", "quiet"),
+)
+
+
+class GroupScreening:
+    """Select among up to `k` systems that arrive in groups. The guarantee is that of `group`.
+
+    Strictly, that needs the groups not to depend on earlier outputs; see docs/guarantees.md.
+
+    Args:
+        model: As for `select`.
+        k: The most systems that will be added.
+        delta: The smallest difference in means that matters.
+        **options: `alpha`, `n0`, `rule`, `split`, `rare`, `minimize`, `seed`, `workers`,
+            `batch_means`, `timeout`, `retries`, `comm` and `quiet`.
+
+    >>> search = GroupScreening(lambda x, rng: rng.normal(-((x - 3) ** 2)), k=10, delta=0.5, seed=1)
+    >>> search.add([0, 2]).selected.system
+    2
+    >>> search.add([3, 5]).selected.system
+    3
+    """
+
+    def __init__(self, model: Function | str, *, k: int, delta: float, **options: Any) -> None:
+        self._model, self._k = model, keywords.OPTIONS["size"].check("k", k)
+        check_count(self._k)
+        self._comm = options.pop("comm", None)
+        self._options = keywords.check(options | {"delta": delta})
+        for name in self._options.keys() - {"delta", *KEYWORDS}:
+            raise InputError(f"GroupScreening does not take `{name}`. Leave it out.")
+        self._plan = Plan("select", "group", keywords.for_procedure(self._options))
+        self._systems: list[Any] = []
+        self._run: Run | None = None
+
+    def add(self, systems: Iterable[Any]) -> Result:
+        """Screen one more group, and return the selection among all the systems so far.
+
+        A step that fails or is interrupted is undone, so its systems may be added again.
+
+        Args:
+            systems: The new group.
+        """
+        with transports.using(self._comm):
+            agreement.on_call("add", self._model, None, self._options)
+            return self._add([*self._systems, *as_sequence(systems)])
+
+    def _add(self, known: list[Any]) -> Result:
+        if len(known) > self._k:
+            raise InputError(
+                f"That makes {len(known):,} systems, and the guarantee was set up for at most "
+                f"{self._k:,}. Start again with a larger k."
+            )
+        session = Session(self._plan, inputs.resolve(self._model, known), self._options)
+
+        def begin() -> Run:
+            run = copy.deepcopy(self._run) or session.new_run(
+                OpenGroup(k=self._k, **self._plan.keywords())
+            )
+            assert isinstance(run.procedure, OpenGroup)
+            run.procedure.admit(len(self._systems), len(known))
+            return run
+
+        result = session.execute(begin)
+        if result.status == "complete":
+            self._systems, self._run = known, session.run
+        return result

@@ -1,0 +1,169 @@
+"""Resolve the model and the systems that a user names, on every rank."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from parsel import problems
+from parsel.engine import transports
+from parsel.errors import InputError
+from parsel.models import loader
+from parsel.models.command import Command
+from parsel.models.contract import Function
+from parsel.models.model import Model
+from parsel.models.systems import as_sequence, fingerprint
+from parsel.readers.hints import Hints, paths_in
+from parsel.readers.runs import Designs, Runs
+from parsel.report.wording import count
+from parsel.result.labels import label
+from parsel.stats import Floats
+from parsel.stats.summary import Summary
+
+
+@dataclass
+class Inputs:
+    """`names` says where the parts came from, in the words of the command line."""
+
+    model: Model | None
+    systems: Sequence[Any]
+    names: dict[str, Any] = field(default_factory=dict)
+    means: Callable[[], Floats] | None = None
+    labels: Sequence[str] | None = None
+    data: Summary | None = None  # of earlier runs
+    warnings: list[str] = field(default_factory=list)
+    from_master: bool = False  # whether the master sent the systems to every rank
+
+    def identity(self) -> dict[str, Any]:
+        """Return what a checkpoint must match, however the files were named."""
+        model = self.names.get("command") or self.names["model"]
+        if self.means:  # a built-in, whose name settles its systems
+            found = {"model": model}
+        else:
+            name = model if "command" in self.names else model.rpartition(":")[2]
+            found = {"model": name, "systems": fingerprint(self.systems)}
+        return found | ({} if self.data is None else {"data": self.data.digest()})
+
+
+def resolve(
+    model: Function | str, systems: Any, data: Any = None, hints: Hints | None = None
+) -> Inputs:
+    hints, runs = hints or Hints(), None
+    if data is not None:
+        runs = transports.on_master(
+            lambda: replace(read(data, hints), outputs=None, replication=None)
+        )
+    elif hints != (hints.for_designs() if _is_file(systems) else Hints()):
+        raise InputError(
+            "`by`, `response` and the like say how to read `data`. Give it, or leave them out."
+        )
+    if isinstance(model, str) and problems.is_built_in(model):
+        if systems is not None:
+            raise InputError(f"The built-in {model} has its own systems. Leave out `systems`.")
+        spec = model
+        problem = transports.on_master(lambda: problems.built_in(spec))
+        inputs = Inputs(Model(problem.model), problem.systems, {"model": model}, problem.means)
+    else:
+        loaded = transports.on_every_rank(lambda: _load(model))
+        inputs = _systems(systems, runs, hints)
+        inputs.model, inputs.names = loaded, _names(model) | inputs.names
+        if isinstance(model, Command):
+            inputs.model = transports.on_every_rank(
+                lambda: Model(model.for_systems(inputs.systems))
+            )
+    return inputs if runs is None else _with_runs(inputs, runs, data)
+
+
+def of_runs(runs: Runs, systems: Any, data: Any, hints: Hints) -> Inputs:
+    """Return the systems that have runs, with their designs from `systems` if it is given."""
+    inputs = _systems(systems, runs, hints)
+    if systems is not None:
+        places = runs.for_systems(inputs.systems, inputs.labels).tolist()
+        own = [inputs.labels[i] if inputs.labels else label(i, inputs.systems[i]) for i in places]
+        inputs.systems = [inputs.systems[i] for i in places]
+        inputs.labels = runs.labels if runs.named else own
+    return _described(inputs, runs, data)
+
+
+def read(data: Any, hints: Hints) -> Runs:
+    from parsel.readers import reader  # workers never load Arrow
+
+    return reader.read_runs(data, hints)
+
+
+def _load(model: Function | str) -> Model:
+    if isinstance(model, str):
+        return Model(loader.load(model, problems.BUILT_INS), model)
+    return Model(model)
+
+
+def source_of(given: Any) -> str:
+    """Say whether a model or its systems come from a file, or are the rank's own."""
+    if isinstance(given, Command):
+        return "a command"
+    return "a file" if _is_file(given) else "an object"
+
+
+def _is_file(systems: Any) -> bool:
+    if isinstance(systems, str):
+        source, _, name = systems.rpartition(":")
+        return not (source and name.isidentifier()) and not systems.endswith(".py")
+    return isinstance(systems, os.PathLike)
+
+
+def _systems(systems: Any, runs: Runs | None, hints: Hints) -> Inputs:
+    def from_file() -> Designs:
+        from parsel.readers import reader
+
+        return reader.read_designs(str(systems), Hints() if runs else hints)
+
+    if systems is None and runs:
+        return Inputs(None, runs.systems, labels=runs.labels, from_master=True)
+    if systems is None:
+        raise InputError("Give the `systems` to compare: a list, a design file, or file.py:NAME.")
+    if _is_file(systems):
+        designs, labels, warnings = transports.on_master(from_file)
+        names = {"systems": str(systems)}
+        return Inputs(None, designs, names, labels=labels, warnings=warnings, from_master=True)
+    if isinstance(systems, str):
+        loaded = transports.on_every_rank(lambda: as_sequence(loader.load(systems)))
+        return Inputs(None, loaded, {"systems": systems})
+    return Inputs(None, transports.on_every_rank(lambda: as_sequence(systems)))
+
+
+def _with_runs(inputs: Inputs, runs: Runs, data: Any) -> Inputs:
+    inputs.data = Summary.empty(len(inputs.systems), runs.summary.extremes is not None)
+    own = inputs.systems is runs.systems
+    inputs.data[slice(None) if own else runs.for_systems(inputs.systems, inputs.labels)] = (
+        runs.summary
+    )
+    return _described(inputs, runs, data)
+
+
+def _described(inputs: Inputs, runs: Runs, data: Any) -> Inputs:
+    counts = runs.summary.n
+    each = f"{counts.min():,} to {counts.max():,}" if np.ptp(counts) else f"{counts.min():,}"
+    found = (
+        f"{count(len(counts), 'system')}, {count(int(counts.sum()), 'replication')} ({each} each)"
+    )
+    inputs.names |= {
+        "data": paths_in(data) or True,
+        "read": "; ".join(filter(None, [found, runs.read])),
+    }
+    inputs.warnings += runs.warnings
+    return inputs
+
+
+def _names(model: Function | str) -> dict[str, Any]:
+    if isinstance(model, Command):
+        return {"model": "command", "command": model.template, "command_timeout": model.timeout}
+    return {"model": model if isinstance(model, str) else _name_of(model)}
+
+
+def _name_of(model: Function) -> str:
+    name = getattr(model, "__name__", type(model).__name__)
+    return f"{name}()" if problems.is_built_in(name) else name

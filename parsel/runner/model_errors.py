@@ -1,0 +1,60 @@
+"""Say which replication went wrong, and how to run it again."""
+
+from __future__ import annotations
+
+import reprlib
+from typing import Any
+
+from parsel.engine.task import Failure, Task
+from parsel.engine.transports.base import WorkerDied
+from parsel.errors import ModelError
+from parsel.result.labels import plain
+from parsel.runner import replaying
+from parsel.runner.inputs import Inputs
+
+
+def explain(failure: Failure, inputs: Inputs, seed: int, options: dict[str, Any]) -> ModelError:
+    saved = (
+        f"Finished work is saved in {options['checkpoint']}. " if "checkpoint" in options else ""
+    )
+    again = replaying.command(failure, inputs, seed, options)
+    if options.get("on_failure") == "drop" and len(failure.systems) > 1:
+        saved += "No one system could be blamed, so none was dropped. "
+    return ModelError(
+        f"{describe(failure, inputs, seed)}\n\n{saved}To run that call again:\n  {again}"
+    )
+
+
+def explain_all(failed: dict[int, str], inputs: Inputs) -> ModelError:
+    system, reason = min(failed.items())
+    return ModelError(f"Every system failed. On {_name(system, inputs)}, the model {reason}.")
+
+
+def explain_death(died: WorkerDied, inputs: Inputs, batch: int) -> ModelError:
+    return ModelError(f"{died}{_during(died.task, inputs, batch)}.")
+
+
+def describe(failure: Failure, inputs: Inputs, seed: int) -> str:
+    where = f"{_name(failure.system, inputs)}, replication {failure.replication}, seed {seed}"
+    if len(failure.systems) > 1:
+        where += f", in a call for {len(failure.systems):,} systems"
+    who = "A worker" if failure.died else "The model"
+    return "\n\n".join(filter(None, [f"{who} {failure.what} on {where}.", failure.traceback]))
+
+
+def _during(task: Task | None, inputs: Inputs, batch: int) -> str:
+    if task is None:
+        return ""
+    where = f"{_name(int(task.systems[0]), inputs)}, replication {task.starts[0] * batch}"
+    later = int(task.counts.sum()) * batch - 1
+    if later:
+        where += f" or one of the next {later:,}"
+    return f" on {where}, seed {task.seed}"
+
+
+def _name(index: int, inputs: Inputs) -> str:
+    shortener = reprlib.Repr()
+    shortener.maxdict = shortener.maxlist = 12
+    shortener.maxstring = 60
+    shown = shortener.repr(plain(inputs.systems[index]))
+    return f"system {index}" if shown == str(index) else f"system {index} ({shown})"

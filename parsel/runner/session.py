@@ -1,0 +1,192 @@
+"""One run from end to end: checks, workers, progress, checkpoint and result."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import math
+import secrets
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from parsel.engine import driver, transports
+from parsel.engine.checkpoint import Checkpoint
+from parsel.engine.driver import Driver
+from parsel.engine.ledger import Ledger
+from parsel.engine.run import Run
+from parsel.engine.same_model import ModelCheck
+from parsel.engine.signals import signals
+from parsel.engine.spool import Spool
+from parsel.engine.transports import mpi
+from parsel.engine.transports.base import Transport, WorkerDied
+from parsel.errors import EarlyWarning, InputError
+from parsel.options import READ
+from parsel.procedures import Plan
+from parsel.procedures.shared.base import Procedure
+from parsel.report import outputs
+from parsel.report.progress import Progress, status_of
+from parsel.result import Result
+from parsel.runner import agreement, diagnostics, model_errors, setup
+from parsel.runner.findings import Findings, as_result, as_timing, warn
+from parsel.runner.inputs import Inputs
+
+
+@dataclass
+class Session:
+    """`options` are checked keywords. Only the master has a `run`."""
+
+    plan: Plan
+    inputs: Inputs
+    options: dict[str, Any]
+    run: Run | None = field(init=False, default=None)
+    _warned: list[str] = field(init=False, default_factory=list)
+    _next_look: int = field(init=False, default=1)  # at the outputs' shape, in rounds
+
+    def execute(self, begin: Callable[[], Run] | None = None) -> Result:
+        """Drive the run that `begin` returns on the master; by default, a new one."""
+        self.supervisor = setup.supervisor(self.inputs, self.options)
+        self.simulator = self.supervisor.simulator
+        agreement.on_problem(self.inputs, self.supervisor)
+        findings = transports.with_workers(
+            self.supervisor,
+            lambda transport: self._lead((begin or self._begin)(), transport),
+            self.options.get("workers"),
+        )
+        mpi.set_exit_status(0 if findings.complete else 3)
+        result = as_result(self.plan.name, findings, self.inputs)
+        warn([text for text in result.warnings if text not in self._warned])
+        return result
+
+    def new_run(self, procedure: Procedure, **details: Any) -> Run:
+        seed = self.options.get("seed", secrets.randbits(32))
+        return Run(procedure, seed, self.simulator.vectorized, self.simulator.batch, **details)
+
+    def _begin(self) -> Run:
+        k, data, phase = len(self.inputs.systems), self.inputs.data, 0
+        if data is not None:
+            if self.simulator.batch > 1:
+                raise InputError("`data` holds single outputs, so it cannot go with `batch_means`.")
+            setup.check_bounds(data, self.options.get("bounds"))
+            # The data may come from a run with this very seed, even one that began from data.
+            phase = 16 * (1 + int(data.digest()[:12], 16))
+            data = -data if self.simulator.minimize else data
+        return self.new_run(
+            self.plan.build(k, data),
+            phase=phase,
+            data=data,
+            rebuild=functools.partial(self.plan.build_for, data=data),
+            dropping=self.simulator.drop,
+        )
+
+    def _lead(self, run: Run, transport: Transport) -> Findings:
+        options, self.run = self.options, run
+        progress = Progress(lambda: status_of(self.plan.name, run), options.get("quiet", False))
+        setup.check_limits(self.plan.name, run, options)
+        in_force = setup.settings(self.plan, self.inputs, run.procedure, options)
+        loop = Driver(run, transport, options.get("budget", math.inf), announce=progress.announce)
+        checkpoint = self._checkpoint(run, progress.say) if "checkpoint" in options else None
+        with contextlib.ExitStack() as files:
+            if "save_outputs" in options:
+                outputs.check(options["save_outputs"])
+            if checkpoint:
+                files.enter_context(checkpoint.opened(run, options.get("seed")))
+            files.enter_context(self._saving_outputs(run))
+            self._drive(loop, progress, checkpoint)
+            return self._findings(loop, in_force, checkpoint.notes() if checkpoint else [])
+
+    @contextlib.contextmanager
+    def _saving_outputs(self, run: Run) -> Iterator[None]:
+        """Spool the outputs during the run, and write the user's file however it ends."""
+        path = self.options.get("save_outputs")
+        if path is None:
+            yield
+            return
+        with Spool.open(self.options.get("checkpoint"), path, run.spooled) as run.spool:
+            if run.round and not run.round.outputs.size:
+                run.begin_round(run.round.request)
+            try:
+                yield
+            finally:
+                outputs.write(
+                    path,
+                    run.spool.chunks(),
+                    self.inputs.systems,
+                    self.inputs.labels,
+                    self.simulator.minimize,
+                )
+
+    def _drive(self, loop: Driver, progress: Progress, checkpoint: Checkpoint | None) -> None:
+        run = loop.run
+
+        def on_tick() -> None:
+            progress.update()
+            if checkpoint:
+                checkpoint.save_if_due(run, stopping=bool(loop.stop))
+            self._warn_early(run)
+
+        # A replication that is still running a second after the time limit is interrupted.
+        loop.transport.start(min(setup.time_limits(self.options).values()) + 1)
+        loop.on_tick, loop.time_limits = on_tick, setup.time_limits(self.options)
+        try:
+            with progress, signals.alarm(min(loop.time_limits.values()) + 1, driver.MAX_TIME):
+                loop.drive()
+        except WorkerDied as death:
+            raise model_errors.explain_death(death, self.inputs, run.batch) from None
+        finally:
+            if checkpoint:
+                checkpoint.save(run)
+        if loop.failure:
+            raise model_errors.explain(loop.failure, self.inputs, run.seed, self.options)
+
+    def _shape(self, run: Run) -> diagnostics.Shape:
+        return diagnostics.Shape.of(run.sample, self.options, run.procedure.adapts())
+
+    def _warn_early(self, run: Run) -> None:
+        """Look at the outputs' shape after rounds 1, 2, 4, 8 and so on, if the run goes on."""
+        if len(run.history) < self._next_look or not run.round:
+            return
+        self._next_look = 2 * len(run.history)
+        if not self._warned:
+            self._warned = self._shape(run).warnings()
+            warn(self._warned, EarlyWarning)
+
+    def _checkpoint(self, run: Run, say: Callable[[str], None]) -> Checkpoint:
+        inputs, options = self.inputs, self.options
+        identity = {"procedure": self.plan.name, "vectorized": run.vectorized}
+        identity |= setup.settings(
+            self.plan, replace(inputs, names=inputs.identity()), run.procedure, options
+        )
+        every = options.get("checkpoint_every", 60.0)
+        model = ModelCheck(self.supervisor, run.ask())
+        return Checkpoint(options["checkpoint"], identity, model, every, say)
+
+    def _findings(self, loop: Driver, in_force: dict[str, Any], notes: list[str]) -> Findings:
+        run = loop.run
+        decision, complete, failed = run.decide(), loop.complete, run.ledger.failed
+        if run.all_failed:
+            raise model_errors.explain_all(failed, self.inputs)
+        limits = ["budget", *READ]
+        if failed:
+            limits += ["timeout", "retries", "on_failure"]
+        if loop.stop == driver.MAX_TIME:
+            limits.append("max_time")
+        in_force |= {name: self.options[name] for name in limits if name in self.options}
+        if not complete:
+            notes.append(diagnostics.about_stop(loop, self.options))
+        seen = self._shape(run)
+        kept = np.concatenate([np.array([*failed], dtype=np.int64), decision.survivors])
+        return Findings(
+            decision=replace(decision, guarantee=seen.qualified(decision.guarantee)),
+            ledger=Ledger(run.ledger.total, failed),
+            seed=run.seed,
+            replications=run.replications,
+            settings=in_force,
+            history=list(run.history),
+            timing=as_timing(run.clock, loop.transport.workers, loop.transport.name),
+            warnings=notes + diagnostics.about_outputs(decision, seen, run.unseeded),
+            complete=complete,
+            notes=diagnostics.about_few_outputs(run.ledger.total.n, kept, self.options),
+        )

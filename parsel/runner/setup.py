@@ -1,0 +1,80 @@
+"""From checked keywords to what the engine needs, and the settings that a result reports."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from parsel.engine import driver, slurm, transports
+from parsel.engine.run import Run
+from parsel.engine.supervisor import Supervisor
+from parsel.engine.worker import Simulator
+from parsel.errors import InputError
+from parsel.procedures import Plan
+from parsel.procedures.shared.base import Procedure
+from parsel.runner.inputs import Inputs
+from parsel.stats.summary import Summary
+
+
+def settings(
+    plan: Plan, inputs: Inputs, procedure: Procedure, options: dict[str, Any]
+) -> dict[str, Any]:
+    """Return all that decides the result, other than the seed and the limits."""
+    found = {"goal": plan.goal, **inputs.names, "k": len(inputs.systems)}
+    found |= {"minimize": options.get("minimize", False), **procedure.settings()}
+    if procedure.k != found["k"]:
+        found["bound"] = procedure.k
+    if options.get("batch_means", 1) > 1:
+        found["batch_means"] = options["batch_means"]
+    return found | {name: options[name] for name in ("rare", "bounds") if name in options}
+
+
+def check_bounds(data: Summary, bounds: list[float] | None) -> None:
+    if bounds is None:
+        return
+    low, high = (data.mean, data.mean) if data.extremes is None else (data.low, data.high)
+    outside = np.flatnonzero((data.n > 0) & ((low < bounds[0]) | (high > bounds[1])))
+    if outside.size:
+        raise InputError(
+            f"In `data`, system {outside[0]} has outputs outside the `bounds` {bounds[0]:g} to "
+            f"{bounds[1]:g}. Give bounds that hold every possible output."
+        )
+
+
+def time_limits(options: dict[str, Any]) -> dict[str, float]:
+    return {
+        driver.MAX_TIME: options.get("max_time", math.inf),
+        driver.JOB_END: slurm.seconds_to_work(),
+    }
+
+
+def supervisor(inputs: Inputs, options: dict[str, Any]) -> Supervisor:
+    assert inputs.model is not None
+    given = {
+        key: options[key] for key in ("minimize", "crn", "bounds", "retries") if key in options
+    }
+    batch, drop = options.get("batch_means", 1), options.get("on_failure") == "drop"
+    simulator = Simulator(inputs.model, inputs.systems, batch=batch, drop=drop, **given)
+    # A caller's own function stays in the caller's process if it can, with its side effects.
+    is_apart = inputs.model.spec is not None or transports.ranks() is not None
+    isolated = "timeout" in options or (is_apart and (drop or simulator.retries > 0))
+    return Supervisor(simulator, options.get("timeout", math.inf), isolated)
+
+
+def check_limits(
+    name: str, run: Run, options: dict[str, Any], limits: tuple[str, ...] = ("budget", "max_time")
+) -> None:
+    """Refuse a run that could never end, or that could not afford to begin."""
+    if run.procedure.needs_limit() and not options.keys() & limits:
+        own = run.procedure.stops_by()
+        rules = " or ".join(f"`{key}`" for key in [*own, *limits])
+        raise InputError(f"{name} needs a rule for when to stop. Give {rules}.")
+    if not run.history and (request := run.procedure.ask()) and not request.title:
+        first = request.size * run.batch
+        if first > options.get("budget", math.inf):
+            raise InputError(
+                f"The first round alone takes {first:,} replications, more than the `budget` of "
+                f"{options['budget']:,}. Raise it, or lower `n0`."
+            )
