@@ -91,8 +91,9 @@ def one_run(shape: Shape, k: int, minimize: bool, rng: np.random.Generator) -> t
     spent = 0
     while asked := race.ask():
         outputs = shape.draw(np.repeat(mean[asked.systems], asked.counts), rng)
-        summary = Summary.of_runs(-outputs if minimize else outputs, asked.counts, extremes=True)
-        race.tell(Answer(asked.systems, summary, asked.systems[:0]))
+        outputs = -outputs if minimize else outputs
+        summary = Summary.of_runs(outputs, asked.counts, extremes=True)
+        race.tell(Answer(asked.systems, summary, asked.systems[:0], outputs if asked.raw else None))
         spent += len(outputs)
     return race.decide().selected == good, spent
 

@@ -69,6 +69,7 @@ def _constants_of_1(identity: Header, old: Arrays) -> Arrays:
         if f"{part}.upper" in old:  # the race
             sides[f"{part}.up"] = 0.95 * alpha, ((0.25, 0.12), (8.0, 0.88))
             sides[f"{part}.down"] = (1 - 0.95) * alpha / k, ((10.0, 0.2), (2000.0, 0.8))
+            sides[f"{part}.pairs.side"] = 0.0, ((1.0, 1.0),)
         elif f"{part}.adaptive" in old:  # bi-PASS
             sides[f"{part}.own"] = 0.8 * alpha, ((5.0, 1.0),)
             sides[f"{part}.best"] = (1 - 0.8) * alpha / 2, ((5.0, 1.0),)

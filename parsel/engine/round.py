@@ -116,7 +116,7 @@ class Round:
         return Task(
             low, self.systems[rows], starts, counts, whole,
             block=self.block, raw=bool(self.outputs.size), screen=asked.screen,
-            extremes=asked.extremes, **details,
+            extremes=asked.extremes, aligned=asked.aligned, **details,
         )  # fmt: skip
 
     def record(self, reply: Reply) -> None:
@@ -212,5 +212,7 @@ class Round:
         systems, (status, summary) = self.request.systems, self._by_system()
         finished = status == FINISHED
         keep = slice(None) if finished.all() else finished
-        outputs = self.outputs.reshape(len(systems), -1)[keep] if self.request.raw else None
+        outputs = None
+        if self.request.raw:
+            outputs = self.outputs if finished.all() else self.outputs_of(systems[keep])
         return Answer(systems[keep], summary[keep], systems[status == DROPPED], outputs)

@@ -16,7 +16,7 @@ from parsel.stats.bounds import Side
 from parsel.stats.summary import Summary
 
 HISTORY = "round", "replications", "survivors"
-REQUEST = "systems", "starts", "counts", "phase", "raw", "extremes"
+REQUEST = "systems", "starts", "counts", "phase", "raw", "extremes", "aligned"
 ROUND = "status", "mean", "m2", "extremes", "outputs", "holds", "reused"
 
 
@@ -75,6 +75,8 @@ def _restore(part: Any, stored: dict[str, Any]) -> None:
             setattr(part, name, Side(value["tail"], tuple(map(tuple, value["prior"].tolist()))))
         else:
             _restore(part.part(name) if isinstance(part, Procedure) else getattr(part, name), value)
+    if isinstance(part, Procedure):
+        part.restored()
 
 
 def _ledger(ledger: Ledger) -> dict[str, Any]:

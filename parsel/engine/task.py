@@ -40,6 +40,7 @@ class Task:
     screen: LocalScreen | None = None
     stride: int = 0
     extremes: bool = False
+    aligned: bool = False
 
 
 class Call(NamedTuple):

@@ -18,7 +18,7 @@ from parsel.models.hidden_state import HiddenState
 from parsel.models.model import Model
 from parsel.models.streams import COMMON, Streams, block_stream
 from parsel.models.systems import take
-from parsel.stats import Floats, Ints
+from parsel.stats import Floats, Ints, grid
 from parsel.stats.summary import Summary
 
 T = TypeVar("T")
@@ -192,24 +192,37 @@ class Simulator:
         """Return one row of outputs a system, or None if the model failed or was interrupted."""
         systems = task.systems[rows]
         starts, n = task.starts[rows] * self.batch, int(task.counts[rows.start]) * self.batch
-        # Under common random numbers, each system has a call of its own with the same stream.
-        calls = [slice(i, i + 1) for i in range(len(systems))] if self.crn else [slice(None)]
-        parts = []
-        for call in calls:
-            try:
-                with signals.interruptible():
-                    parts.append(self._call(task, systems[call], starts[call], n, reply))
-            except BaseException as error:
-                if not _interrupted(error):
-                    called, start = systems[call].tolist(), int(starts[call][0])
-                    reply.failure = _failure(error, called, start, n, task.phase)
-                return None
+        parts, called, firsts, size = [], systems, starts, n
+        try:
+            with signals.interruptible():
+                for called, firsts, size, wanted in self._calls(task, systems, starts, n):
+                    parts.append(self._call(task, called, firsts, size, reply)[:, wanted].ravel())
+        except BaseException as error:
+            if not _interrupted(error):
+                reply.failure = _failure(error, called.tolist(), int(firsts[0]), size, task.phase)
+            return None
         outputs = parts[0] if len(parts) == 1 else np.concatenate(parts)
-        return (
-            self._batch_means(outputs.ravel()).reshape(len(systems), -1)
-            if self.batch > 1
-            else outputs
-        )
+        return self._batch_means(outputs).reshape(len(systems), -1)
+
+    def _calls(
+        self, task: Task, systems: Ints, starts: Ints, n: int
+    ) -> Iterator[tuple[Ints, Ints, int, slice]]:
+        """Yield each call's systems, first replications and size, and the columns to use.
+
+        Under common random numbers, each system has calls of its own on the common streams.
+        """
+        if not self.crn:
+            yield systems, starts, n, slice(None)
+            return
+        batch = self.batch
+        for i, start in enumerate(starts.tolist()):
+            cells = [(start, start + n)]
+            if task.aligned:
+                cells = grid.cells(start // batch, (start + n) // batch)
+                cells = [(low * batch, high * batch) for low, high in cells]
+            for low, high in cells:
+                wanted = slice(max(start - low, 0), start + n - low)
+                yield systems[i : i + 1], np.array([low]), high - low, wanted
 
     def _call(self, task: Task, systems: Ints, starts: Ints, n: int, reply: Reply) -> Floats:
         """Call a vectorized model. The row of a system that is dropped holds a stand-in."""

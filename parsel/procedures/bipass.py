@@ -8,7 +8,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from parsel.errors import InputError
-from parsel.procedures.shared.base import Answer, Decision, Procedure, Request, request, unmet_size
+from parsel.procedures.shared.base import (
+    Answer,
+    Decision,
+    Forecast,
+    Procedure,
+    Request,
+    request,
+    unmet_size,
+)
 from parsel.result.guarantee import NO_GUARANTEE, Guarantee
 from parsel.stats import Floats, Ints, Mask, screens, sequences
 from parsel.stats.bounds import Side
@@ -81,6 +89,15 @@ class BiPASS(Procedure):
         n = int(self.total.n[0])
         more = 1 if self.as_printed else max(min(self.n0, 10), int(GROWTH * n))
         return request(self.alive, n, n + more)
+
+    def forecast(self, delta: float | None = None) -> Forecast | None:
+        """A survivor leaves when its margin falls to its distance from the leader's lower bound."""
+        n = self.total.n
+        if not self.rounds or self.as_printed:
+            return Forecast(self.alive, 2.0 * np.maximum(n, self.n0), n, guess=True)
+        margin = sequences.margins(self.total, *self.own, self.trusted).clip(1e-300, 1e300)
+        behind = (self.adaptive - self.total.mean - self.delta) / margin
+        return Forecast(self.alive, n / np.clip(behind + 0.2, 0.3, 1) ** 2, n, guess=True)
 
     def _deterministic(self) -> Mask:
         return self.total.constant & (self.total.n >= self.trusted)

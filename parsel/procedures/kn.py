@@ -45,7 +45,7 @@ class KN(Sequential):
 
     def update(self, answer: Answer) -> None:
         if answer.outputs is not None:
-            variances = _difference_variances(answer.outputs)
+            variances = _difference_variances(answer.matrix)
             if self.first_stage.step == SAMPLING:
                 self.pairs = variances
             else:
@@ -67,6 +67,9 @@ class KN(Sequential):
         self.pairs += missed
         self.pairs += missed[:, None]
         self.pairs[among] = np.where(before == 0, variances, self.pairs[among])
+
+    def lead_variances(self, best: int) -> Floats:
+        return self.pairs[self.alive[best], self.alive]
 
     def unbeaten(self, r: int) -> Mask:
         order = np.argsort(-self.total.mean, kind="stable")

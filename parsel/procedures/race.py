@@ -3,132 +3,21 @@
 from __future__ import annotations
 
 import math
-from abc import abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
-from parsel.procedures.shared.allocation import Standings
-from parsel.procedures.shared.base import Answer, Decision, Procedure, Request, request, unmet_size
-from parsel.result.guarantee import BOUNDED, NO_GUARANTEE, NORMAL, WIDENED, Guarantee
-from parsel.stats import Floats, Ints, Mask, bounds, sequences
-from parsel.stats.bounds import Side
-from parsel.stats.summary import Summary
+from parsel.procedures.shared.allocation import PACE
+from parsel.procedures.shared.base import Decision, Forecast, unmet_size
+from parsel.procedures.shared.racing import Racing
+from parsel.result.guarantee import NO_GUARANTEE, Guarantee
+from parsel.stats import Ints
 
-UPPER_SHARE = 0.95  # of alpha
-UPPER_PRIOR = ((0.25, 0.12), (8.0, 0.88))  # (rho, weight); the first bounds a system early
-LOWER_PRIOR = ((10.0, 0.2), (2000.0, 0.8))
+LUCK = 0.2  # of a margin, by which a forecast expects rivals to be closer than they look
 
 
 @dataclass(kw_only=True, eq=False)
-class Bounds(Procedure):
-    """An upper and a lower bound on every mean.
-
-    With probability 1 - alpha, the best system's upper bound and all k lower bounds hold at every
-    moment. That is true under any sampling rule, and whatever the dependence between systems.
-    """
-
-    n0: int = 5
-    crn: bool = False
-    bounds: list[float] | None = None
-    data: Summary | None = None
-
-    up: Side = field(init=False)
-    down: Side = field(init=False)
-    alive: Ints = field(init=False)  # all but the systems that failed; the other arrays match it
-    total: Summary = field(init=False)
-    upper: Floats = field(init=False)
-    lower: Floats = field(init=False)
-    widened: bool = field(init=False, default=False)
-
-    def __post_init__(self) -> None:
-        self.up = Side(UPPER_SHARE * self.alpha, UPPER_PRIOR)
-        self.down = Side((1 - UPPER_SHARE) * self.alpha / self.k, LOWER_PRIOR)
-        self.alive = np.arange(self.k)
-        self.total = (self.data or Summary.empty(self.k)).with_extremes().copy()
-        self._bound()
-        # Loads SciPy's solver with the other imports, and not between two rounds.
-        sequences.critical_value(self.n0, *self.up)
-
-    def _bound(self) -> None:
-        if self.bounds:
-            found = bounds.for_any_distribution(self.total, self.up, self.down, *self.bounds)
-        else:
-            found = bounds.for_nearly_normal(self.total, self.up, self.down)
-        self.upper, self.lower, self.widened = found.upper, found.lower, found.widened
-
-    @property
-    def trusted(self) -> int:
-        """The equal outputs after which a system has an upper bound."""
-        return sequences.outputs_to_trust_constant(self.up.tail)
-
-    @property
-    def standings(self) -> Standings:
-        lopsided = self.widened or bool(self.bounds)
-        return Standings(self.total.n, self.total.mean, self.upper, self.lower, lopsided)
-
-    @abstractmethod
-    def finished(self) -> bool: ...
-
-    @abstractmethod
-    def allocate(self) -> tuple[Ints, Ints]:
-        """Return systems, and how many more outputs each gets."""
-
-    def ask(self) -> Request | None:
-        n = self.total.n
-        if n.min() < self.n0:
-            return request(self.alive, n.copy(), self.n0, extremes=True)
-        if self.finished():
-            return None
-        systems: Ints = np.flatnonzero(np.isinf(self.upper))
-        if systems.size:
-            doubled = np.minimum(n[systems], self.trusted - n[systems])
-            counts = np.where(self.total.constant[systems], doubled, 1)
-        else:
-            systems, counts = self.allocate()
-        return request(self.alive[systems], n[systems], n[systems] + counts, extremes=True)
-
-    def update(self, answer: Answer) -> None:
-        self.total = self.total.with_extremes()
-        self.total[self.alive.searchsorted(answer.systems)] += answer.summary
-        self._bound()
-
-    def can_exclude(self) -> bool:
-        return True
-
-    def exclude(self, systems: Ints) -> None:
-        keep = ~np.isin(self.alive, systems)
-        self.alive, self.total = self.alive[keep], self.total[keep]
-        self._bound()
-
-    def may_lower(self) -> tuple[str, ...]:
-        return ("delta",)
-
-    def takes_partial(self) -> bool:
-        return True
-
-    def adapts(self) -> bool:
-        return True
-
-    def contenders(self, delta: float = 0.0) -> Mask:
-        """Return which systems may be within delta of the best."""
-        return self.upper + delta >= self.lower.max()
-
-    def deterministic(self) -> Mask:
-        """Return which systems have given enough equal outputs to be taken as constant."""
-        return self.total.constant & (self.total.n >= self.trusted) & (not self.bounds)
-
-    def assumes(self) -> str:
-        if self.bounds:
-            return BOUNDED
-        return WIDENED if self.widened else NORMAL
-
-    def count_constant(self) -> int:
-        return int(np.count_nonzero(self.deterministic()))
-
-
-@dataclass(kw_only=True, eq=False)
-class Race(Bounds):
+class Race(Racing):
     """Sample until one system's lower bound is within delta of all other upper bounds.
 
     Guarantee: `pgs`, for any means, with or without common random numbers. Stopped at any moment,
@@ -137,6 +26,9 @@ class Race(Bounds):
     """
 
     delta: float | None = None
+
+    def slack(self) -> float:
+        return 0.0
 
     def stops_by(self) -> tuple[str, ...]:
         return ("delta",)
@@ -154,15 +46,40 @@ class Race(Bounds):
         """Return the system that is provably nearest the best, and its distance epsilon."""
         if len(self.alive) == 1:
             return 0, 0.0
-        candidates = int(np.argmax(self.lower)), int(np.argmax(self.upper))
-        epsilon, s = min((self.standings.highest_other(s) - self.lower[s], s) for s in candidates)
-        return (s if math.isfinite(epsilon) else self.standings.leader()), max(float(epsilon), 0.0)
+        candidates = {int(np.argmax(self.lower)), int(np.argmax(self.upper))}
+        found = [(self.standings.highest_other(s) - self.lower[s], s) for s in candidates]
+        if self.leads:
+            found.append((self.lead_bounds(self.leads.leader).max(), self.leads.leader))
+        epsilon, s = min(found)
+        return (s if math.isfinite(epsilon) else self.leader()), max(float(epsilon), 0.0)
+
+    def epsilon(self) -> float | None:
+        return self.certified()[1]
 
     def finished(self) -> bool:
         return self.certified()[1] <= (self.delta or 0.0)
 
     def allocate(self) -> tuple[Ints, Ints]:
-        return self.standings.to_select(self.delta)
+        if not (self.pairs.growing and self.leads):
+            return self.standings.to_select(self.delta)
+        s = self.leads.leader
+        aim = self.delta or PACE * self.lead_bounds(s).max()
+        if math.isinf(aim):  # with no delta, first give every rival a bound
+            unbounded = np.append(np.flatnonzero(self.lead_bounds(s) == math.inf), s)
+            return unbounded, -(-self.total.n[unbounded] // 4)
+        return self.rivals(s, aim).allocate(aim, int(self.total.n.sum()))
+
+    def forecast(self, delta: float | None = None) -> Forecast | None:
+        n, s = self.total.n, self.leader()
+        if n.min() < self.n0:
+            return Forecast(self.alive, np.full(len(n), 2.0 * self.n0), n, guess=True)
+        aim = delta or self.delta or PACE * self.certified()[1]
+        if not 0 < aim < math.inf:
+            return None
+        rivals = self.rivals(s, aim)
+        size, need, _ = rivals.needs(aim, LUCK)
+        systems = np.append(rivals.systems, s)
+        return Forecast(self.alive[systems], np.append(need, size), n[systems], not self.delta)
 
     def decide(self) -> Decision:
         selected, epsilon = self.certified()
@@ -174,20 +91,28 @@ class Race(Bounds):
         keep[selected] = True
         leader = int(self.alive[selected]) if self.total.n[selected] else None
         return Decision(
-            self.alive[keep], self.total[keep], guarantee, leader, self.count_constant()
+            self.alive[keep],
+            self.total[keep],
+            guarantee,
+            leader,
+            self.count_constant(),
+            correlation=self.pairs.correlation(),
         )
 
 
 @dataclass(kw_only=True, eq=False)
-class RaceScreen(Bounds):
+class RaceScreen(Racing):
     """Keep the systems whose upper bound, plus delta, reaches the largest lower bound.
 
     Guarantee: `system-wise`, whenever it stops, with or without common random numbers. Assumes
-    normal outputs. It ends at `size` survivors, or once every margin is at most delta / 2.
+    normal outputs. It ends at `size` survivors, or once every survivor is known to within delta.
     """
 
     delta: float = 0.0
     size: int | None = None
+
+    def slack(self) -> float:
+        return self.delta
 
     def stops_by(self) -> tuple[str, ...]:
         return "size", "delta"
@@ -207,7 +132,22 @@ class RaceScreen(Bounds):
     def allocate(self) -> tuple[Ints, Ints]:
         # With no delta, more equal outputs would never part two systems that are tied.
         settled = self.deterministic() & np.isfinite(self.lower) & (self.delta == 0)
-        return self.standings.to_screen(self.contenders(self.delta), settled, self.delta / 2)
+        contenders, n = self.contenders(self.delta), self.total.n
+        if not (self.pairs.growing and (leads := self.leads)):
+            return self.standings.to_screen(contenders, settled, self.delta / 2)
+        s = leads.leader
+        singly = (self.upper - self.total.mean)[leads.rivals] + self.total.mean[s] - self.lower[s]
+        unsettled = contenders[leads.rivals] & (np.minimum(leads.margin, singly) > self.delta)
+        rivals = leads.rivals[unsettled]
+        counts = np.ceil(n[rivals] / 8).astype(np.int64)
+        # The leader's bound serves every comparison, so with many rivals it goes ahead of them.
+        level = max((n[rivals] + counts).max(initial=0), np.sqrt(np.sum(n[rivals] ** 2.0)) / 4)
+        return np.append(rivals, s), np.append(counts, np.clip(int(level) - n[s], 0, 3 * n[s]))
+
+    def forecast(self, delta: float | None = None) -> Forecast | None:
+        near = np.flatnonzero(self.contenders(self.delta))
+        n = self.total.n[near]
+        return Forecast(self.alive[near], 2.0 * np.maximum(n, self.n0), n, guess=True)
 
     def decide(self) -> Decision:
         survivors = np.flatnonzero(self.contenders(self.delta))
@@ -220,4 +160,5 @@ class RaceScreen(Bounds):
             None,
             constant,
             warnings=warnings,
+            correlation=self.pairs.correlation(),
         )

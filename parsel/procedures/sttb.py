@@ -77,7 +77,7 @@ class STTB(OneStage):
 
     def screen_on_master(self, answer: Answer | None) -> Ints:
         if answer is not None and answer.outputs is not None:
-            return self.screen_paired(answer.systems, answer.outputs)
+            return self.screen_paired(answer.systems, answer.matrix)
         steps = self._steps(self.master_screen or "sttb")
         alive = self.apply(steps, self.transitive_delta())
         if self.rule == "original":

@@ -30,9 +30,8 @@ class Bounds:
 
 def for_any_distribution(total: Summary, up: Side, down: Side, low: float, high: float) -> Bounds:
     """Return bounds that assume only that outputs lie from `low` to `high`."""
-    upper = np.minimum(total.mean + betting.margins(total, up.tail, high - low), high)
-    lower = np.maximum(total.mean - betting.margins(total, down.tail, high - low), low)
-    return Bounds(upper, lower)
+    above, below = (betting.margins(total, side.tail, high - low) for side in (up, down))
+    return Bounds(total.mean + above, total.mean - below)
 
 
 def for_nearly_normal(total: Summary, up: Side, down: Side) -> Bounds:

@@ -39,6 +39,13 @@ def critical_value(n: int, tail: float, prior: Prior) -> float:
     return math.sqrt((n - 1) * share / (1 - share)) if share < 1 else math.inf
 
 
+@functools.cache
+def first_useful(tail: float, prior: Prior) -> int:
+    """Return the least n at which the critical value is within three times its usual size."""
+    usual = critical_value(1000, tail, prior)
+    return next(n for n in range(2, 1001) if critical_value(n, tail, prior) <= 3 * usual)
+
+
 def _log_e(n: int, q: float, rho: float) -> float:
     student = scipy.special.stdtr(n, math.sqrt(n * q / (1 - q)))
     return math.log(2 * student) - 0.5 * math.log1p(n / rho) - n / 2 * math.log1p(-q)
@@ -60,7 +67,7 @@ def critical_values(n: Ints, tail: float, prior: Prior) -> Floats:
     return np.array([critical_value(size, tail, prior) for size in distinct.tolist()])[inverse]
 
 
-def scaled(summary: Summary, c: Floats, trusted: int) -> Floats:
+def scaled(summary: Summary, c: Floats, trusted: int | Ints) -> Floats:
     """Return c standard errors. A constant system has no margin until it has `trusted` outputs."""
     margin = np.where(summary.n >= trusted, 0.0, np.inf)
     varied = summary.m2 > 0

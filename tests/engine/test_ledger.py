@@ -26,7 +26,7 @@ def test_every_output_is_in_the_records_and_the_file(case, tmp_path):
     assert [record.system for record in result.records] == models.SYSTEMS
     assert {r.index for r in result.records if r.survived} == {r.index for r in result.survivors}
     for record, read in zip(
-        result.records, sorted(read_back, key=lambda r: r.system["mean"]), strict=True
+        result.records, sorted(read_back, key=lambda r: int(r.label)), strict=True
     ):
         outputs = np.reshape(seen[record.system["mean"]], (-1, case[2].get("batch_means", 1)))
         outputs = outputs.mean(axis=1)

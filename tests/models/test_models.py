@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import parsel
-from parsel.models import loader
+from parsel import problems
 from parsel.models.streams import Streams, block_stream
 from parsel.problems import flowline
 
@@ -35,7 +35,7 @@ def test_the_simulated_flow_line_agrees_with_its_markov_chain():
     ],
 )
 def test_built_in_problems_have_their_stated_moments(spec, mean, sd, skew):
-    problem = loader.built_in(spec)
+    problem = problems.built_in(spec)
     outputs = problem.model(problem.systems, 400_000, np.random.default_rng(1))
     np.testing.assert_allclose(problem.means(), mean)
     np.testing.assert_allclose(outputs.mean(axis=1), mean, atol=0.04)

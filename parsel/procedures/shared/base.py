@@ -21,8 +21,9 @@ class Request:
     """One round: `counts` outputs of each system, numbered from `starts` within `phase`.
 
     The same (phase, system, number) always gives the same random stream, so a procedure asks for
-    each at most once. With `raw`, counts must be equal, and the outputs themselves come back. A
-    round with a `title` is announced before it starts. With `extremes`, the summaries have them.
+    each at most once. With `raw`, the outputs themselves come back. A round with a `title` is
+    announced before it starts. With `extremes`, the summaries have them. With `aligned`, a
+    vectorized model is called on the cells of `stats.grid`, so that unequal counts still pair.
     """
 
     systems: Ints
@@ -33,6 +34,7 @@ class Request:
     screen: LocalScreen | None = None
     title: str | None = None
     extremes: bool = False
+    aligned: bool = False
 
     @property
     def size(self) -> int:
@@ -41,12 +43,39 @@ class Request:
 
 @dataclass(frozen=True)
 class Answer:
-    """A round's outputs, in the order asked, less the systems that a local screen `dropped`."""
+    """A round's outputs, in the order asked, less the systems that a local screen `dropped`.
+
+    Raw `outputs` stand end to end, system after system.
+    """
 
     systems: Ints
     summary: Summary
     dropped: Ints
     outputs: Floats | None = None
+
+    @property
+    def matrix(self) -> Floats:
+        """The raw outputs with a row a system, if all systems were asked for equally many."""
+        assert self.outputs is not None
+        return self.outputs.reshape(len(self.systems), -1)
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The outputs that some systems will `need` in all, and those that they `have`.
+
+    A `guess` serves to look ahead, but is too rough to say how long the run will take.
+    """
+
+    systems: Ints
+    need: Floats
+    have: Ints
+    guess: bool = False
+    phase: int = 0
+
+    @property
+    def left(self) -> float:
+        return float(np.maximum(self.need - self.have, 0).sum())
 
 
 @dataclass(frozen=True)
@@ -64,6 +93,7 @@ class Decision:
     constant: int = 0
     mcb: Floats | None = None
     warnings: tuple[str, ...] = ()
+    correlation: float | None = None  # between paired outputs
 
 
 class Stage:
@@ -105,6 +135,17 @@ class Procedure(metaclass=ABCMeta):
     def takes_partial(self) -> bool:
         """Whether `tell` can take the finished part of a last, interrupted round."""
         return False
+
+    def forecast(self, delta: float | None = None) -> Forecast | None:
+        """Estimate what is still needed, to reach its own delta or this one. Changes nothing."""
+        return None
+
+    def epsilon(self) -> float | None:
+        """Return the distance from the best that is certified so far, if it certifies one."""
+        return None
+
+    def restored(self) -> None:
+        """Forget anything worked out from the state, which a checkpoint has just replaced."""
 
     def adapts(self) -> bool:
         """Whether it allows for outputs that are not normal."""

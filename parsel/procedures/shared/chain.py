@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from parsel.procedures.shared.base import Answer, Decision, Procedure, Request
+from parsel.procedures.shared.base import Answer, Decision, Forecast, Procedure, Request
 from parsel.result.guarantee import Guarantee
 from parsel.stats import Ints, screens
 
@@ -66,6 +66,10 @@ class Chain(Procedure):
         else:
             systems, dropped = map(self.members.searchsorted, (answer.systems, answer.dropped))
             self.second.tell(replace(answer, systems=systems, dropped=dropped))
+
+    def forecast(self, delta: float | None = None) -> Forecast | None:
+        found = self.second.forecast(delta) if self.second else None
+        return found and replace(found, systems=self.members[found.systems], phase=1)
 
     def takes_partial(self) -> bool:
         return (self.second or self.first).takes_partial()

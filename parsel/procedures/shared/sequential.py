@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from parsel.procedures.shared.base import Answer, Decision, Procedure, Request, request
+from parsel.procedures.shared.base import Answer, Decision, Forecast, Procedure, Request, request
 from parsel.procedures.shared.first_stage import FirstStage
 from parsel.result.guarantee import Guarantee
-from parsel.stats import Ints, Mask
+from parsel.stats import Floats, Ints, Mask
 from parsel.stats.summary import Summary
 
 GROWTH = 0.05
@@ -67,6 +67,24 @@ class Sequential(Procedure):
         if not keep.all():
             kept = keep.nonzero()[0]
             self.alive, self.total = self.alive[kept], self.total[kept]
+
+    def lead_variances(self, best: int) -> Floats:
+        """Return the variance of each survivor's difference from one of them."""
+        variance = self.first_stage.variance[self.alive]
+        return variance + variance[best]
+
+    def forecast(self, delta: float | None = None) -> Forecast | None:
+        """A survivor leaves when the triangle narrows to its distance from the leader."""
+        n = self.total.n
+        if not self.first_stage.done:
+            return Forecast(self.alive, np.full(self.k, 2.0 * self.n0), n, guess=True)
+        best, delta = int(np.argmax(self.total.mean)), delta or self.delta
+        behind = self.total.mean[best] - self.total.mean
+        slope = self.slope(self.n0) * self.delta / delta
+        need = np.maximum(slope * self.lead_variances(best) / (behind + delta / 2), n + 1)
+        need[best] = 0
+        need[best] = need.max()
+        return Forecast(self.alive, need, n)
 
     def remaining(self) -> int:
         return len(self.alive)
