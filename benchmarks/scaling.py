@@ -68,8 +68,43 @@ def measure(k: int, seconds: float) -> None:
         print(json.dumps([rows, shares]))
 
 
+def sleeping(pause: Any, mean: Any, sd: float, system: int, rng: np.random.Generator) -> float:
+    output = rng.normal(mean[system], sd)
+    time.sleep(pause(system, rng))
+    return output
+
+
+def measure_uneven(runs: int) -> None:
+    """Few systems, and uneven times, with and without looking ahead."""
+    slippage, beta = [0.1] + [0] * 7, synthetic.beta(2001).model.mean  # type: ignore[attr-defined]
+    studies = {
+        "8 systems, 0.2 s, lognormal": (lambda i, r: r.lognormal(np.log(0.2) - 0.125, 0.5), slippage, 0.5),
+        "8 systems, 50 ms, 0.4% take 20 s": (lambda i, r: 20 if r.random() < 0.004 else 0.05, slippage, 0.5),
+        "2,001 systems, 4 ms, every 17th 40 ms": (lambda i, r: 0.004 if i % 17 else 0.04, beta, 0.5),
+    }  # fmt: skip
+    parsel.select("slippage", delta=1, quiet=True)  # loads SciPy
+    rows = []
+    for name, study in studies.items():
+        run = functools.partial(parsel.select, functools.partial(sleeping, *study), quiet=True)
+        cells = []
+        for ahead in (False, True) if "20 s" not in name else (True,):
+            timings = [
+                run(range(len(study[1])), delta=0.1, seed=seed, look_ahead=ahead).timing
+                for seed in range(1, 2 if "20 s" in name else runs + 1)
+            ]
+            used = sum(t.simulate for t in timings) / sum(t.wall * t.workers for t in timings)
+            cells.append(f"{used:.1%}")
+        rows.append([name, *["not run"] * (2 - len(cells)), *cells])
+    if is_master():
+        print(json.dumps(rows))
+
+
 def main() -> None:
-    given = arguments(__doc__, workers=99, k=10_000, ms=10.0)
+    given = arguments(__doc__, workers=99, k=10_000, ms=10.0, uneven=0)
+    if given.uneven:
+        rows = on_ranks(33, __file__, "uneven", given.uneven)
+        table("Useful time of 32 workers", ["Study", "Not looking ahead", "Looking ahead"], rows)
+        return
     workers, k = (3, 10) if given.quick else (given.workers, given.k)
     rows, idle = on_ranks(workers + 1, __file__, "ranks", k, given.ms / 1000)
     header = [
@@ -86,4 +121,10 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    measure(int(sys.argv[2]), float(sys.argv[3])) if sys.argv[1:2] == ["ranks"] else main()
+    match sys.argv[1:]:
+        case ["ranks", k, seconds]:
+            measure(int(k), float(seconds))
+        case ["uneven", runs]:
+            measure_uneven(int(runs))
+        case _:
+            main()

@@ -55,6 +55,7 @@ class _Simulating(_Everywhere, total=False):
     on_failure: Literal["stop", "drop"] | None
     checkpoint: Path | None
     checkpoint_every: float | None
+    look_ahead: bool | None
     save_outputs: Path | None
 
 

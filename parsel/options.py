@@ -49,6 +49,10 @@ class Range(Option):
         raise InputError(f"`{name}` must be {self.must_be}, not {value!r}.")
 
 
+class Switch(Option):
+    """On or off, where off is not the same as not given."""
+
+
 def _flag(help: str) -> Option:
     return Option(bool, help, "True or False")
 
@@ -102,6 +106,7 @@ RUN = {
     "save_outputs": Option(
         str, "write every output used to a .csv or .parquet file", "a path", bool
     ),
+    "look_ahead": Switch(bool, "let idle workers run what may be asked for next", "True or False"),
     "quiet": _flag("show no progress"),
 }
 
@@ -173,7 +178,7 @@ REPLAY = {
 }
 #: Replay has a `replication` of its own, so the column's keyword has another name there.
 READ_IN_REPLAY = {"replication_column" if name == "replication" else name: name for name in READ}
-NOT_FOR_EVALUATE = {"checkpoint", "checkpoint_every", "on_failure", "save_outputs"}
+NOT_FOR_EVALUATE = {"checkpoint", "checkpoint_every", "on_failure", "save_outputs", "look_ahead"}
 
 
 def check(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -187,8 +192,10 @@ def check(options: Mapping[str, Any]) -> dict[str, Any]:
         if name == "by" and value is not None:
             columns = value if isinstance(value, list | tuple) else [value]
             checked[name] = [READ[name].check(name, column) for column in columns]
-        elif value is not None and (value := OPTIONS[name].check(name, value)) is not False:
-            checked[name] = value
+        elif value is not None:
+            value = OPTIONS[name].check(name, value)
+            if value is not False or isinstance(OPTIONS[name], Switch):
+                checked[name] = value
     if "checkpoint_every" in checked and "checkpoint" not in checked:
         raise InputError("`checkpoint_every` needs a `checkpoint` file.")
     return checked

@@ -119,7 +119,9 @@ def _add_options(group: Any, table: Mapping[str, Option], note: str | None = "")
         details: dict[str, Any] = {
             "help": argparse.SUPPRESS if note is None else option.help + note
         }
-        if option.type is bool:
+        if isinstance(option, options.Switch):
+            details["action"] = argparse.BooleanOptionalAction
+        elif option.type is bool:
             details["action"] = "store_true"
         elif isinstance(option, options.Range):
             details |= {"nargs": 2, "metavar": ("LOW", "HIGH"), "type": number}

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from time import perf_counter
 
+from parsel.engine.ahead import LookAhead
 from parsel.engine.round import Round
 from parsel.engine.run import Run
 from parsel.engine.scheduler import Scheduler
@@ -35,6 +36,7 @@ class Driver:
     on_tick: Callable[[], None] = lambda: None
     announce: Callable[[str, int, float], None] = lambda title, replications, seconds: None
     sampling: bool = True
+    look_ahead: bool = False
 
     stop: str | None = None
     failure: Failure | None = None
@@ -43,6 +45,7 @@ class Driver:
     def drive(self) -> None:
         run = self.run
         self._scheduler = Scheduler(self.transport.workers)
+        self._ahead = LookAhead(run, self.transport.workers) if self.look_ahead else None
         self._started = self._ticked = perf_counter()
         while not self.stop and (current := run.round or self._next_round()):
             self.wanted = (current.size - current.reused) * run.batch
@@ -59,6 +62,8 @@ class Driver:
         if not (run.round or self.failure or run.ask()):
             self.stop = None
         self._tick()
+        if self._ahead and self._ahead.under_way:
+            self.transport.interrupt()
 
     @property
     def complete(self) -> bool:
@@ -80,12 +85,16 @@ class Driver:
         if request.size > LARGEST_ROUND:
             self.stop = BUDGET if self.wanted > self.budget else TOO_LARGE
             return None
-        return run.begin_round(request)
+        run.round = self._ahead.begin(request) if self._ahead else None
+        self._scheduler.pause = perf_counter() - self._ticked
+        return run.round or run.begin_round(request)
 
     def _play(self, current: Round) -> None:
         give_up = math.inf
         self._tick()
-        while (current.lent or (current.has_work() and not self.stop)) and self._ticked < give_up:
+        while (
+            current.is_waiting() or (current.has_work() and not self.stop)
+        ) and self._ticked < give_up:
             if not self.stop:
                 self._hand_out(current)
             if received := self.transport.receive(TICK):
@@ -105,22 +114,37 @@ class Driver:
                 size, seed=run.seed, phase=run.phase + phase, seconds=seconds, stride=stride
             )
             self.transport.send(worker, task)
-            unlent -= current.lent[task.position] - task.position
+            unlent -= task.size
+        if self._ahead and not unlent:
+            self._hand_out_ahead(self._ahead, run.phase + phase)
+
+    def _hand_out_ahead(self, ahead: LookAhead, phase: int) -> None:
+        while (size := self._scheduler.size_ahead()) and ahead.has_work(size):
+            worker, seconds = self._scheduler.assign_ahead(size)
+            task = ahead.lend(size, seed=self.run.seed, phase=phase, seconds=seconds)
+            self.transport.send(worker, task)
 
     def _record(self, current: Round, worker: int, reply: Reply) -> None:
         run = self.run
-        current.record(reply)
+        if reply.position < 0 and self._ahead:
+            self._ahead.record(reply)
+            reply.failure = None
+        else:
+            current.record(reply)
+            run.clock.simulate += reply.simulate_seconds
         self._scheduler.finished(worker, reply.done + len(reply.dropped), reply.simulate_seconds)
         run.clock.tasks += 1
-        run.clock.simulate += reply.simulate_seconds
         run.clock.worker_screen += reply.screen_seconds
         run.unseeded |= reply.unseeded
         for system, start, outputs in reply.sample:
             run.sample[system // run.stride, start : start + len(outputs)] = outputs
-        self._tick()
+        if reply.failure:
+            self._tick()
         if reply.failure and not self.stop:
             self.stop, self.failure = FAILURE, reply.failure
-        self.stop = self.stop or reply.signal
+        if reply.signal and not self.stop:
+            self._tick()  # a limit that has passed is the better reason
+            self.stop = self.stop or reply.signal
 
     def _tick(self) -> None:
         now, clock = perf_counter(), self.run.clock

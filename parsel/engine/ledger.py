@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from parsel.procedures.shared.base import Request
-from parsel.stats import Floats, Ints
+from parsel.engine.task import MAIN, Task
+from parsel.procedures.shared.base import Answer, Request
+from parsel.stats import Floats, Ints, Mask
 from parsel.stats.summary import Summary
 
 NUMBER_BITS = 36  # of a key, for the output's number; the system has the rest
@@ -16,62 +17,99 @@ MOST_HELD = 1 << 23  # outputs
 
 @dataclass
 class Held:
-    """Single outputs of one phase, by system and number."""
+    """Single outputs of one phase, by `keys`, with an array of values for each response."""
 
     keys: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
-    values: Floats = field(default_factory=lambda: np.empty(0))
-    _new: list[tuple[Ints, Floats]] = field(default_factory=list)
+    values: dict[str, Floats] = field(default_factory=dict)
+    _new: list[tuple[Ints, dict[str, Floats]]] = field(default_factory=list)
 
-    def add(self, request: Request, outputs: Floats) -> None:
-        """Keep the outputs of a request, where they are not NaN."""
-        known = ~np.isnan(outputs)
-        self._new.append((_keys(request)[known], outputs[known]))
+    def add(self, keys: Ints, values: dict[str, Floats]) -> None:
+        self._new.append((keys, values))
 
     def settle(self) -> None:
         """Make what was added available to `find`."""
         if self._new:
-            keys, values = zip((self.keys, self.values), *self._new, strict=True)
-            self.keys, first = np.unique(np.concatenate(keys), return_index=True)
-            self.values, self._new = np.concatenate(values)[first], []
+            parts = [(self.keys, self.values), *self._new] if self.values else self._new
+            self.keys, first = np.unique(np.concatenate([p[0] for p in parts]), return_index=True)
+            self.values = {
+                name: np.concatenate([values[name] for _, values in parts])[first]
+                for name in parts[0][1]
+            }
+            self._new = []
 
-    def find(self, request: Request) -> Floats:
-        """Return the outputs of a request, with NaN for those not held."""
-        wanted = _keys(request)
-        at = self.keys.searchsorted(wanted).clip(max=len(self.keys) - 1)
-        return np.where(self.keys[at] == wanted, self.values[at], np.nan)
+    def find(self, keys: Ints, remove: bool = False) -> dict[str, Floats]:
+        """Return the values at these keys, with NaN for those not held; nothing if none is."""
+        at, found = locate(self.keys, keys)
+        if not found.any():
+            return {}
+        known = {name: np.where(found, x[at], np.nan) for name, x in self.values.items()}
+        if remove:
+            self.keys = np.delete(self.keys, at[found])
+            self.values = {name: np.delete(x, at[found]) for name, x in self.values.items()}
+        return known
 
 
-def _keys(request: Request) -> Ints:
-    offsets = np.cumsum(request.counts) - request.counts
-    firsts = (request.systems.astype(np.int64) << NUMBER_BITS) + request.starts - offsets
-    return np.repeat(firsts, request.counts) + np.arange(request.size)
+def keys_of(rows: Request | Task) -> Ints:
+    """Return a number for each output, which stands for its system and its replication."""
+    offsets = np.cumsum(rows.counts) - rows.counts
+    firsts = (rows.systems.astype(np.int64) << NUMBER_BITS) + rows.starts - offsets
+    return np.repeat(firsts, rows.counts) + np.arange(rows.size)
+
+
+def rows_of(keys: Ints) -> tuple[Ints, Ints, Ints]:
+    """Return the systems, starts and counts that these keys stand for."""
+    firsts = np.flatnonzero(np.diff(keys, prepend=-2) != 1)
+    systems, starts = np.divmod(keys[firsts], 1 << NUMBER_BITS)
+    return systems, starts, np.diff(firsts, append=len(keys))
+
+
+def locate(ordered: Ints, keys: Ints) -> tuple[Ints, Mask]:
+    """Return where each key stands in an ordered array, and whether it is there."""
+    if not len(ordered):
+        return np.zeros_like(keys), np.zeros(len(keys), dtype=bool)
+    at = ordered.searchsorted(keys).clip(max=len(ordered) - 1)
+    return at, ordered[at] == keys
 
 
 @dataclass
 class Ledger:
     """A summary of every system's outputs, and the systems that `failed`, with the reason.
 
-    `past` holds outputs by phase, for a procedure that must begin again when a system fails.
+    `total` is for the response that is compared, and `others` for the rest. Single outputs are
+    held by phase: in `past` for a procedure that must begin again when a system fails, and in
+    `ahead` if they were made before they were asked for.
     """
 
     total: Summary
     failed: dict[int, str] = field(default_factory=dict)
+    others: dict[str, Summary] = field(default_factory=dict)
     past: dict[int, Held] = field(default_factory=dict)
-    held: int = 0
+    ahead: dict[int, Held] = field(default_factory=dict)
+    held: int = 0  # in `past`
 
-    def hold(self, request: Request, outputs: Floats) -> None:
-        self.past.setdefault(request.phase, Held()).add(request, outputs)
-        self.held += len(outputs)
+    def add(self, finished: Answer) -> None:
+        self.total[finished.systems] += replace(finished.summary, extremes=None)
+        for name, summary in finished.others.items():
+            if name not in self.others:
+                self.others[name] = Summary.empty(len(self.total))
+            self.others[name][finished.systems] += summary
+
+    def hold(self, request: Request, outputs: dict[str, Floats]) -> None:
+        known = ~np.isnan(outputs[MAIN])
+        if known.any():
+            values = {name: x[known] for name, x in outputs.items()}
+            self.past.setdefault(request.phase, Held()).add(keys_of(request)[known], values)
+            self.held += int(known.sum())
 
     def has_room(self, request: Request) -> bool:
         return self.held + request.size <= MOST_HELD
 
     def settle(self) -> None:
-        for held in self.past.values():
+        for held in [*self.past.values(), *self.ahead.values()]:
             held.settle()
         self.held = sum(len(held.keys) for held in self.past.values())
 
-    def find(self, request: Request) -> Floats | None:
-        """Return the outputs of a request that are known from the past, if any may be."""
+    def find(self, request: Request) -> dict[str, Floats]:
+        """Return the outputs of a request that are known from the past."""
         held = self.past.get(request.phase)
-        return held.find(request) if held and len(held.keys) else None
+        return held.find(keys_of(request)) if held and len(held.keys) else {}

@@ -25,18 +25,24 @@ def migrate(header: Header, arrays: Arrays) -> Arrays:
 
 def _from_1(identity: Header, old: Arrays) -> Arrays:
     """Format 2 has a ledger, stages inside procedures, and the bounds' error rates and priors."""
-    arrays = {_stage_name(name, old): array for name, array in old.items()}
+    arrays = {_new_name(name, old): array for name, array in old.items()}
     total = Summary.empty(identity["k"])
     _add_totals(total, old, "procedure.", np.arange(identity["k"]))
     arrays |= {f"ledger.total.{name}": getattr(total, name) for name in ("n", "mean", "m2")}
-    arrays["ledger.failed"] = np.array("[]")
+    for name in ("failed", "others.names", "past.names", "ahead.names"):
+        arrays[f"ledger.{name}"] = np.array("[]")
     if "round.status" in old:
         arrays |= {"round.failures": np.array("[]"), "round.skipped": np.empty((0, 2), int)}
-        arrays["round.mean"] = np.where(old["round.status"] == 2, np.nan, old["round.mean"])
+        arrays["round.tallies.names"] = np.array('[""]')
+        arrays["round.tallies.0.mean"][old["round.status"] == 2] = np.nan  # screened, and not kept
+        for low, high in old["round.to_do"].tolist():
+            arrays["round.tallies.0.outputs"][low:high] = np.nan
     return arrays | _constants_of_1(identity, old)
 
 
-def _stage_name(name: str, old: Arrays) -> str:
+def _new_name(name: str, old: Arrays) -> str:
+    if re.match(r"round\.(mean|m2|outputs|loose)\b", name):
+        return name.replace("round.", "round.tallies.0.")
     owner, _, field = name.rpartition(".")
     subset = "turns.screen" if f"{owner}.passed" in old else "subset"
     moved = {"stage": "first_stage.step", "variance": "first_stage.variance"}

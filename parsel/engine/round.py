@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from parsel.engine.task import SAMPLE_DEPTH, Failure, Reply, Task, block_starts
+from parsel.engine.tally import Tally
+from parsel.engine.task import MAIN, SAMPLE_DEPTH, Failure, Reply, Task, block_starts
 from parsel.procedures.shared.base import Answer, Request
-from parsel.stats import Floats, Ints
+from parsel.stats import Floats, Ints, Mask
 from parsel.stats.summary import Summary
 
 WAITING, FINISHED, DROPPED = range(3)
@@ -47,10 +48,9 @@ class Round:
             self.cuts = np.append(self.edges[block_starts(self.counts, self.block)], self.size)
 
         self.status = np.zeros(len(self.counts), dtype=np.int8)
-        self.mean, self.m2 = np.zeros(len(self.counts)), np.zeros(len(self.counts))
-        self.extremes = np.zeros((len(self.counts), 2)) if request.extremes else None
-        self.outputs = np.full(self.size if request.raw or holds or raw else 0, np.nan)
-        self.loose: dict[int, Floats] = {}  # rows begun, with NaN for the outputs still to come
+        self.raw = request.raw or holds or raw
+        self.tallies: dict[str, Tally] = {}  # by response
+        self.tally(MAIN)
         self.free = [(0, self.size)]  # a heap
         self.lent: dict[int, int] = {}
         self.done = self.reused = 0
@@ -65,25 +65,39 @@ class Round:
         self.systems, self.starts = request.systems[owner], request.starts[owner] + skip
         self.counts = np.minimum(request.counts[owner] - skip, self.block)
 
-    def reuse(self, outputs: Floats) -> None:
-        """Begin with these outputs done. NaN stands for one that is still to be simulated."""
-        known = ~np.isnan(outputs)
-        have = np.add.reduceat(known, self.edges[:-1], dtype=np.int64)
-        if (whole := have == self.counts).any():
-            in_whole = outputs[np.repeat(whole, self.counts)]
-            summary = Summary.of_runs(in_whole, self.counts[whole], self.request.extremes)
-            self._finish(np.flatnonzero(whole), summary)
-        for row in np.flatnonzero(~whole & (have > 0)).tolist():
-            self.loose[row] = outputs[self.edges[row] : self.edges[row + 1]].copy()
-        gaps = np.flatnonzero(np.diff(known, prepend=True, append=True)).reshape(-1, 2)
-        self.free = [(low, high) for low, high in gaps.tolist()]
-        self.done = self.reused = int(known.sum())
-        if self.outputs.size:
-            self.outputs[:] = outputs
+    def tally(self, response: str) -> Tally:
+        if response not in self.tallies:
+            self.tallies[response] = Tally(self.counts, self.request.extremes, self.raw)
+        return self.tallies[response]
+
+    @property
+    def outputs(self) -> dict[str, Floats]:
+        return {response: tally.outputs for response, tally in self.tallies.items()}
+
+    def fill(self, known: dict[str, Floats]) -> Mask:
+        """Begin a raw round with these outputs done, where they are not NaN. Return where."""
+        for response, outputs in known.items():
+            self.tally(response).outputs[:] = outputs
+        done = ~np.isnan(self.tallies[MAIN].outputs)
+        self.done = int(done.sum())
+        return done
+
+    def reuse(self, known: dict[str, Floats]) -> None:
+        """Begin with outputs that an earlier round has made, and counted."""
+        self.free = [(low, high) for low, high in stretches(~self.fill(known)).tolist()]
+        self.reused = self.done
+
+    def to_do(self) -> Ints:
+        """Return the stretches that are not done."""
+        return np.array(sorted([*self.free, *self.lent.items()]), int).reshape(-1, 2)
 
     @property
     def complete(self) -> bool:
         return not (self.free or self.lent)
+
+    def is_waiting(self) -> bool:
+        """Whether some of its outputs are under way."""
+        return bool(self.lent)
 
     def cap(self, outputs: int) -> None:
         """Lend nothing beyond so many outputs."""
@@ -115,7 +129,7 @@ class Round:
         asked = self.request
         return Task(
             low, self.systems[rows], starts, counts, whole,
-            block=self.block, raw=bool(self.outputs.size), screen=asked.screen,
+            block=self.block, raw=self.raw, screen=asked.screen,
             extremes=asked.extremes, aligned=asked.aligned, **details,
         )  # fmt: skip
 
@@ -128,17 +142,22 @@ class Round:
         if self.skipped and self.complete:
             self.done = self.size - self.count_skipped()
         first = int(self.edges.searchsorted(low, side="right")) - 1
-        if reply.rows:
-            rows = slice(first, first + reply.rows)
-            self._finish(rows, reply.summary)
-            if reply.kept is not None:
-                self.status[rows] = DROPPED
-                self.status[first + reply.kept] = FINISHED
-        if self.outputs.size:
-            self.outputs[low:reached] = reply.outputs
-        row = first + reply.rows
-        if spare := reached - max(low, int(self.edges[row])):
-            self._add_loose(row, reached - spare - int(self.edges[row]), reply.outputs[-spare:])
+        rows, row = slice(first, first + reply.rows), first + reply.rows
+        self.status[rows] = FINISHED
+        if reply.kept is not None:
+            self.status[rows] = DROPPED
+            self.status[first + reply.kept] = FINISHED
+        spare = reached - max(low, int(self.edges[row]))
+        for response, part in reply.parts.items():
+            tally = self.tally(response)
+            if reply.rows:
+                tally.finish(rows, part.summary)
+            if self.raw:
+                tally.outputs[low:reached] = part.outputs
+            elif spare:
+                offset = reached - spare - int(self.edges[row])
+                if tally.add_loose(row, offset, part.outputs[-spare:]):
+                    self.status[row] = FINISHED
 
     def _note_failures(self, failures: list[Failure], position: int) -> None:
         """Keep each system's earliest failure, which does not depend on who ran what."""
@@ -174,45 +193,47 @@ class Round:
         if low < high:
             heapq.heappush(self.free, (low, high))
 
-    def _add_loose(self, row: int, offset: int, outputs: Floats) -> None:
-        if row not in self.loose:
-            self.loose[row] = np.full(self.counts[row], np.nan)
-        self.loose[row][offset : offset + len(outputs)] = outputs
-        if not np.isnan(self.loose[row]).any():
-            rows = slice(row, row + 1)
-            outputs = self.loose.pop(row)
-            self._finish(rows, Summary.of_runs(outputs, self.counts[rows], self.request.extremes))
+    def settle(self) -> None:
+        """Summarize the rows of a raw round whose outputs came in pieces."""
+        if not self.raw or self.status.all():
+            return
+        missing = np.logical_or.reduceat(np.isnan(self.tallies[MAIN].outputs), self.edges[:-1])
+        if (ready := (self.status == WAITING) & ~missing).any():
+            for tally in self.tallies.values():
+                tally.summarize(ready, tally.outputs[np.repeat(ready, self.counts)])
+            self.status[ready] = FINISHED
 
-    def _finish(self, rows: slice | Ints, summary: Summary) -> None:
-        self.status[rows], self.mean[rows], self.m2[rows] = FINISHED, summary.mean, summary.m2
-        if self.extremes is not None:
-            self.extremes[rows] = summary.extremes
-
-    def _by_system(self) -> tuple[np.ndarray, Summary]:
-        status, summary = self.status, Summary(self.counts, self.mean, self.m2, self.extremes)
+    def _by_system(self) -> tuple[np.ndarray, dict[str, Summary]]:
+        self.settle()
+        status = self.status
+        summaries = {response: tally.summary for response, tally in self.tallies.items()}
         if (parts := self.rows_per_system) is not None:
             status = np.minimum.reduceat(status, np.cumsum(parts) - parts)
-            summary = summary.merge_runs(parts)
+            summaries = {response: each.merge_runs(parts) for response, each in summaries.items()}
         if self.failures:
             status = np.where(np.isin(self.request.systems, list(self.failures)), WAITING, status)
-        return status, summary
+        return status, summaries
 
-    def summaries(self) -> tuple[Ints, Summary]:
-        """Return the systems whose outputs are all done, and their summaries."""
-        status, summary = self._by_system()
-        done = slice(None) if status.all() else status != WAITING
-        return self.request.systems[done], summary[done]
+    def finished(self, with_dropped: bool = False) -> Answer:
+        """Return what is known of the systems whose outputs are all done.
 
-    def outputs_of(self, systems: Ints) -> Floats:
+        Those that a local screen dropped are left out, unless asked for.
+        """
+        systems, (status, summaries) = self.request.systems, self._by_system()
+        wanted = status != WAITING if with_dropped else status == FINISHED
+        keep = slice(None) if wanted.all() else wanted
+        others = {response: summary[keep] for response, summary in summaries.items()}
+        outputs = self.outputs_of(systems[keep])[MAIN] if self.request.raw else None
+        return Answer(systems[keep], others.pop(MAIN), systems[status == DROPPED], outputs, others)
+
+    def outputs_of(self, systems: Ints) -> dict[str, Floats]:
         """Return the outputs of some of the round's systems, in the round's order."""
-        return self.outputs[np.repeat(np.isin(self.request.systems, systems), self.request.counts)]
+        if len(systems) == len(self.request.systems):
+            return self.outputs
+        wanted = np.repeat(np.isin(self.request.systems, systems), self.request.counts)
+        return {response: outputs[wanted] for response, outputs in self.outputs.items()}
 
-    def answer(self) -> Answer:
-        """Return what is known of the systems that are done, and that no local screen dropped."""
-        systems, (status, summary) = self.request.systems, self._by_system()
-        finished = status == FINISHED
-        keep = slice(None) if finished.all() else finished
-        outputs = None
-        if self.request.raw:
-            outputs = self.outputs if finished.all() else self.outputs_of(systems[keep])
-        return Answer(systems[keep], summary[keep], systems[status == DROPPED], outputs)
+
+def stretches(where: Mask) -> Ints:
+    """Return the start and the end of each run of True."""
+    return np.flatnonzero(np.diff(where, prepend=False, append=False)).reshape(-1, 2)

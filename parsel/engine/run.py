@@ -12,8 +12,8 @@ import numpy as np
 from parsel.engine.ledger import Ledger
 from parsel.engine.round import Round
 from parsel.engine.spool import Spool
-from parsel.engine.task import SAMPLE_DEPTH
-from parsel.procedures.shared.base import Answer, Decision, Procedure, Request
+from parsel.engine.task import MAIN, SAMPLE_DEPTH
+from parsel.procedures.shared.base import Answer, Decision, Forecast, Procedure, Request
 from parsel.stats import Floats, Ints
 from parsel.stats.summary import Summary
 
@@ -49,6 +49,7 @@ class Run:
     data: Summary | None = None  # of earlier runs
     rebuild: Callable[[Ints], Procedure] | None = None
     dropping: bool = False
+    negated: bool = False  # whether the procedure gets the outputs' negatives
 
     round: Round | None = field(init=False, default=None)
     history: list[dict[str, int]] = field(init=False, default_factory=list)
@@ -63,6 +64,7 @@ class Run:
 
     def __post_init__(self) -> None:
         self.k = self.procedure.k
+        self._forecast: tuple[int, Forecast | None] = -1, None
         self.ledger = Ledger(self._at_start())
         self.stride = math.ceil(self.k / SAMPLED_SYSTEMS)
         self.sample = np.full((math.ceil(self.k / self.stride), SAMPLE_DEPTH), np.nan)
@@ -85,44 +87,71 @@ class Run:
     def all_failed(self) -> bool:
         return len(self.ledger.failed) == self.k
 
+    def seconds_each(self, workers: int) -> float:
+        """Return the wall time that a replication is expected to add."""
+        return max(self.clock.simulate / max(self.replications, 1) / workers, 1e-10)
+
     def ask(self) -> Request | None:
         request = None if self.all_failed else self.procedure.ask()
         if request is None or self.members is None:
             return request
         return replace(request, systems=self.members[request.systems])
 
+    def forecast(self) -> Forecast | None:
+        """Return the procedure's estimate of what it needs, as of the last round."""
+        if self._forecast[0] != len(self.history):
+            found = self.procedure.forecast()
+            if found and self.members is not None:
+                found = replace(found, systems=self.members[found.systems])
+            self._forecast = len(self.history), found
+        return self._forecast[1]
+
     def begin_round(self, request: Request) -> Round:
+        known = {} if self.members is None else self.ledger.find(request)
         may_restart = self.dropping and not self.procedure.can_exclude()
         hold = may_restart and not self.vectorized and self.ledger.has_room(request)
-        self.round = Round(request, self.vectorized, hold, raw=self.spool is not None)
-        if self.members is not None and (known := self.ledger.find(request)) is not None:
+        self.round = Round(request, self.vectorized, hold, raw=bool(self.spool or known))
+        if known:
             self.round.reuse(known)
         return self.round
 
     def end_round(self) -> None:
         assert self.round
         started, ended, ledger = perf_counter(), self.round, self.ledger
-        systems, summary = ended.summaries()
+        finished = ended.finished(with_dropped=True)
+        answer = ended.finished() if finished.dropped.size else finished
         if self.spool:
+            systems, counts = finished.systems, finished.summary.n
             self.spool.append(
-                systems, ledger.total.n[systems], summary.n, ended.outputs_of(systems)
+                systems, ledger.total.n[systems], counts, ended.outputs_of(systems)[MAIN]
             )
         else:
             self.spooled = None
-        ledger.total[systems] += summary
+        ledger.add(finished)
+        if ended.raw and ended.early and not ended.request.phase:
+            self._sample_from(ended)
         if ended.holds:
             ledger.hold(ended.request, ended.outputs)
         failed = np.array(sorted(ended.failures), dtype=np.int64)
         ledger.failed |= {system: reason for system, (_, reason) in sorted(ended.failures.items())}
         self.sample[failed[failed % self.stride == 0] // self.stride] = np.nan
         if not failed.size:
-            self._tell(ended.answer())
+            self._tell(answer)
         elif not self.all_failed:
-            self._go_on_without(failed, ended.answer())
+            self._go_on_without(failed, answer)
         entry = {"replications": self.replications, "survivors": self.procedure.remaining()}
         self.history.append({"round": len(self.history) + 1, **entry})
         self.round = None
         self.clock.master_screen += perf_counter() - started
+
+    def _sample_from(self, ended: Round) -> None:
+        """Complete the sample, which lacks the outputs that were made ahead."""
+        outputs, sampled = ended.outputs[MAIN], ended.systems % self.stride == 0
+        for row in np.flatnonzero(sampled & (ended.starts < SAMPLE_DEPTH)).tolist():
+            start, low = ended.starts[row], ended.edges[row]
+            values = outputs[low : low + min(ended.counts[row], SAMPLE_DEPTH - start)]
+            own = self.sample[ended.systems[row] // self.stride]
+            own[start : start + len(values)] = -values if self.negated else values
 
     def _tell(self, answer: Answer) -> None:
         if self.members is not None:
@@ -138,6 +167,8 @@ class Run:
         members = np.setdiff1d(np.arange(self.k), list(self.ledger.failed))
         self.restrict_to(members)
         self.ledger.total[members] = self._at_start()[members]
+        for summary in self.ledger.others.values():
+            summary[members] = Summary.empty(len(members))
         self.ledger.settle()
         if self.spool:
             self.spool.start_again()
@@ -148,8 +179,10 @@ class Run:
 
     def decide(self) -> Decision:
         """Say what is known. This may use up an unfinished round, so save a checkpoint first."""
-        if self.round and self.procedure.takes_partial() and self.round.status.any():
-            self.end_round()
+        if self.round and self.procedure.takes_partial():
+            self.round.settle()
+            if self.round.status.any():
+                self.end_round()
         found = self.procedure.decide()
         if self.members is not None:
             selected = None if found.selected is None else int(self.members[found.selected])

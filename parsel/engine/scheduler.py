@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from time import perf_counter
 
-import numpy as np
-
 SHORTEST, LONG, LONGEST = 0.001, 0.2, 0.6  # seconds a task
 TASK_RATE = 200  # a second; past it, tasks grow from LONG towards LONGEST to spare the master
+MOST_TASKS = 2000  # a second; past it, they grow further
+QUICKEST_AHEAD, SHORTEST_AHEAD = 2e-4, 0.005  # seconds an output, and a task, to look ahead
 SHARE = 0.75  # of the time that the round has left
 DELAYS = 5  # what is left of a round is not split again if it is shorter than so many round trips
 # MPICH holds 64 unread messages from one sender. Past that, tasks for idle workers would wait.
@@ -28,8 +28,10 @@ class Scheduler:
         self.queued = [0] * workers
         self._idle = list(reversed(range(workers)))
         self._single: dict[int, None] = {}  # workers with one task, longest first
-        self._due = np.zeros(workers)  # when each should finish what it has
-        self._longest = min(max(workers / TASK_RATE, LONG), LONGEST)
+        self._due: dict[int, float] = {}  # when each busy worker should finish what it has
+        self._all_due = 0.0  # their sum
+        self.pause = 0.0  # seconds that the master took between the last two rounds
+        self._longest = max(min(workers / TASK_RATE, LONGEST), LONG, workers / MOST_TASKS)
         self._sent: dict[int, float] = {}  # when, to the workers that were idle
         self._seconds = self._outputs = self._delay = 0.0
 
@@ -41,7 +43,7 @@ class Scheduler:
         if not self._outputs:
             return (self._take(), 1, LONG) if self._idle else None
         now, cost = perf_counter(), max(self._seconds / self._outputs, 1e-9)
-        left = (unlent * cost + float(np.maximum(self._due - now, 0).sum())) / self.workers
+        left = (unlent * cost + max(self._all_due - len(self._due) * now, 0)) / self.workers
         plentiful = unlent > self.workers * max(8, 2 * self._longest / cost)
         if not (self._idle or (plentiful and self.workers > 1)):
             return None
@@ -50,8 +52,29 @@ class Scheduler:
         seconds = min(max(share, SHORTEST), self._longest)
         size = min(math.ceil(seconds / cost), unlent, MOST_OUTPUTS)
         worker = self._take()
-        self._due[worker] = max(self._due[worker], now) + size * cost
+        self._expect(worker, max(self._due.get(worker, 0), now) + size * cost)
         return worker, size, min(max(seconds, least), self._longest) / SHARE
+
+    def size_ahead(self) -> int:
+        """Return the outputs of a task that looks ahead; 0 if no worker is idle, or none should.
+
+        Such a task is short, so as not to delay the next round, but outlasts the master's pause.
+        """
+        if not (self._idle and self._outputs and self.workers > 1):
+            return 0
+        cost = self._seconds / self._outputs
+        seconds = max(SHORTEST_AHEAD, 2 * self.workers / MOST_TASKS, 2 * self.pause)
+        return max(int(min(seconds, 2 * self._longest) / cost), 1) if cost > QUICKEST_AHEAD else 0
+
+    def assign_ahead(self, size: int) -> tuple[int, float]:
+        """Return an idle worker, and the seconds to allow it."""
+        worker, seconds = self._take(), size * self._seconds / self._outputs
+        self._expect(worker, perf_counter() + seconds)
+        return worker, 2 * seconds
+
+    def _expect(self, worker: int, due: float) -> None:
+        self._all_due += due - self._due.get(worker, 0.0)
+        self._due[worker] = due
 
     def _take(self) -> int:
         """Return an idle worker, or else one with no second task."""
@@ -68,11 +91,11 @@ class Scheduler:
         self.queued[worker] -= 1
         if self.queued[worker]:
             self._single[worker] = None
-            self._due[worker] = perf_counter() + self._longest
+            self._expect(worker, perf_counter() + self._longest)
         else:
             del self._single[worker]
             self._idle.append(worker)
-            self._due[worker] = 0
+            self._all_due -= self._due.pop(worker, 0.0)
         memory = 1 - 1 / (2 * self.workers)
         if sent := self._sent.pop(worker, None):
             self._delay += (1 - memory) * (perf_counter() - sent - seconds - self._delay)

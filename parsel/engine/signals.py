@@ -104,18 +104,19 @@ class _Signals:
             if main:
                 self._in_model = False
 
+    def ring(self, reason: str) -> None:
+        """From another thread, interrupt the model as a signal would."""
+        if self._replaced:
+            self._ringing = reason
+            signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
+
     @contextlib.contextmanager
     def alarm(self, seconds: float, reason: str) -> Iterator[None]:
         """Interrupt a model that is still running in this process after so long."""
         if not _in_main_thread() or seconds > threading.TIMEOUT_MAX:
             yield
             return
-
-        def ring(thread: int) -> None:
-            self._ringing = reason
-            signal.pthread_kill(thread, signal.SIGINT)
-
-        timer = threading.Timer(seconds, ring, [threading.get_ident()])
+        timer = threading.Timer(seconds, self.ring, [reason])
         timer.start()
         try:
             yield

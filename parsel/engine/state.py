@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Callable
 from dataclasses import asdict, fields, replace
 from typing import Any
 
@@ -11,13 +12,16 @@ import numpy as np
 from parsel.engine.ledger import Held, Ledger
 from parsel.engine.round import Round
 from parsel.engine.run import Clock, Run
+from parsel.engine.tally import Tally
+from parsel.engine.task import MAIN
 from parsel.procedures.shared.base import Arrays, Procedure, Request, Stage
 from parsel.stats.bounds import Side
 from parsel.stats.summary import Summary
 
 HISTORY = "round", "replications", "survivors"
 REQUEST = "systems", "starts", "counts", "phase", "raw", "extremes", "aligned"
-ROUND = "status", "mean", "m2", "extremes", "outputs", "holds", "reused"
+ROUND = "status", "holds", "reused"
+TALLY = "mean", "m2", "extremes", "outputs"
 
 
 def flatten(run: Run) -> Arrays:
@@ -84,45 +88,74 @@ def _ledger(ledger: Ledger) -> dict[str, Any]:
     return {
         "total": vars(ledger.total),
         "failed": json.dumps(list(ledger.failed.items())),
-        "past": {
-            str(phase): {"keys": held.keys, "values": held.values}
-            for phase, held in ledger.past.items()
-        },
+        "others": _numbered(ledger.others, vars),
+        "past": _numbered(ledger.past, _held),
+        "ahead": _numbered(ledger.ahead, _held),
     }
 
 
 def _resumed_ledger(stored: dict[str, Any]) -> Ledger:
-    past = {int(phase): Held(**held) for phase, held in stored.get("past", {}).items()}
-    ledger = Ledger(Summary(**stored["total"]), dict(json.loads(stored["failed"])), past)
+    ledger = Ledger(
+        Summary(**stored["total"]),
+        dict(json.loads(stored["failed"])),
+        _named(stored["others"], lambda summary: Summary(**summary)),
+        _named(stored["past"], _resumed_held),
+        _named(stored["ahead"], _resumed_held),
+    )
     ledger.settle()
     return ledger
 
 
+def _held(held: Held) -> dict[str, Any]:
+    return {"keys": held.keys, "values": _numbered(held.values, np.asarray)}
+
+
+def _resumed_held(stored: dict[str, Any]) -> Held:
+    return Held(stored["keys"], _named(stored["values"], np.asarray))
+
+
 def _round(current: Round) -> dict[str, Any]:
-    asked = current.request
     return {
-        "request": {name: getattr(asked, name) for name in REQUEST},
+        "request": {name: getattr(current.request, name) for name in REQUEST},
         **{name: getattr(current, name) for name in ROUND},
-        "loose": {str(row): outputs for row, outputs in current.loose.items()},
+        "tallies": _numbered(current.tallies, _tally),
         "failures": json.dumps([[system, *why] for system, why in current.failures.items()]),
         "skipped": np.array(list(current.skipped.items()), int).reshape(-1, 2),
-        "to_do": np.array(sorted([*current.free, *current.lent.items()]), int).reshape(-1, 2),
+        "to_do": current.to_do(),
     }
+
+
+def _tally(tally: Tally) -> dict[str, Any]:
+    loose = {str(row): outputs for row, outputs in tally.loose.items()}
+    return {name: getattr(tally, name) for name in TALLY} | {"loose": loose}
 
 
 def _resumed_round(run: Run, stored: dict[str, Any]) -> Round:
     asked = Request(**stored["request"])
     if again := run.procedure.ask():
         asked = replace(asked, screen=again.screen, title=again.title)
-    current = Round(asked, run.vectorized)
+    tallies = _named(stored["tallies"], dict)
+    current = Round(asked, run.vectorized, raw=tallies[MAIN]["outputs"].size > 0)
     vars(current).update({name: stored[name] for name in ROUND if name in stored})
-    current.loose = {int(row): outputs for row, outputs in stored.get("loose", {}).items()}
+    for response, tally in tallies.items():
+        loose = {int(row): outputs for row, outputs in tally.get("loose", {}).items()}
+        vars(current.tally(response)).update(tally, loose=loose)
     for system, replication, reason in json.loads(stored["failures"]):
         current.failures[system] = replication, reason
     current.skipped = dict(stored["skipped"].tolist())
     current.set_free(stored["to_do"].tolist())
     current.done = current.size - current.unlent() - current.count_skipped()
     return current
+
+
+def _numbered(mapping: dict[Any, Any], store: Callable[[Any], Any]) -> dict[str, Any]:
+    """Store a mapping whose keys, such as users' names, may not serve as names of arrays."""
+    values = {str(i): store(value) for i, value in enumerate(mapping.values())}
+    return {"names": json.dumps(list(mapping)), **values}
+
+
+def _named(stored: dict[str, Any], load: Callable[[Any], Any]) -> dict[Any, Any]:
+    return {name: load(stored[str(i)]) for i, name in enumerate(json.loads(stored["names"]))}
 
 
 def _dotted(parts: dict[str, Any], prefix: str = "") -> Arrays:

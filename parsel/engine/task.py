@@ -17,6 +17,7 @@ from parsel.stats.screens import LocalScreen
 from parsel.stats.summary import Summary
 
 SAMPLE_DEPTH = 128
+MAIN = ""  # stands for the name of the response that the procedure compares
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,10 @@ class Task:
     stride: int = 0
     extremes: bool = False
     aligned: bool = False
+
+    @property
+    def size(self) -> int:
+        return int(self.counts.sum())
 
 
 class Call(NamedTuple):
@@ -74,20 +79,30 @@ class Failure:
 
 
 @dataclass
+class Part:
+    """One response's share of a reply.
+
+    `summary` covers the whole rows. `outputs` holds the last outputs done: all of a raw task's,
+    else those that make no whole row.
+    """
+
+    summary: Summary
+    outputs: Floats
+
+
+@dataclass
 class Reply:
     """The first `done` outputs of a task: `rows` whole rows, then the start of another.
 
-    `summary` covers the whole rows, and `kept` lists those that survived a local screen. `outputs`
-    holds the last outputs done: all of a raw task's, else those that make no whole row. A `failure`
-    ends the run; those in `dropped` only put their systems out.
+    `kept` lists the rows that survived a local screen. A `failure` ends the run; those in `dropped`
+    only put their systems out.
     """
 
     position: int
     done: int = 0
     rows: int = 0
-    summary: Summary = field(default_factory=lambda: Summary.empty(0))
+    parts: dict[str, Part] = field(default_factory=dict)
     kept: Ints | None = None
-    outputs: Floats = field(default_factory=lambda: np.empty(0))
     sample: list[tuple[int, int, Floats]] = field(default_factory=list)
     simulate_seconds: float = 0.0
     screen_seconds: float = 0.0
@@ -95,6 +110,10 @@ class Reply:
     signal: str | None = None
     failure: Failure | None = None
     dropped: list[Failure] = field(default_factory=list)
+
+    @property
+    def outputs(self) -> Floats:
+        return self.parts[MAIN].outputs if self.parts else np.empty(0)
 
 
 def block_starts(counts: Ints, block: int) -> Ints:

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from parsel.engine.signals import Interrupted, signals
-from parsel.engine.task import SAMPLE_DEPTH, Call, Failure, Reply, Task, block_starts
+from parsel.engine.task import MAIN, SAMPLE_DEPTH, Call, Failure, Part, Reply, Task, block_starts
 from parsel.models import contract
 from parsel.models.contract import BadOutput, Died, NotFinite, OutOfBounds
 from parsel.models.hidden_state import HiddenState
@@ -67,7 +67,7 @@ class Simulator:
             self._hidden = None
         if task.screen and reply.rows > 1 and not reply.dropped:
             started = perf_counter()
-            reply.kept = task.screen.survivors(reply.summary)
+            reply.kept = task.screen.survivors(reply.parts[MAIN].summary)
             reply.screen_seconds = perf_counter() - started
         reply.signal = signals.received
         return reply
@@ -77,8 +77,8 @@ class Simulator:
             self._simulate_blocks(task, reply)
         else:
             self._simulate_one_by_one(task, reply)
-        if self.minimize:
-            reply.summary, reply.outputs = -reply.summary, -reply.outputs
+        if self.minimize and (main := reply.parts.get(MAIN)):
+            reply.parts[MAIN] = Part(-main.summary, -main.outputs)
 
     def _seeds_itself(self, task: Task, hidden: HiddenState) -> bool:
         """Whether the model seeds the generators that it uses, so that a rerun changes nothing."""
@@ -114,18 +114,18 @@ class Simulator:
         ends = np.cumsum(task.counts)
         reply.rows = int(np.searchsorted(ends, reply.done, side="right")) if task.whole else 0
         in_rows = ends[reply.rows - 1] if reply.rows else 0
+        summary = Summary.empty(0)
         if reply.rows:
-            reply.summary = Summary.of_runs(
-                outputs[:in_rows], task.counts[: reply.rows], task.extremes
-            )
-        reply.outputs = outputs if task.raw else outputs[in_rows:]
+            summary = Summary.of_runs(outputs[:in_rows], task.counts[: reply.rows], task.extremes)
+        if reply.done:
+            reply.parts[MAIN] = Part(summary, outputs if task.raw else outputs[in_rows:])
         reply.sample = _sample(task, slice(None), outputs)
         if (
             reply.rows
             and in_rows == reply.done
             and not (reply.failure or reply.dropped or signals.received)
         ):
-            reply.unseeded = bool(reply.summary.m2[-1] > 0) and not streams.used()
+            reply.unseeded = bool(summary.m2[-1] > 0) and not streams.used()
 
     def _replicate(self, task: Task, streams: Streams, values: list[float]) -> None:
         """The hot loop."""
@@ -184,9 +184,8 @@ class Simulator:
             reply.rows, reply.done = high, reply.done + outputs.size
             if perf_counter() > deadline:
                 break
-        reply.summary = Summary.concatenate(summaries)
-        if raw:
-            reply.outputs = np.concatenate(raw)
+        if summaries:
+            reply.parts[MAIN] = Part(Summary.concatenate(summaries), np.concatenate([[], *raw]))
 
     def _block(self, task: Task, rows: slice, reply: Reply) -> Floats | None:
         """Return one row of outputs a system, or None if the model failed or was interrupted."""

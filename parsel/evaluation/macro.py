@@ -70,6 +70,7 @@ class Macroreplicator:
         batch, started, simulator = Batch(), perf_counter(), self.supervisor.simulator
         for number in numbers:
             run = Run(self.build(), seed_of(seed, number), simulator.vectorized, simulator.batch)
+            run.negated = simulator.minimize
             loop = Driver(run, Serial(self.supervisor), self.budget)
             loop.drive()
             if loop.stop not in (None, BUDGET, TOO_LARGE):

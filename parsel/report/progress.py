@@ -15,16 +15,43 @@ BAR_AFTER, BAR_EVERY = 1.0, 0.1
 LINE_AFTER, LINE_EVERY = 5.0, 30.0
 
 
-def status_of(name: str, run: Run) -> tuple[str, float, str]:
-    survivors = run.history[-1]["survivors"] if run.history else run.k
-    counts = (
-        f"{wording.count(survivors, 'survivor')}, {wording.count(run.replications, 'replication')}"
-    )
-    return (
-        f"{name} round {len(run.history) + bool(run.round)}",
-        run.round.done / run.round.size if run.round else 1.0,
-        f"{counts}, {wording.duration(run.clock.wall)}",
-    )
+class Status:
+    """A run's heading, its share done, which never falls, and its details."""
+
+    def __init__(self, name: str, run: Run) -> None:
+        self._name, self._run, self._share = name, run, 0.0
+        self._epsilon: tuple[int, float | None] = -1, None
+
+    def __call__(self) -> tuple[str, float, str]:
+        run, rounds = self._run, len(self._run.history)
+        survivors = run.history[-1]["survivors"] if run.history else run.k
+        details = [wording.count(survivors, "survivor")]
+        if self._epsilon[0] != rounds:
+            self._epsilon = rounds, run.procedure.epsilon()
+        if (epsilon := self._epsilon[1]) is not None and math.isfinite(epsilon):
+            details.append(f"epsilon {epsilon:.3g}")
+        details += [
+            wording.count(run.replications, "replication"),
+            wording.duration(run.clock.wall),
+        ]
+        left, is_whole = self._left()
+        if left and run.replications:
+            seconds = wording.duration(left * run.clock.wall / run.replications)
+            bound = "about" if is_whole else "at least"
+            details.append(f"{bound} {wording.roughly(left)} to go ({seconds})")
+        # With no forecast, later rounds may be most of the work.
+        share = run.replications / max(run.replications + left, 1)
+        self._share = max(self._share, share if is_whole else share / 3)
+        heading = f"{self._name} round {rounds + 1 if run.round else rounds}"
+        return heading, self._share, ", ".join(details)
+
+    def _left(self) -> tuple[float, bool]:
+        """Return the replications still to make, and whether that is for the whole run."""
+        run, current = self._run, self._run.round
+        size, done = (current.size, current.done) if current else (0, 0)
+        if (forecast := run.forecast()) and not forecast.guess:
+            return (max(forecast.left, size) - done) * run.batch, True
+        return (size - done) * run.batch, run.procedure.is_last_round()
 
 
 class Progress:

@@ -10,6 +10,7 @@ from parsel.result import Record, Result
 from parsel.result.labels import LABEL_KEYS, plain
 
 MOST_FAILED = 5
+FEW = 50  # systems
 
 
 def printable(text: str, most: int = 100) -> str:
@@ -51,6 +52,11 @@ def duration(seconds: float) -> str:
 
 def count(n: int, noun: str) -> str:
     return f"1 {noun}" if n == 1 else f"{n:,} {noun}s"
+
+
+def roughly(n: float) -> str:
+    """Return a count to two digits."""
+    return f"{float(f'{n:.2g}'):,.0f}" if n < 1e12 else f"{n:.0e}"
 
 
 def some(names: list[str], most: int) -> str:
@@ -101,6 +107,11 @@ def guarantee(result: Result) -> str:
 def remarks(result: Result) -> list[str]:
     """Return the notes, and a line for each of the first few systems that failed."""
     lines = list(result.notes)
+    settings = result.settings
+    if result.procedure == "race" and settings.get("crn") is False and 1 < settings["k"] <= FEW:
+        lines.append(
+            "With so few systems, common random numbers (--crn) often save most of the work."
+        )
     for record in result.failed[:MOST_FAILED]:
         lines.append(f"Dropped system {name(record)}: {printable(record.reason or '', 300)}")
     if len(result.failed) > MOST_FAILED:

@@ -19,7 +19,13 @@ __all__ = ["Guarantee", "Record", "Result", "Timing"]
 
 VERSION = "0.2.0"
 FORMAT = 1
-LATER_KEYS = "notes", "failed", "versions", "records"  # that a stored result may lack
+LATER_KEYS = (
+    "notes",
+    "failed",
+    "versions",
+    "records",
+    "correlation",
+)  # that a stored result may lack
 RECORD_LISTS = "survivors", "failed", "records"
 
 
@@ -77,6 +83,7 @@ class Result:
         failed: Records of the systems that were dropped, each with its `reason`.
         versions: Of parsel, NumPy and Python.
         records: A record of all the outputs of every system, in the order given.
+        correlation: What common random numbers achieved between the leading systems.
 
     >>> import parsel
     >>> result = parsel.select(lambda x, rng: rng.normal(x), [0, 9, 4], delta=1, seed=1)
@@ -99,6 +106,7 @@ class Result:
     failed: Sequence[Record] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=dict)
     records: Sequence[Record] = field(default_factory=list)
+    correlation: float | None = None
 
     format: ClassVar[int] = FORMAT
     _views: ClassVar[Any]  # parsel.report.views, which depends on this module and fills this in

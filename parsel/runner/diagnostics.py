@@ -16,6 +16,7 @@ from parsel.stats import Floats, Ints, shape
 
 BATCH = "--batch-means 20 (batch_means=20) or more, to average that many runs into each output"
 AVERAGES = "outputs that are averages of several runs, as --batch-means makes with a model"
+HELPFUL = 0.2  # correlation
 FEW = 100  # replications
 
 
@@ -99,6 +100,18 @@ def about_few_outputs(counts: Ints, kept: Ints, options: dict[str, Any]) -> list
     return [
         f"A system was ruled out on {ruled_out.min()} replications. If rare events matter, see "
         "--rare and --bounds."
+    ]
+
+
+def about_pairing(correlation: float | None) -> list[str]:
+    if correlation is None:
+        return []
+    found = f"Common random numbers gave a correlation of {correlation:.2f} between systems"
+    if correlation >= HELPFUL:
+        return [f"{found}."]
+    return [
+        f"{found}, so pairing did not help. Draw the same numbers for the same purpose in every "
+        "system, such as from one rng.spawn stream for each source of randomness."
     ]
 
 

@@ -38,6 +38,7 @@ class Findings:
     warnings: list[str]
     complete: bool = True
     notes: list[str] = field(default_factory=list)
+    correlation: float | None = None
 
 
 def as_timing(clock: Clock, workers: int, transport: str) -> Timing:
@@ -86,6 +87,7 @@ def as_result(name: str, findings: Findings, inputs: Inputs) -> Result:
         failed=[everyone[i] for i in sorted(ledger.failed)],
         versions=versions(),
         records=everyone,
+        correlation=findings.correlation,
     )
 
 

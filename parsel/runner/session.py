@@ -27,11 +27,12 @@ from parsel.options import READ
 from parsel.procedures import Plan
 from parsel.procedures.shared.base import Procedure
 from parsel.report import outputs
-from parsel.report.progress import Progress, status_of
+from parsel.report.progress import Progress, Status
 from parsel.result import Result
-from parsel.runner import agreement, diagnostics, model_errors, setup
+from parsel.runner import agreement, diagnostics, model_errors, reach, setup
 from parsel.runner.findings import Findings, as_result, as_timing, warn
 from parsel.runner.inputs import Inputs
+from parsel.stats import shape
 
 
 @dataclass
@@ -43,6 +44,7 @@ class Session:
     options: dict[str, Any]
     run: Run | None = field(init=False, default=None)
     _warned: list[str] = field(init=False, default_factory=list)
+    _said_reach: bool = field(init=False, default=False)
     _next_look: int = field(init=False, default=1)  # at the outputs' shape, in rounds
 
     def execute(self, begin: Callable[[], Run] | None = None) -> Result:
@@ -62,7 +64,14 @@ class Session:
 
     def new_run(self, procedure: Procedure, **details: Any) -> Run:
         seed = self.options.get("seed", secrets.randbits(32))
-        return Run(procedure, seed, self.simulator.vectorized, self.simulator.batch, **details)
+        return Run(
+            procedure,
+            seed,
+            self.simulator.vectorized,
+            self.simulator.batch,
+            negated=self.simulator.minimize,
+            **details,
+        )
 
     def _begin(self) -> Run:
         k, data, phase = len(self.inputs.systems), self.inputs.data, 0
@@ -83,10 +92,11 @@ class Session:
 
     def _lead(self, run: Run, transport: Transport) -> Findings:
         options, self.run = self.options, run
-        progress = Progress(lambda: status_of(self.plan.name, run), options.get("quiet", False))
+        progress = Progress(Status(self.plan.name, run), options.get("quiet", False))
         setup.check_limits(self.plan.name, run, options)
         in_force = setup.settings(self.plan, self.inputs, run.procedure, options)
         loop = Driver(run, transport, options.get("budget", math.inf), announce=progress.announce)
+        loop.look_ahead = setup.looks_ahead(options, run)
         checkpoint = self._checkpoint(run, progress.say) if "checkpoint" in options else None
         with contextlib.ExitStack() as files:
             if "save_outputs" in options:
@@ -105,7 +115,7 @@ class Session:
             yield
             return
         with Spool.open(self.options.get("checkpoint"), path, run.spooled) as run.spool:
-            if run.round and not run.round.outputs.size:
+            if run.round and not run.round.raw:
                 run.begin_round(run.round.request)
             try:
                 yield
@@ -125,12 +135,12 @@ class Session:
             progress.update()
             if checkpoint:
                 checkpoint.save_if_due(run, stopping=bool(loop.stop))
-            self._warn_early(run)
+            self._look_early(loop, progress)
 
-        # A replication that is still running a second after the time limit is interrupted.
-        loop.transport.start(min(setup.time_limits(self.options).values()) + 1)
+        loop.transport.start()
         loop.on_tick, loop.time_limits = on_tick, setup.time_limits(self.options)
         try:
+            # A replication that is still running a second after the time limit is interrupted.
             with progress, signals.alarm(min(loop.time_limits.values()) + 1, driver.MAX_TIME):
                 loop.drive()
         except WorkerDied as death:
@@ -144,14 +154,18 @@ class Session:
     def _shape(self, run: Run) -> diagnostics.Shape:
         return diagnostics.Shape.of(run.sample, self.options, run.procedure.adapts())
 
-    def _warn_early(self, run: Run) -> None:
-        """Look at the outputs' shape after rounds 1, 2, 4, 8 and so on, if the run goes on."""
+    def _look_early(self, loop: Driver, progress: Progress) -> None:
+        """After rounds 1, 2, 3, 5, 8 and so on, say what the user would rather know now."""
+        run = loop.run
         if len(run.history) < self._next_look or not run.round:
             return
-        self._next_look = 2 * len(run.history)
+        self._next_look = math.ceil(1.5 * len(run.history))
         if not self._warned:
             self._warned = self._shape(run).warnings()
             warn(self._warned, EarlyWarning)
+        if not self._said_reach and (text := reach.if_out_of_reach(loop, self.options)):
+            self._said_reach = True
+            progress.say(text)
 
     def _checkpoint(self, run: Run, say: Callable[[str], None]) -> Checkpoint:
         inputs, options = self.inputs, self.options
@@ -178,9 +192,14 @@ class Session:
             notes.append(diagnostics.about_stop(loop, self.options))
         seen = self._shape(run)
         kept = np.concatenate([np.array([*failed], dtype=np.int64), decision.survivors])
+        remarks = diagnostics.about_few_outputs(run.ledger.total.n, kept, self.options)
+        correlation = None
+        if self.options.get("crn"):
+            correlation = decision.correlation or shape.average_correlation(run.sample)
+            remarks += diagnostics.about_pairing(correlation)
         return Findings(
             decision=replace(decision, guarantee=seen.qualified(decision.guarantee)),
-            ledger=Ledger(run.ledger.total, failed),
+            ledger=Ledger(run.ledger.total, failed, run.ledger.others),
             seed=run.seed,
             replications=run.replications,
             settings=in_force,
@@ -188,5 +207,6 @@ class Session:
             timing=as_timing(run.clock, loop.transport.workers, loop.transport.name),
             warnings=notes + diagnostics.about_outputs(decision, seen, run.unseeded),
             complete=complete,
-            notes=diagnostics.about_few_outputs(run.ledger.total.n, kept, self.options),
+            notes=remarks,
+            correlation=correlation,
         )

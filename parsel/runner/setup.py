@@ -78,3 +78,16 @@ def check_limits(
                 f"The first round alone takes {first:,} replications, more than the `budget` of "
                 f"{options['budget']:,}. Raise it, or lower `n0`."
             )
+
+
+def looks_ahead(options: dict[str, Any], run: Run) -> bool:
+    """Whether idle workers may make outputs early. Any that go unused could pass a budget."""
+    obstacles = {
+        "a `budget`": "budget" in options,
+        "`on_failure` drop": run.dropping,
+        "a vectorized model": run.vectorized,
+    }
+    found = [name for name, present in obstacles.items() if present]
+    if found and options.get("look_ahead"):
+        raise InputError(f"`look_ahead` cannot go with {found[0]}. Leave it out.")
+    return options.get("look_ahead", not found)

@@ -59,7 +59,7 @@ def run(plan: Plan, inputs: Inputs, means: Any, count: int, options: dict[str, A
         first = Run(build(), seed, simulator.vectorized, simulator.batch)
         setup.check_limits(plan.name, first, options, limits=("budget",))
         loop = MacroDriver(transport, seed, count, min(setup.time_limits(options).values()))
-        transport.start(loop.max_time + 1)
+        transport.start()
 
         def status() -> tuple[str, float, str]:
             done = len(loop.trials)

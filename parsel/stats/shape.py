@@ -69,8 +69,19 @@ def is_autocorrelated(sample: Floats, paired: bool) -> bool:
     return average > max(AUTOCORRELATION_THAT_MATTERS, BEYOND_CHANCE * error)
 
 
+def average_correlation(sample: Floats) -> float | None:
+    """Return the average correlation between systems, over the replications that most have."""
+    found = _correlation(sample)
+    return found and round(found[0], 12)
+
+
 def clear_correlation(sample: Floats) -> float | None:
-    """Return the average correlation between systems, if it is sizeable and beyond chance."""
+    """Return that correlation if it is sizeable and beyond chance."""
+    average, chance = _correlation(sample) or (0.0, 1.0)
+    return average if average > 0.2 and chance < 1e-3 else None
+
+
+def _correlation(sample: Floats) -> tuple[float, float] | None:
     present = np.isfinite(sample)
     usual = 2 * present.sum(axis=0) > present.any(axis=1).sum()
     rows = sample[present[:, usual].all(axis=1)][:, usual]
@@ -82,5 +93,4 @@ def clear_correlation(sample: Floats) -> float | None:
     average = float(((rows.sum(axis=0) ** 2).sum() - m) / (m * (m - 1)))
     # The F test of a two-way analysis of variance, for an effect of the replication.
     f = (1 + (m - 1) * average) / max(1 - average, 1e-12)
-    chance = scipy.special.fdtrc(n - 1, (n - 1) * (m - 1), f)
-    return average if average > 0.2 and chance < 1e-3 else None
+    return average, float(scipy.special.fdtrc(n - 1, (n - 1) * (m - 1), f))

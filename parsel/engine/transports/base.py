@@ -37,8 +37,8 @@ class Transport(Protocol):
     name: str
     workers: int
 
-    def start(self, seconds: float) -> None:
-        """Wait until the workers are ready. The run will end within so many seconds."""
+    def start(self) -> None:
+        """Wait until the workers are ready."""
 
     def send(self, worker: int, task: Any) -> None: ...
 

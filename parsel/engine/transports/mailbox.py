@@ -13,7 +13,7 @@ from typing import Any
 SHORTEST_NAP, LONGEST_NAP = 1e-4, 0.03
 MOVING_NAP = 0.002  # a large message moves only while both ends keep calling MPI
 PIECE = 1 << 30  # bytes; before MPI 4, a count must be below 2^31
-LAST, MORE = range(2)
+LAST, MORE, URGENT = range(3)
 
 
 def _nap(waited: float, longest: float) -> None:
@@ -37,13 +37,17 @@ class Mailbox:
         self._arriving: dict[int, deque[tuple[Any, bytearray, int]]] = {}
         self._pieces: dict[int, list[bytearray]] = {}
 
-    def post(self, ranks: Iterable[int], message: Any) -> None:
+    def post(self, ranks: Iterable[int], message: Any, last: int = LAST) -> None:
         self._all_sent()
         data = memoryview(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
         for rank in ranks:
             for low in range(0, len(data), PIECE):
-                tag = MORE if low + PIECE < len(data) else LAST
+                tag = MORE if low + PIECE < len(data) else last
                 self._sends.append(self._comm.Isend(data[low : low + PIECE], rank, tag))
+
+    def has_urgent(self) -> bool:
+        """Whether an urgent message is waiting. Another thread may ask this."""
+        return any(self._comm.Iprobe(0, URGENT) for _ in range(2))
 
     def flush(self, timeout: float = math.inf) -> None:
         _wait(self._all_sent, timeout, MOVING_NAP)

@@ -12,6 +12,7 @@ import functools
 import math
 import subprocess
 import sys
+import threading
 import time
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
@@ -21,13 +22,14 @@ from parsel.engine import launcher
 from parsel.engine.signals import signals
 from parsel.engine.transports import exits, matching
 from parsel.engine.transports.base import Work, WorkerDied, working
-from parsel.engine.transports.mailbox import Mailbox
+from parsel.engine.transports.mailbox import URGENT, Mailbox
 from parsel.errors import InputError, ParselError
 
 T = TypeVar("T")
-HELLO, LIMIT, TASK, REPLY, END, BYE = range(6)
+HELLO, STOP, TASK, REPLY, END, BYE = range(6)
 NO_MESSAGE: Any = 0, None, None
 GRACE = 1.0
+LISTEN_EVERY = 0.2  # seconds, for a STOP during a replication
 PATIENCE = 5.0  # seconds before rank 0 says what it is waiting for
 WAITING = (
     "parsel: rank 0 is waiting for {} to call parsel. Every rank must make the same call; to run "
@@ -99,7 +101,7 @@ def _everyone() -> Any:
     if not mpi.Is_initialized():
         matching.check_before_start(started_by, name, pmix)
         with _saying_if_slow(started_by.rank == 0):
-            mpi.Init_thread(mpi.THREAD_FUNNELED)
+            mpi.Init_thread(mpi.THREAD_MULTIPLE)
     matching.check_size(started_by, name, pmix, mpi.COMM_WORLD.size)
     return mpi.COMM_WORLD
 
@@ -164,6 +166,7 @@ class World:
         self.hellos: list[Any] = []  # on rank 0, by rank
         self._owed: defaultdict[int, deque[Any]] = defaultdict(deque)  # tasks, by rank
         self._gone: set[int] = set()
+        self._slowest = 0.0  # task
 
     def run(self, work: Work | None, master: Callable[[World], T], hello: Any = None) -> T:
         """Call `master` on rank 0 while the others do `work`, and give all ranks its outcome.
@@ -216,6 +219,7 @@ class World:
         with contextlib.ExitStack() as serving:
             if work:
                 serving.enter_context(working(work))
+                serving.enter_context(self._listening(tasks))
             self._post(0, HELLO, hello)
             while not self._gone:
                 self._mail.flush()
@@ -224,8 +228,8 @@ class World:
                 _, kind, payload = message or NO_MESSAGE
                 if kind == TASK:
                     tasks.append(payload)
-                elif kind == LIMIT:
-                    serving.enter_context(signals.alarm(payload, "max_time"))
+                elif kind == STOP:
+                    signals.received = signals.received or "the master"
                 elif kind == END:
                     for _ in tasks:
                         self._post(0, REPLY, None)
@@ -233,12 +237,34 @@ class World:
                         raise payload
                     return payload
                 elif work and tasks:
-                    self._post(0, REPLY, work(tasks.popleft()))
+                    reply = work(tasks[0])
+                    tasks.popleft()
+                    self._post(0, REPLY, reply)
         raise ParselError("Rank 0 has exited. Every rank must call parsel.")
 
-    def start(self, seconds: float) -> None:
-        if seconds < math.inf:
-            self._mail.post(self._present(), (LIMIT, seconds))
+    @contextlib.contextmanager
+    def _listening(self, tasks: deque[Any]) -> Iterator[None]:
+        """Let the master's STOP interrupt a replication, if MPI allows a thread to listen."""
+        over = threading.Event()
+
+        def listen() -> None:
+            while not over.wait(LISTEN_EVERY):
+                if tasks and self._mail.has_urgent():
+                    signals.ring("the master")
+                    return
+
+        listener = threading.Thread(target=listen, daemon=True)
+        if library().Query_thread() == library().THREAD_MULTIPLE:
+            listener.start()
+        try:
+            yield
+        finally:
+            over.set()
+            if listener.is_alive():
+                listener.join()
+
+    def start(self) -> None:
+        pass
 
     def send(self, worker: int, task: Any) -> None:
         self._post(worker + 1, TASK, task)
@@ -250,10 +276,14 @@ class World:
             error = WorkerDied(f"Rank {message[0]} exited")
             error.task = next(iter(self._owed[message[0]]), None)
             raise error
+        if message:
+            self._slowest = max(self._slowest, getattr(message[2], "simulate_seconds", 0.0))
         return message and (message[0] - 1, message[2])
 
     def interrupt(self) -> None:
-        pass
+        self._mail.post(
+            [rank for rank in self._present() if self._owed[rank]], (STOP, None), URGENT
+        )
 
     def _present(self) -> list[int]:
         others = [0] if self.rank else range(1, self.workers + 1)
@@ -274,7 +304,8 @@ class World:
         return rank, kind, payload
 
     def say_goodbye(self) -> None:
-        deadline = time.perf_counter() + GRACE
+        # After a normal end, what is owed was run ahead, in code that cannot be interrupted.
+        deadline = time.perf_counter() + GRACE + (0 if self.exit_status else 3 * self._slowest)
         while any(self._owed.values()):
             if not self._fetch(deadline - time.perf_counter()):
                 _abort(self.exit_status)

@@ -45,7 +45,7 @@ class Processes:
         self._checked = perf_counter()
         self._stopping = False
 
-    def start(self, seconds: float) -> None:
+    def start(self) -> None:
         self._launch(range(self.workers), self._work)
 
     def _launch(self, workers: Sequence[int], work: Work) -> None:

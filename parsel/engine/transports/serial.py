@@ -16,7 +16,7 @@ class Serial:
         self._work = work
         self._tasks: deque[Any] = deque()
 
-    def start(self, seconds: float) -> None:
+    def start(self) -> None:
         pass
 
     def send(self, worker: int, task: Any) -> None:

@@ -52,6 +52,7 @@ class Answer:
     summary: Summary
     dropped: Ints
     outputs: Floats | None = None
+    others: dict[str, Summary] = field(default_factory=dict)  # the model's other responses
 
     @property
     def matrix(self) -> Floats:
@@ -139,6 +140,10 @@ class Procedure(metaclass=ABCMeta):
     def forecast(self, delta: float | None = None) -> Forecast | None:
         """Estimate what is still needed, to reach its own delta or this one. Changes nothing."""
         return None
+
+    def is_last_round(self) -> bool:
+        """Whether the round that `ask` gives is known to be the last."""
+        return False
 
     def epsilon(self) -> float | None:
         """Return the distance from the best that is certified so far, if it certifies one."""

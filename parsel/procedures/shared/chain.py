@@ -71,6 +71,12 @@ class Chain(Procedure):
         found = self.second.forecast(delta) if self.second else None
         return found and replace(found, systems=self.members[found.systems], phase=1)
 
+    def is_last_round(self) -> bool:
+        return bool(self.second and self.second.is_last_round())
+
+    def epsilon(self) -> float | None:
+        return self.second.epsilon() if self.second else None
+
     def takes_partial(self) -> bool:
         return (self.second or self.first).takes_partial()
 

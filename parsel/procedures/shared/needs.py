@@ -126,7 +126,9 @@ class Rivals:
         if size > own and not pairing.all():
             spare = max(0.05 * width, width - counts[order].sum())
             # As in an optimal allocation, it is worth the root of its rivals' squared counts.
-            noisier = self.lower.unit[0] / np.maximum(self.upper.unit, 1e-3 * self.lower.unit[0] + 1e-300)
+            noisier = self.lower.unit[0] / np.maximum(
+                self.upper.unit, 1e-3 * self.lower.unit[0] + 1e-300
+            )
             worth = max(np.linalg.norm((noisier * (n + counts))[~pairing]), self.lower.least[0])
             step = max(step, min(float(_step(own, size, LEADER_GROWTH)), spare, float(worth) - own))
         if not counts[order].any():

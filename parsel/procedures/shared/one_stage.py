@@ -77,6 +77,9 @@ class OneStage(Procedure):
             alive = alive[rule(self.total.mean[alive], a[alive], delta)]
         return alive
 
+    def is_last_round(self) -> bool:
+        return True
+
     def takes_partial(self) -> bool:
         return True
 

@@ -62,7 +62,9 @@ class Racing(Procedure):
         up, down, paired = shares(self.k, self.crn) if may_pair else UNPAIRED
         self.up = Side(up * self.alpha, UPPER_PRIOR)
         self.down = Side(down * self.alpha / self.k, LOWER_PRIOR)
-        self.pairs = Pairs(self.k, self.crn, Side(paired * self.alpha / max(self.k - 1, 1), PAIR_PRIOR))
+        self.pairs = Pairs(
+            self.k, self.crn, Side(paired * self.alpha / max(self.k - 1, 1), PAIR_PRIOR)
+        )
         self.alive = np.arange(self.k)
         self.total = (self.data or Summary.empty(self.k)).with_extremes().copy()
         self._bound()

@@ -83,6 +83,10 @@ class TwoStage(Procedure):
         if self.first_stage.advance(self.total, self.doubtful()):
             self.screen()
 
+    def is_last_round(self) -> bool:
+        asked = self.ask()
+        return asked is None or asked.title is not None
+
     def remaining(self) -> int:
         return len(self.alive)
 
