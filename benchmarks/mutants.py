@@ -25,28 +25,64 @@ BOUNDS = ["procedures/test_bounds.py"]
 STAGES = ["procedures/test_stages.py"]
 SCREENS = ["procedures/test_stages.py", "stats/test_screens.py"]
 CONSTANTS = ["stats/test_constants.py"]
+BETTING = [f"{CONSTANTS[0]}::test_a_betting_margin_is_the_least_that_fans_inequality_allows"]
+TAILS = [
+    f"{CONSTANTS[0]}::test_a_tail_is_long_if_the_skewness_matters_and_is_beyond_chance",
+    f"{CONSTANTS[0]}::test_one_outlier_makes_a_long_tail_at_grubbss_critical_value",
+    f"{CONSTANTS[0]}::test_a_widened_margin_goes_toward_the_peers_but_only_by_what_may_be_unseen",
+]
+PAIRS = [
+    f"{CONSTANTS[0]}::test_only_rounding_is_taken_out_of_differences",
+    f"{CONSTANTS[0]}::test_paired_margins_are_widened_if_constant_or_if_a_tail_is_long",
+]
 WORKER = ["cli/test_cli.py::test_a_worker_loads_nothing_heavy"]
+
+# Two classes in dudewicz_dalal.py have these lines.
+SECOND_STAGE = """    def second_stage(self) -> Request | None:
+        return self.top_up(np.maximum(self.sizes(self.h(), self.alive), self.n0"""
 
 # For each file: the tests that should notice, and each old text with the new texts to try for it.
 MUTANTS: dict[str, tuple[list[str], list[tuple[str, ...]]]] = {
-    "procedures/race.py": (BOUNDS, [
-        ("(UPPER_SHARE * self.alpha,", "(UPPER_SHARE * 0.05,", "(self.alpha,"),
-        ("* self.alpha / self.k", "* 0.05 / self.k", "* self.alpha", "* self.alpha / max(self.k - 1, 1)"),
-        ("(1 - UPPER_SHARE) *", "UPPER_SHARE *"),
-        ("(8.0, 0.88)", "(8.0, 1.0)"),
+    "procedures/shared/racing.py": (BOUNDS, [
+        ("Side(up * self.alpha,", "Side(up * 0.05,", "Side(self.alpha,"),
+        ("down * self.alpha / self.k", "down * 0.05 / self.k", "down * self.alpha", "down * self.alpha / max(self.k - 1, 1)", "up * self.alpha / self.k"),
+        ("paired * self.alpha / max(self.k - 1, 1)", "paired * 0.05 / max(self.k - 1, 1)", "paired * self.alpha", "paired * self.alpha / self.k"),
+        ("0.95, 1 - 0.95, 0.0", "1.0, 1 - 0.95, 0.0", "0.95, 0.1, 0.0"),
+        ("(0.48, 0.02, 0.5)", "(0.5, 0.02, 0.5)", "(0.48, 0.04, 0.5)", "(0.48, 0.02, 0.52)"),
+        ("(0.18, 0.02, 0.8)", "(0.2, 0.02, 0.8)", "(0.18, 0.04, 0.8)", "(0.18, 0.02, 0.82)"),
+        ("(0.04, 0.01, 0.95)", "(0.05, 0.01, 0.95)", "(0.04, 0.02, 0.95)", "(0.04, 0.01, 1.0)"),
+        ("(0.2, 0.02, 0.78)", "(0.22, 0.02, 0.78)", "(0.2, 0.04, 0.78)", "(0.2, 0.02, 0.8)"),
+        ("MANY = 20, 1000", "MANY = 19, 1000", "MANY = 21, 1000", "MANY = 20, 999", "MANY = 20, 1001"),
+        ("(8.0, 0.88)", "(8.0, 1.0)", "(9.0, 0.88)"),
         ("(10.0, 0.2)", "(10.0, 0.8)"),
-        ("self.upper + delta >=", "self.upper + delta / 2 >="),
-        (">= self.lower.max()", ">= self.total.mean.max()"),
+        ("(2000.0, 0.8)", "(2000.0, 1.0)"),
+        ("((0.5, 0.5), (8.0, 0.5))", "((0.5, 0.6), (8.0, 0.5))", "((0.5, 0.5), (9.0, 0.5))"),
+        ("self.data is None and (", "("),
+        ("(self.crn or not self.bounds)", "True", "(not self.bounds)"),
+        ("self.upper + delta >= self.lower.max()", "self.upper + delta / 2 >= self.lower.max()", "self.upper + delta >= self.total.mean.max()"),
+        ("self.leads.upper + delta >= 0", "self.leads.upper + delta / 2 >= 0", "self.leads.differences.mean + delta >= 0"),
+        ("self.upper - self.lower[s]", "self.upper - self.total.mean[s]"),
+        ("np.minimum(lead[self.leads.rivals], self.leads.upper)", "self.leads.upper", "lead[self.leads.rivals]"),
+    ]),
+    "procedures/shared/pairs.py": (BOUNDS, [
+        ("self.differences.mean + self.margin", "self.differences.mean + 0.99 * self.margin"),
+        ("starts[leader] + number]", "starts[leader] + np.maximum(number - 1, 0)]"),
+        ("unpaired if self.crn else None", "unpaired", "None"),
+        ("(total.n[self.leader] - 1)", "total.n[self.leader]"),
+        ("~total.constant[rivals] & ~total.constant[self.leader]", "np.ones(len(rivals), bool)"),
+    ]),
+    "procedures/race.py": (BOUNDS, [
         ("- self.lower[s], s)", "- self.total.mean[s], s)"),
         ("<= (self.delta or 0.0)", "<= 2 * (self.delta or 0.0)", "<= (self.delta or 0.0) / 2"),
         ("max(epsilon, self.delta or 0.0)", "self.delta or epsilon"),
         ('"pgs", 1 - self.alpha', '"pgs", 0.95'),
         ('"system-wise", 1 - self.alpha', '"system-wise", 0.95'),
-        ("np.flatnonzero(self.contenders(self.delta))", "np.flatnonzero(self.contenders())"),
+        ("survivors = np.flatnonzero(self.contenders(self.delta))", "survivors = np.flatnonzero(self.contenders())"),
         ("self.delta / 2)", "self.delta)"),
+        ("singly) > self.delta", "singly) > 2 * self.delta"),
     ]),
     "procedures/bipass.py": (BOUNDS, [
-        ("self.total, SYSTEM_SHARE * self.alpha", "self.total, SYSTEM_SHARE * 0.05", "self.total, self.alpha"),
+        ("Side(SYSTEM_SHARE * self.alpha", "Side(SYSTEM_SHARE * 0.05", "Side(self.alpha"),
         ("* self.alpha / 2", "* 0.05 / 2", "* self.alpha"),
         ("tail / self.k", "tail", "tail / len(self.alive)", "tail / max(self.k - 1, 1)"),
         ("((5.0, 1.0),)", "((5.0, 1.2),)"),
@@ -75,11 +111,55 @@ MUTANTS: dict[str, tuple[list[str], list[tuple[str, ...]]]] = {
         ("math.ceil(math.log(alpha)", "math.floor(math.log(alpha)"),
         ("summary.n >= trusted", "summary.n >= trusted / 2"),
     ]),
-    "procedures/staged.py": (STAGES, [
-        ("constant(self.alpha)", "constant(0.05)", "constant(2 * self.alpha)"),
-        ("(self.total[answer.systems] + answer.summary).variance", "self.total[answer.systems].variance"),
+    "stats/pairs.py": (PAIRS + BOUNDS, [
+        ("ROUNDING = 1e-13", "ROUNDING = 1e-9", "ROUNDING = 0.0"),
+        ("EARLY = 50", "EARLY = 40"),
+        ("SAME_SHIFT = 40", "SAME_SHIFT = 39"),
+        ("noisy & (differences.mean != 0)", "noisy", "differences.mean != 0"),
+        ("constant(side.tail)", "constant(0.05)"),
+        ("side.tail, 2 * (high - low)", "side.tail, high - low", "0.05, 2 * (high - low)"),
+        ("** 4", "** 5"),
+        ("np.minimum(own_noise, 1)", "own_noise"),
+        ("skewed or any(tails.long_tails(differences))", "skewed", "any(tails.long_tails(differences))"),
+        ("differences.constant | long", "np.full(len(differences), long)"),
+        ("np.maximum(differences.high - differences.mean, differences.mean - differences.low)", "differences.high - differences.mean"),
+        ("differences.high >= 0", "differences.mean >= 0", "differences.n > 0"),
+        ("c, side.tail, peers", "c, 0.05, peers"),
     ]),
-    "procedures/sequential.py": (STAGES, [
+    "stats/betting.py": (BETTING, [
+        ("0.9 * 0.6 **", "0.8 * 0.6 **", "0.9 * 0.5 **"),
+        ("np.arange(16)", "np.arange(12)"),
+        ("-np.log1p(-BETS) - BETS", "BETS**2 / 2"),
+        ("HALVINGS = 8", "HALVINGS = 2"),
+        ("/ width**2", "/ width"),
+        ("return width * ", "return "),
+        ("len(BETS) / tail", "1 / tail"),
+        ("(m2 + n * less**2)", "m2"),
+        (".mean(axis=1, keepdims", ".sum(axis=1, keepdims"),
+        ("wealth * tail >= 1", "wealth * 0.05 >= 1", "wealth * tail >= 0.9"),
+    ]),
+    "stats/tails.py": (TAILS, [
+        ("LEAST_SKEW = 0.4", "LEAST_SKEW = 0.5", "LEAST_SKEW = 0.3"),
+        ("STANDARD_ERRORS = 2.3", "STANDARD_ERRORS = 3.0", "STANDARD_ERRORS = 1.6"),
+        ("LEAN_DEVIATION = 0.6", "LEAN_DEVIATION = 0.8"),
+        ("OUTLIER_LEVEL = 0.005", "OUTLIER_LEVEL = 0.004"),
+        ("VARIANCE_FACTOR = 1.5", "VARIANCE_FACTOR = 1.0"),
+        ("(z * z - 1) / 3", "(z * z - 1) / 6"),
+        ("-skew > clear", "skew > clear"),
+        ("varied.n, below,", "varied.n, above,"),
+        ("stdtr(n[far] - 2", "stdtr(n[far] - 1"),
+        ("* n.sum() <", "* n[far] <"),
+        ("(n[peers] - 1).sum()", "n[peers].sum()"),
+        ("reach[peers].max()", "reach.max()", "reach[peers].mean()"),
+        ("math.log(1 / tail)", "math.log(1 / 0.05)"),
+        ("n), margin, margin + unseen", "n), 0, margin + unseen", "n), margin, np.inf"),
+    ]),
+    "procedures/shared/first_stage.py": (STAGES, [
+        ("constant(self.alpha)", "constant(0.05)", "constant(2 * self.alpha)"),
+        ("(total[answer.systems] + answer.summary).variance", "total[answer.systems].variance"),
+    ]),
+    "procedures/shared/sequential.py": (STAGES, [
+        ("self.n0, self.alpha)", "self.n0, 0.05)"),
         ("tail = 2 * self.alpha", "tail = 2 * 0.05", "tail = 4 * self.alpha", "tail = self.alpha"),
         ("max(self.k - 1, 1)", "self.k", "max(len(self.alive) - 1, 1)"),
         ("return (n - 1) *", "return n *"),
@@ -87,7 +167,7 @@ MUTANTS: dict[str, tuple[list[str], list[tuple[str, ...]]]] = {
         ("1 - self.alpha", "0.95"),
     ]),
     "procedures/ikn.py": (STAGES, [
-        ("self.variance[self.alive], self.n0", "self.variance[self.alive], r", "self.total.variance, self.n0"),
+        ("self.first_stage.variance[self.alive], self.n0", "self.first_stage.variance[self.alive], r", "self.total.variance, self.n0"),
         ("self.total.variance), r", "self.total.variance), self.n0"),
         ("/ r), self.delta)", "/ r), 2 * self.delta)"),
         ("lower[best] + delta / 2", "lower[best] + delta"),
@@ -102,8 +182,11 @@ MUTANTS: dict[str, tuple[list[str], list[tuple[str, ...]]]] = {
         ("self.total.constant | twins", "self.total.constant"),
     ]),
     "procedures/rinott.py": (STAGES, [
-        ("np.ceil(self.variance", "np.floor(self.variance"),
         ("self.rinott(self.alpha)", "self.rinott(0.05)", "self.rinott(2 * self.alpha)"),
+    ]),
+    "procedures/shared/two_stage.py": (STAGES, [
+        ("np.ceil(self.first_stage", "np.floor(self.first_stage"),
+        ("self.n0, self.alpha)", "self.n0, 0.05)"),
         ("solve(self.k,", "solve(max(self.k - 1, 2),", "solve(max(len(self.alive), 2),"),
         ("alpha, smallest)", "alpha, smallest + 1)", "alpha, largest)"),
         ("if smallest == largest", "if True"),
@@ -112,7 +195,8 @@ MUTANTS: dict[str, tuple[list[str], list[tuple[str, ...]]]] = {
     "procedures/dudewicz_dalal.py": (STAGES, [
         ("self.k, self.alpha, self.n0, 1)", "self.k, 0.05, self.n0, 1)", "max(self.k - 1, 2), self.alpha, self.n0, 1)", "self.k, self.alpha, self.n0 + 1, 1)"),
         ("(1 + np.sqrt(spare))", "1"),
-        ("self.alive), self.n0 + 1)", "self.alive), self.n0)"),
+        (f"1)\n\n{SECOND_STAGE} + 1", f"1)\n\n{SECOND_STAGE}"),
+        (f"k))\n\n{SECOND_STAGE} + 1", f"k))\n\n{SECOND_STAGE}"),
         ("self.alpha, self.n0, min(", "0.05, self.n0, min(", "self.alpha, self.n0 + 1, min("),
         ("min(self.size or 1,", "min(self.size + 1,"),
         ("mean.max() - self.delta", "mean.max() - self.delta / 2"),
@@ -120,24 +204,25 @@ MUTANTS: dict[str, tuple[list[str], list[tuple[str, ...]]]] = {
         ("1 - self.alpha", "0.95"),
     ]),
     "procedures/nsgs.py": (STAGES, [
-        ("(self.alpha / 2,) * 2", "(0.025,) * 2", "(self.alpha, self.alpha / 2)"),
+        ("= self.alpha / 2,", "= 0.025,"),
+        ("(half, half)", "(self.alpha, half)"),
         ("screens.sidak(self.alpha, 2)", "screens.sidak(0.05, 2)", "self.alpha"),
-        ("self.screen_alpha, self.k - 1", "self.screen_alpha, self.k", "self.screen_alpha, 1"),
-        ("self.first_n - 1", "self.first_n", "self.first_n.max() - 1"),
-        ("sides[3], self.delta)", "sides[3], 2 * self.delta)"),
-        ("sides[3], 0.0)", "sides[3], -self.delta)"),
         ("self.rinott(self.select_alpha)", "self.rinott(self.alpha)"),
-        ("else self.screen_alpha", "else self.screen_alpha / 2"),
+        ("else self.subset.alpha", "else self.subset.alpha / 2"),
         ("lead - self.delta", "lead - self.delta / 2"),
     ]),
-    "procedures/group.py": (STAGES, [
-        ("(self.alpha / 4, self.alpha / 2)", "(0.0125, 0.025)", "(self.alpha / 2, self.alpha / 4)"),
-        ("(self.alpha / 2,) * 2", "(0.025,) * 2"),
-        ("self.rinott(self.select_alpha)", "self.rinott(self.alpha)"),
-        ("2 * self.screen_alpha", "self.screen_alpha"),
-        ("finished * self.select_alpha", "self.select_alpha"),
+    "procedures/shared/subset.py": (STAGES, [
+        ("len(variance) - 1", "len(variance)", "1"),
+        ("first_n - 1", "first_n", "first_n.max() - 1"),
+        ("*theirs, self.delta)", "*theirs, 2 * self.delta)"),
+        ("*theirs, 0.0)", "*theirs, -self.delta)"),
+        ("(alpha / 4, alpha / 2)", "(0.0125, 0.025)", "(alpha / 2, alpha / 4)"),
+        ("(alpha / 2, alpha / 2)", "(0.025, 0.025)"),
+        ("self.of.rinott(self.select_alpha)", "self.of.rinott(self.of.alpha)"),
+        ("2 * self.screen.alpha", "self.screen.alpha"),
+        ("self.select_alpha if finished else alpha", "self.select_alpha"),
     ]),
-    "procedures/chain.py": (STAGES, [
+    "procedures/shared/chain.py": (STAGES, [
         ("screens.sidak(self.alpha, 2)", "screens.sidak(0.05, 2)", "self.alpha"),
         ("(1 - self.first.alpha) * ", ""),
         ("1 - self.second.alpha", "1.0"),
@@ -160,7 +245,7 @@ MUTANTS: dict[str, tuple[list[str], list[tuple[str, ...]]]] = {
         ("(second.delta or 0) + self.screen_delta", "(second.delta or 0)"),
         (", crn=self.crn)", ")"),
     ]),
-    "procedures/one_stage.py": (SCREENS, [
+    "procedures/shared/one_stage.py": (SCREENS, [
         ("p, self.n0 - 1", "p, self.n0"),
         ("return self.delta", "return self.delta / 2"),
         ("1 - self.alpha", "0.95"),
@@ -195,11 +280,11 @@ MUTANTS: dict[str, tuple[list[str], list[tuple[str, ...]]]] = {
     "stats/summary.py": (STAGES, [
         ("self.n - 1, np.nan", "self.n, np.nan"),
     ]),
-    "inputs.py": (WORKER, [
+    "runner/inputs.py": (WORKER, [
         ("import numpy as np\n", "import numpy as np\nimport pyarrow\n"),
     ]),
     "engine/worker.py": (WORKER, [
-        ("import numpy as np\n", "import numpy as np\nimport scipy.spatial\n"),
+        ("import numpy as np\n", "import numpy as np\nimport scipy.spatial\n", "import numpy as np\nimport pyarrow\n"),
     ]),
     "stats/envelope.py": (WORKER, [
         ("    centred = ", "    import pyarrow\n    centred = "),
@@ -223,7 +308,8 @@ def run_tests(copy: Path, tests: list[str]) -> None:
     with open(copy / "log", "w") as log:
         for stream in (1, 2):
             os.dup2(log.fileno(), stream)
-    sys.exit(pytest.main(["-xq", "--tb=line", "--assert=plain", *(f"tests/{t}" for t in tests)]))
+    flags = "-xq", "--failed-first", "--tb=line", "--assert=plain"
+    sys.exit(pytest.main([*flags, *(f"tests/{t}" for t in tests)]))
 
 
 def passes(copy: Path, tests: list[str]) -> bool:
@@ -245,7 +331,8 @@ def main() -> None:
         parser.error("no file's name holds that text")
     # Python takes a cached module for current if the size and the second of writing agree.
     sys.dont_write_bytecode, os.environ["PYTHONDONTWRITEBYTECODE"] = True, "1"
-    importlib.import_module("scipy.stats")  # once, for all the forks
+    for module in ("scipy.stats", "hypothesis"):  # once, for all the forks
+        importlib.import_module(module)
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder)
         for part in ("parsel", "tests"):

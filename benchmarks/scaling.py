@@ -68,8 +68,8 @@ def measure(k: int, seconds: float) -> None:
         print(json.dumps([rows, shares]))
 
 
-def sleeping(pause: Any, mean: Any, sd: float, system: int, rng: np.random.Generator) -> float:
-    output = rng.normal(mean[system], sd)
+def sleeping(pause: Any, mean: Any, system: int, rng: np.random.Generator) -> float:
+    output = rng.normal(mean[system], 0.5)
     time.sleep(pause(system, rng))
     return output
 
@@ -78,10 +78,16 @@ def measure_uneven(runs: int) -> None:
     """Few systems, and uneven times, with and without looking ahead."""
     slippage, beta = [0.1] + [0] * 7, synthetic.beta(2001).model.mean  # type: ignore[attr-defined]
     studies = {
-        "8 systems, 0.2 s, lognormal": (lambda i, r: r.lognormal(np.log(0.2) - 0.125, 0.5), slippage, 0.5),
-        "8 systems, 50 ms, 0.4% take 20 s": (lambda i, r: 20 if r.random() < 0.004 else 0.05, slippage, 0.5),
-        "2,001 systems, 4 ms, every 17th 40 ms": (lambda i, r: 0.004 if i % 17 else 0.04, beta, 0.5),
-    }  # fmt: skip
+        "8 systems, 0.2 s, lognormal": (
+            lambda i, r: r.lognormal(np.log(0.2) - 0.125, 0.5),
+            slippage,
+        ),
+        "8 systems, 50 ms, 0.4% take 20 s": (
+            lambda i, r: 20 if r.random() < 0.004 else 0.05,
+            slippage,
+        ),
+        "2,001 systems, 4 ms, every 17th 40 ms": (lambda i, r: 0.004 if i % 17 else 0.04, beta),
+    }
     parsel.select("slippage", delta=1, quiet=True)  # loads SciPy
     rows = []
     for name, study in studies.items():

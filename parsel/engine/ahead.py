@@ -18,7 +18,8 @@ from parsel.stats import Floats, Ints
 
 SECONDS = " seconds"  # held beside the responses: the time that an output took
 DOUBT = 3.0  # how fast an output past a system's forecast need falls back in the queue
-FURTHEST = 4.0  # times a system's forecast need
+FURTHEST = 1.3  # times a system's forecast need, with few systems
+FEW = 16
 NEVER = 1 << (NUMBER_BITS - 1)
 
 
@@ -75,21 +76,31 @@ class LookAhead:
         request, forecast = self._run.round.request, self._run.forecast()
         if forecast is None or forecast.phase != request.phase:
             return self._queue
+        if not self._run.history and request.size > 8 * self._workers:
+            return self._queue  # nothing is known yet, and most of these systems will soon be out
         self._follow(request)
         systems, need = forecast.systems, forecast.need
         base = np.maximum(np.maximum(self._asked[systems], forecast.have), 1)
         first = np.maximum(self._next[systems], base)
-        open_ = np.flatnonzero(first < FURTHEST * np.maximum(need, base) + self._workers)
+        # With few systems, a wrong guess is better than an idle worker. With many, it delays.
+        last = (
+            FURTHEST * need + 2 * self._workers // max(len(systems), 1)
+            if len(systems) < FEW
+            else need
+        )
+        open_ = np.flatnonzero(first < last)
         if len(open_) > count:
             rank = _rank(first[open_], base[open_], need[open_]) + base[open_] / need[open_] / 100
             open_ = open_[np.argpartition(rank, count)[:count]]
         depth = np.ceil(3 * count * base[open_] / max(base[open_].sum(), 1)).astype(np.int64)
         owner = np.repeat(open_, depth)
         number = first[owner] + np.arange(len(owner)) - np.repeat(np.cumsum(depth) - depth, depth)
+        owner, number = owner[number < last[owner]], number[number < last[owner]]
         order = np.argsort(_rank(number, base[owner], need[owner]), kind="stable")[:count]
         return (systems[owner[order]].astype(np.int64) << NUMBER_BITS) + number[order]
 
     def lend(self, size: int, **details: Any) -> Task:
+        size = min(size, -(-2 * len(self._queue) // self._workers))
         keys, self._queue = self._queue[:size], self._queue[size:]
         systems, starts, counts = rows_of(keys)
         np.maximum.at(self._next, systems, starts + counts)

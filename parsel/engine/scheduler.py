@@ -63,11 +63,11 @@ class Scheduler:
         if not (self._idle and self._outputs and self.workers > 1):
             return 0
         cost = self._seconds / self._outputs
-        seconds = max(SHORTEST_AHEAD, 2 * self.workers / MOST_TASKS, 2 * self.pause)
+        seconds = max(SHORTEST_AHEAD, self.workers / MOST_TASKS, 2 * self.pause)
         return max(int(min(seconds, 2 * self._longest) / cost), 1) if cost > QUICKEST_AHEAD else 0
 
     def assign_ahead(self, size: int) -> tuple[int, float]:
-        """Return an idle worker, and the seconds to allow it."""
+        """Return an idle worker, and the seconds to allow it for so many outputs."""
         worker, seconds = self._take(), size * self._seconds / self._outputs
         self._expect(worker, perf_counter() + seconds)
         return worker, 2 * seconds

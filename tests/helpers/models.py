@@ -10,6 +10,7 @@ import numpy as np
 import parsel
 
 SYSTEMS = [{"mean": i / 10} for i in range(12)]
+FEW = SYSTEMS[:12:4]
 
 
 def plain(system, rng):

@@ -22,4 +22,11 @@ mount -t sysfs none /sys # where MPI looks for network devices
 nsenter --net="/proc/$OTHER/ns/net" sh -c \
     "ip address add 192.0.2.2/24 dev there && ip link set there up && ip link set lo up"
 
+# The kernel may take a second to mark a link as running, and UCX ignores it until then.
+running() { [[ $("$@") = *"state UP"* ]]; }
+until running ip link show here && running nsenter --net="/proc/$OTHER/ns/net" ip link show there; do
+    ((SECONDS < 20)) || { echo "The link between the two hosts did not come up." >&2 && exit 1; }
+    sleep 0.05
+done
+
 mpirun -launcher ssh -launcher-exec "$0" -localhost 192.0.2.1 -hosts 192.0.2.1:2,192.0.2.2:2 -n 4 "$@"

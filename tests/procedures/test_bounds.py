@@ -9,9 +9,15 @@ from scipy import optimize, special, stats
 from tape import Tape, agree, at_the_edge, normal, stated
 
 import parsel
+from parsel.procedures.race import Race
+from parsel.procedures.shared.base import Answer
+from parsel.stats import betting
+from parsel.stats.summary import Summary
 
 # Pairs of rho and weight. They are part of the checkpoint format.
 UPPER, LOWER, BIPASS = ((0.25, 0.12), (8, 0.88)), ((10, 0.2), (2000, 0.8)), ((5, 1),)
+PAIR = ((0.5, 0.5), (8, 0.5))
+UNPAIRED = 0.95, 0.05, 0  # shares of alpha: the upper bound, the lower bounds, the pairs
 
 
 @functools.cache
@@ -25,6 +31,157 @@ def c(n, a, prior):
         return math.log(a * sum(weight * e(t, rho) for rho, weight in prior))
 
     return optimize.brentq(excess, 0, 1e6) if excess(1e6) > 0 else math.inf
+
+
+def margin(x, a, prior):
+    return c(len(x), a, prior) * np.std(x, ddof=1) / len(x) ** 0.5
+
+
+def single_bounds(seen, alpha, shares):
+    upper = [np.mean(x) + margin(x, shares[0] * alpha, UPPER) for x in seen]
+    lower = [np.mean(x) - margin(x, shares[1] * alpha / len(seen), LOWER) for x in seen]
+    return np.array(upper), np.array(lower)
+
+
+def paired_bounds(seen, s, alpha, shares, crn):
+    """Bound each system's lead over system s, from the replications that both have."""
+    found = np.full(len(seen), -math.inf)
+    for j in set(range(len(seen))) - {s}:
+        d = [x - y for x, y in zip(seen[j], seen[s], strict=False)]
+        apart = np.var(seen[j], ddof=1) + np.var(seen[s], ddof=1)
+        unshared = min(np.var(d, ddof=1) / apart, 1) if crn else 1
+        caution = math.sqrt(1 + unshared**4 * max(50 / len(d) - 1, 0))
+        found[j] = np.mean(d) + caution * margin(d, shares[2] * alpha / (len(seen) - 1), PAIR)
+    return found
+
+
+def told(outputs, **options):
+    """Return a race that has had these outputs as its first round."""
+    k, n = outputs.shape
+    race = Race(k=k, n0=n, **options)
+    raw = outputs.ravel() if race.ask().raw else None
+    race.tell(Answer(np.arange(k), Summary.of_matrix(outputs, extremes=True), np.arange(0), raw))
+    return race
+
+
+def shuffled_scores(k, n):
+    """Return normal scores in k orders. Neither they nor their differences are skewed."""
+    half = np.tile(special.ndtri((np.arange(n // 2) + 0.5) / n), (k, 1))
+    rng = np.random.default_rng(1)
+    half = rng.permuted(half, axis=1) * rng.choice([-1, 1], half.shape)
+    return np.hstack([half, -half])
+
+
+@pytest.mark.parametrize(
+    "k, crn, shares",
+    [
+        (2, False, (0.2, 0.02, 0.78)),
+        (20, False, (0.2, 0.02, 0.78)),
+        (21, False, UNPAIRED),
+        (20, True, (0.04, 0.01, 0.95)),
+        (21, True, (0.18, 0.02, 0.8)),
+        (1000, True, (0.18, 0.02, 0.8)),
+        (1001, True, (0.48, 0.02, 0.5)),
+    ],
+)
+def test_each_bound_of_the_race_has_its_share_of_alpha(k, crn, shares):
+    assert sum(shares) == pytest.approx(1)
+    outputs = shuffled_scores(k, 30)
+    outputs[0] += 0.01
+    race = told(outputs, alpha=0.2, crn=crn)
+    upper, lower = single_bounds(outputs, 0.2, shares)
+    assert race.upper == pytest.approx(upper) and race.lower == pytest.approx(lower)
+    if shares[2]:
+        assert race.leads.upper == pytest.approx(paired_bounds(outputs, 0, 0.2, shares, crn)[1:])
+    else:
+        assert race.leads is None
+
+
+def test_earlier_runs_are_not_paired():
+    outputs = shuffled_scores(3, 30)
+    race = Race(k=3, alpha=0.2, data=Summary.of_matrix(outputs, extremes=True))
+    assert race.upper == pytest.approx(single_bounds(outputs, 0.2, UNPAIRED)[0])
+
+
+@pytest.mark.parametrize("crn, shares", [(False, UNPAIRED), (True, (0.04, 0.01, 0.95))])
+def test_bounded_outputs_are_paired_only_with_common_random_numbers(crn, shares):
+    outputs = np.random.default_rng(1).uniform(2, 5, (3, 200))
+    race = told(outputs, alpha=0.2, crn=crn, bounds=[2, 5])
+
+    def bound(x, a, width):
+        return x.mean(axis=1) + betting.margins(Summary.of_matrix(x), a, width)
+
+    assert race.upper == pytest.approx(bound(outputs, shares[0] * 0.2, 3))
+    assert -race.lower == pytest.approx(bound(-outputs, shares[1] * 0.2 / 3, 3))
+    if crn:
+        differences = outputs[race.leads.rivals] - outputs[race.leads.leader]
+        assert race.leads.upper == pytest.approx(bound(differences, shares[2] * 0.2 / 2, 6))
+
+
+@pytest.mark.parametrize(
+    "noise, shift, enough",
+    [(1, 0.1, 40), (1, 0, None), (0, 0.1, None)],
+    ids=["shared noise", "always equal", "both constant"],
+)
+def test_when_a_difference_that_never_varies_is_believed(noise, shift, enough):
+    enough = enough or int(stats.geom.isf(0.95 * 0.2, 0.01))
+    for n, bound in ((enough - 1, math.inf), (enough, -shift)):
+        x = noise * special.ndtri((np.arange(n) + 0.5) / n)
+        race = told(np.array([x, x - shift]), alpha=0.2, crn=True)
+        assert race.leads.upper == pytest.approx([bound])
+
+
+class Paired:
+    """A model with normal outputs, of which the part `rho` is common to all systems."""
+
+    def __init__(self, means, sd, rho):
+        noise = shuffled_scores(len(means) + 1, 20_000)
+        noise = np.stack(np.split(noise, 2, axis=1), axis=2).reshape(len(noise), -1)
+        noise = rho**0.5 * noise[0] + (1 - rho) ** 0.5 * noise[1:]
+        self.outputs, self.crn = np.c_[means] + np.c_[sd] * noise, rho > 0
+
+    def run(self, goal, **options):
+        tape = Tape(self.outputs)
+        result = goal(
+            lambda i, rng: tape.take([i], 1).item(),
+            range(len(self.outputs)),
+            procedure="race",
+            alpha=0.2,
+            n0=20,
+            crn=self.crn,
+            seed=1,
+            **options,
+        )
+        assert result.guarantee.assumes == "normal outputs"
+        seen = [x[:n] for x, n in zip(self.outputs, tape.used, strict=True)]
+        shares = (0.04, 0.01, 0.95) if self.crn else (0.2, 0.02, 0.78)
+        self.lead = np.array([x[: len(seen[0])].mean() - seen[0][: len(x)].mean() for x in seen])
+        self.upper, self.lower = single_bounds(seen, 0.2, shares)
+        self.paired = paired_bounds(seen, 0, 0.2, shares, self.crn)
+        return result
+
+
+@pytest.mark.parametrize(
+    "sd, rho, pairs_win",
+    [([1] * 6, 0, True), ([1] * 6, 0.8, True), ([0.001] + [1] * 5, 0, False)],
+)
+def test_the_race_takes_the_lesser_of_the_paired_and_the_single_bounds(sd, rho, pairs_win):
+    model = Paired(np.linspace(0, -0.5, 6), sd, rho)
+    result = model.run(parsel.select, budget=600)
+    singly = model.upper - model.lower[0]
+    lead = np.minimum(singly, model.paired)
+    assert (lead.max() < singly[lead.argmax()]) == pairs_win
+    assert result.selected.index == 0 and result.guarantee.epsilon == pytest.approx(lead.max())
+
+
+@pytest.mark.parametrize("budget", [600, None])
+def test_the_race_as_a_screen_with_pairs(budget):
+    model = Paired(np.linspace(0, -1, 20), [1] * 20, 0.8)
+    result = model.run(parsel.screen, delta=0.3, budget=budget)
+    singly = model.upper + 0.3 >= model.lower.max()
+    kept = np.flatnonzero(singly & (model.paired + 0.3 >= 0))
+    assert {r.index for r in result.survivors} == {0, *kept} and len(kept) + 1 < singly.sum()
+    assert ((model.paired - model.lead)[kept].max() <= 0.3) == (budget is None)
 
 
 class Symmetric:
@@ -45,23 +202,15 @@ class Symmetric:
         return goal(model, range(len(self.means)), procedure="race", seed=1, **options)
 
     def bounds(self, alpha):
-        def bound(sign, a, prior):
-            return np.array(
-                [
-                    np.mean(x) + sign * c(len(x), a, prior) * np.std(x, ddof=1) / len(x) ** 0.5
-                    for x in self.seen
-                ]
-            )
-
-        return bound(1, 0.95 * alpha, UPPER), bound(-1, 0.05 * alpha / len(self.seen), LOWER)
+        return single_bounds(self.seen, alpha, UNPAIRED)
 
 
 def race(alpha, **options):
     """Run the race, check its epsilon, selection and survivors, and return its result."""
-    model = Symmetric(np.linspace(0, -1.5, 12))
+    model = Symmetric(np.linspace(0, -3, 23))  # too many to pair
     result = model.run(parsel.select, alpha=alpha, **options)
     upper, lower = model.bounds(alpha)
-    epsilon = [max(0, np.delete(upper, s).max() - lower[s]) for s in range(12)]
+    epsilon = [max(0, np.delete(upper, s).max() - lower[s]) for s in range(23)]
     assert result.guarantee.epsilon == pytest.approx(min(epsilon), rel=1e-7)
     assert result.selected.index == np.argmin(epsilon)
     assert {r.index for r in result.survivors} == set(np.flatnonzero(upper >= lower.max()))
