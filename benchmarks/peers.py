@@ -19,24 +19,27 @@ from common import HERE, OUT, arguments, in_own_process, table
 from parsel.problems.flowline import exact_rate
 
 
-def measure(name: str, seed: int, python: str) -> list[float]:
+def measure(name: str, seed: int, python: str, crn: bool) -> list[float]:
     started = perf_counter()
     if name == "parsel":
-        result, _ = in_own_process(*"select flowline --delta 0.1 --workers 2 --seed".split(), seed)
+        command = f"select flowline --delta 0.1 --workers 2 --seed {seed}".split()
+        result, _ = in_own_process(*command, *(["--crn"] if crn else []))
         found = result["replications"], result["timing"]["wall"], result["selected"]["system"]
     else:
         env = os.environ | {"RAY_USAGE_STATS_ENABLED": "0", "PYTHONPATH": str(HERE)}
-        command = [python, "-c", f"import pyprs_side; pyprs_side.run({name!r}, {seed})"]
+        command = [python, "-c", f"import pyprs_side; pyprs_side.run({name!r}, {seed}, {crn})"]
         printed = subprocess.run(command, env=env, stdout=subprocess.PIPE, check=True).stdout
         found = json.loads(printed.splitlines()[-1])
     return [found[0], found[1], perf_counter() - started, exact_rate(**found[2])]
 
 
 def main() -> None:
-    given = arguments(__doc__, python=str(OUT / "pyprs/bin/python"), runs=3)
-    names = "parsel", "KT", "GSP"
+    given = arguments(__doc__, python=str(OUT / "pyprs/bin/python"), runs=3, crn=0)
+    names = ["parsel", "KT"] if given.crn else ["parsel", "KT", "GSP"]  # GSP cannot pair
     seeds = range(1, 2 if given.quick else given.runs + 1)
-    runs = np.array([[measure(name, seed, given.python) for name in names] for seed in seeds])
+    runs = np.array(
+        [[measure(name, seed, given.python, bool(given.crn)) for name in names] for seed in seeds]
+    )
     rows = []
     for name, mean, worst in zip(names, runs.mean(axis=0), runs.min(axis=0), strict=True):
         times = [f"{mean[i]:.1f} s ({mean[i] / runs[:, 0, i].mean():.1f}×)" for i in (1, 2)]

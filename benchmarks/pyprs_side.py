@@ -23,7 +23,7 @@ def simulate(values: list[int], seed: list[int]) -> float:
     return flowline.throughput(design(values), STREAMS.at(int(seed[0]), int(seed[2])))
 
 
-def run(name: str, seed: int) -> None:
+def run(name: str, seed: int, crn: bool) -> None:
     import ray
     from PyPRS.Procedures import GSP, KT
     from PyPRS.SampleGen.SampleGenerate import SampleGenerate
@@ -35,7 +35,7 @@ def run(name: str, seed: int) -> None:
     shared = {
         "delta": 0.1,
         "Number of Processors": 2,
-        "CRNs": False,
+        "CRNs": crn,
         "Reference Seed": [seed * 10**6, 0, 0],
     }
     ray.init(num_cpus=2, include_dashboard=False, _node_ip_address="127.0.0.1")

@@ -76,6 +76,9 @@ SHAPES = {
     "N(0, 1), plus 20 with chance 5% or 10%": Shape(jackpot(20), 1, 2),
     "0/1, chances 1% and 2%": Shape(event, 0.01, 0.02),
     "The same, with `bounds`": Shape(event, 0.01, 0.02, {"bounds": (0, 1)}),
+    "Lognormal, σ = 1.5, with `crn` that does not pair": Shape(
+        lognormal(1.5), 1, 2, {"crn": True}, (False,)
+    ),
     "The best alone gains 40 with chance 5%": Shape(lone_jackpot, 1, 2, {}, (False,)),
     "The same, with `rare=0.05`": Shape(lone_jackpot, 1, 2, {"rare": 0.05}, (False,)),
 }
@@ -109,11 +112,11 @@ def row(sizes: dict[int, int], case: tuple[str, bool]) -> list[str]:
 
 
 def main() -> None:
-    given = arguments(__doc__, only="", runs=1000, sizes="2,10,100,1000")
+    given = arguments(__doc__, only="", runs=1000, sizes="2,10,100,1000", workers=2)
     runs = 5 if given.quick else given.runs
-    sizes = {k: runs if k < 1000 else runs // 5 for k in map(int, given.sizes.split(","))}
+    sizes = {k: runs if k < 1000 else runs // 10 for k in map(int, given.sizes.split(","))}
     cases = [(name, m) for name in SHAPES if given.only in name for m in SHAPES[name].directions]
-    with ProcessPoolExecutor(2) as pool:
+    with ProcessPoolExecutor(given.workers) as pool:
         header = ["Outputs", "Goal", *(f"k = {k:,}" for k in sizes)]
         title = "Good selection (replications a system)"
         table(title, header, pool.map(functools.partial(row, sizes), cases))

@@ -63,6 +63,11 @@ class LookAhead:
         self._run.clock.simulate += float(np.nansum(known.pop(SECONDS, 0.0)))
         return PatchyRound(request, keys, known, under_way)
 
+    def later(self, request: Request) -> float:
+        """Return the outputs that the rounds after this one are expected to ask for."""
+        forecast = self._run.forecast()
+        return max(forecast.left - request.size, 0) if forecast and not forecast.guess else 0.0
+
     def has_work(self, size: int) -> bool:
         """Whether there is anything worth making ahead, in tasks of this size."""
         if not (len(self._queue) or self._exhausted):

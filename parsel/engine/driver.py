@@ -71,6 +71,12 @@ class Driver:
         at_limit = self.stop in (BUDGET, MAX_TIME)
         return self.stop is None or (at_limit and self.run.procedure.ends_at_limit())
 
+    def limit_used(self) -> float:
+        """Return the share of the budget or of a time limit that is used, whichever is most."""
+        seconds = min(self.time_limits.values(), default=math.inf)
+        elapsed = (self._ticked - self._started) / max(seconds, TICK)
+        return min(max(self.run.replications / self.budget, elapsed), 1.0)
+
     def _next_round(self) -> Round | None:
         run = self.run
         started = perf_counter()
@@ -87,6 +93,7 @@ class Driver:
             return None
         run.round = self._ahead.begin(request) if self._ahead else None
         self._scheduler.pause = perf_counter() - self._ticked
+        self._scheduler.later = self._ahead.later(request) if self._ahead else 0.0
         return run.round or run.begin_round(request)
 
     def _play(self, current: Round) -> None:

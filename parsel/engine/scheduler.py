@@ -13,6 +13,8 @@ SHARE = 0.75  # of the time that the round has left
 DELAYS = 5  # what is left of a round is not split again if it is shorter than so many round trips
 # MPICH holds 64 unread messages from one sender. Past that, tasks for idle workers would wait.
 MOST_WAITING = 24
+LATER_SHARE = 0.25  # of the later rounds' time, for one task that looks ahead
+WORTH, DEEP = 2, 20  # round trips: such a task is not sent if shorter, and need not be longer
 MOST_OUTPUTS = 1 << 24
 
 
@@ -31,6 +33,7 @@ class Scheduler:
         self._due: dict[int, float] = {}  # when each busy worker should finish what it has
         self._all_due = 0.0  # their sum
         self.pause = 0.0  # seconds that the master took between the last two rounds
+        self.later = 0.0  # outputs that later rounds are expected to ask for, if looking ahead
         self._longest = max(min(workers / TASK_RATE, LONGEST), LONG, workers / MOST_TASKS)
         self._sent: dict[int, float] = {}  # when, to the workers that were idle
         self._seconds = self._outputs = self._delay = 0.0
@@ -49,7 +52,7 @@ class Scheduler:
             return None
         least = DELAYS * self._delay
         share = max(SHARE * left, min(left, least)) if self.workers > 1 else math.inf
-        seconds = min(max(share, SHORTEST), self._longest)
+        seconds = min(max(share, self._seconds_ahead(), SHORTEST), self._longest)
         size = min(math.ceil(seconds / cost), unlent, MOST_OUTPUTS)
         worker = self._take()
         self._expect(worker, max(self._due.get(worker, 0), now) + size * cost)
@@ -63,8 +66,16 @@ class Scheduler:
         if not (self._idle and self._outputs and self.workers > 1):
             return 0
         cost = self._seconds / self._outputs
-        seconds = max(SHORTEST_AHEAD, self.workers / MOST_TASKS, 2 * self.pause)
-        return max(int(min(seconds, 2 * self._longest) / cost), 1) if cost > QUICKEST_AHEAD else 0
+        seconds = max(SHORTEST_AHEAD, self._seconds_ahead(), 2 * self.pause)
+        if cost < QUICKEST_AHEAD or max(seconds, cost) < WORTH * self._delay:
+            return 0
+        return max(int(min(seconds, 2 * self._longest) / cost), 1)
+
+    def _seconds_ahead(self) -> float:
+        """Return how long tasks may stay at a round's end, since there is later work to fill in."""
+        later = self.later * self._seconds / self._outputs / self.workers
+        enough = max(DEEP * self._delay, self.workers / MOST_TASKS)
+        return min(LATER_SHARE * later, enough, self._longest)
 
     def assign_ahead(self, size: int) -> tuple[int, float]:
         """Return an idle worker, and the seconds to allow it for so many outputs."""

@@ -60,7 +60,7 @@ class Race(Racing):
         return self.certified()[1] <= (self.delta or 0.0)
 
     def allocate(self) -> tuple[Ints, Ints]:
-        if not (self.pairs.growing and self.leads):
+        if not (self.pairs.growing and self.leads and self.plans_on_pairs()):
             return self.standings.to_select(self.delta)
         s = self.leads.leader
         aim = self.delta or PACE * self.lead_bounds(s).max()

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from time import perf_counter
 from typing import Any
 
-from parsel.engine.run import Run
+from parsel.engine.driver import Driver
 from parsel.report import wording
 
 BAR_AFTER, BAR_EVERY = 1.0, 0.1
@@ -18,8 +18,8 @@ LINE_AFTER, LINE_EVERY = 5.0, 30.0
 class Status:
     """A run's heading, its share done, which never falls, and its details."""
 
-    def __init__(self, name: str, run: Run) -> None:
-        self._name, self._run, self._share = name, run, 0.0
+    def __init__(self, name: str, loop: Driver) -> None:
+        self._name, self._loop, self._run, self._share = name, loop, loop.run, 0.0
         self._epsilon: tuple[int, float | None] = -1, None
 
     def __call__(self) -> tuple[str, float, str]:
@@ -41,7 +41,7 @@ class Status:
             details.append(f"{bound} {wording.roughly(left)} to go ({seconds})")
         # With no forecast, later rounds may be most of the work.
         share = run.replications / max(run.replications + left, 1)
-        self._share = max(self._share, share if is_whole else share / 3)
+        self._share = max(self._share, share if is_whole else share / 3, self._loop.limit_used())
         heading = f"{self._name} round {rounds + 1 if run.round else rounds}"
         return heading, self._share, ", ".join(details)
 

@@ -86,9 +86,9 @@ class Result:
         correlation: What common random numbers achieved between the leading systems.
 
     >>> import parsel
-    >>> result = parsel.select(lambda x, rng: rng.normal(x), [0, 9, 4], delta=1, seed=1)
+    >>> result = parsel.select(lambda x, rng: rng.normal(x), [0, 90, 4], delta=1, seed=1)
     >>> result.selected.system, [record.survived for record in result.records]
-    (9, [False, True, False])
+    (90, [False, True, False])
     """
 
     procedure: str

@@ -92,11 +92,11 @@ class Session:
 
     def _lead(self, run: Run, transport: Transport) -> Findings:
         options, self.run = self.options, run
-        progress = Progress(Status(self.plan.name, run), options.get("quiet", False))
         setup.check_limits(self.plan.name, run, options)
         in_force = setup.settings(self.plan, self.inputs, run.procedure, options)
-        loop = Driver(run, transport, options.get("budget", math.inf), announce=progress.announce)
-        loop.look_ahead = setup.looks_ahead(options, run)
+        loop = Driver(run, transport, options.get("budget", math.inf))
+        progress = Progress(Status(self.plan.name, loop), options.get("quiet", False))
+        loop.announce, loop.look_ahead = progress.announce, setup.looks_ahead(options, run)
         checkpoint = self._checkpoint(run, progress.say) if "checkpoint" in options else None
         with contextlib.ExitStack() as files:
             if "save_outputs" in options:

@@ -59,7 +59,7 @@ def test_a_log_gets_plain_lines(monkeypatch, capsys):
     monkeypatch.setattr(progress, "LINE_AFTER", 0)
     monkeypatch.setattr(progress, "LINE_EVERY", 0)
     assert main("screen slippage --procedure bipass --budget 500".split()) == 0
-    assert "parsel: bipass round 2 (0%): 10 survivors, 100 replications" in capsys.readouterr().err
+    assert "parsel: bipass round 3 (60%): 10 survivors, 300 replications" in capsys.readouterr().err
 
 
 def test_a_terminal_gets_a_bar():

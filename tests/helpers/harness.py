@@ -25,8 +25,8 @@ def play(procedure, mean, sd, rng, correlation=0.0, budget=np.inf):
                 correlation**0.5 * common[asked.phase, number] + (1 - correlation) ** 0.5 * noise
             )
         outputs = mean[owner] + sd[owner] * noise
-        raw = outputs.reshape(len(asked.systems), -1) if asked.raw else None
-        summary = Summary.of_runs(outputs, asked.counts)
+        raw = outputs if asked.raw else None
+        summary = Summary.of_runs(outputs, asked.counts, asked.extremes)
         procedure.tell(Answer(asked.systems, summary, np.empty(0, dtype=int), raw))
         spent += len(outputs)
     return procedure.decide(), spent

@@ -76,7 +76,8 @@ def shuffled_scores(k, n):
     "k, crn, shares",
     [
         (2, False, (0.2, 0.02, 0.78)),
-        (20, False, (0.2, 0.02, 0.78)),
+        (3, False, (0.75, 0.05, 0.2)),
+        (20, False, (0.75, 0.05, 0.2)),
         (21, False, UNPAIRED),
         (20, True, (0.04, 0.01, 0.95)),
         (21, True, (0.18, 0.02, 0.8)),
@@ -154,7 +155,7 @@ class Paired:
         )
         assert result.guarantee.assumes == "normal outputs"
         seen = [x[:n] for x, n in zip(self.outputs, tape.used, strict=True)]
-        shares = (0.04, 0.01, 0.95) if self.crn else (0.2, 0.02, 0.78)
+        shares = (0.04, 0.01, 0.95) if self.crn else (0.75, 0.05, 0.2)
         self.lead = np.array([x[: len(seen[0])].mean() - seen[0][: len(x)].mean() for x in seen])
         self.upper, self.lower = single_bounds(seen, 0.2, shares)
         self.paired = paired_bounds(seen, 0, 0.2, shares, self.crn)

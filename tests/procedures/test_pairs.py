@@ -33,7 +33,9 @@ def test_the_screen_keeps_the_best_under_common_random_numbers():
     def build():
         return RaceScreen(k=4, alpha=0.3, size=1, crn=True)
 
-    harness.check(build, "system-wise", [0.01, 0, 0, 0], 0.3, 0, 1, 150, correlation=0.9, budget=200)
+    harness.check(
+        build, "system-wise", [0.01, 0, 0, 0], 0.3, 0, 1, 150, correlation=0.9, budget=200
+    )
 
 
 def test_pairs_cost_little_more_than_kn():

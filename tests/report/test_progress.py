@@ -1,6 +1,7 @@
 """Progress answers "how long?"."""
 
 import re
+import statistics
 
 import pytest
 
@@ -25,8 +26,8 @@ def test_a_log_gets_epsilon_and_a_fair_estimate_that_never_goes_back(every_tick,
     assert shares == sorted(shares) and shares[-1] > 90
     assert number(re.findall(r"epsilon ([\d.]+)", log)[-1]) <= 0.1
     estimates = re.findall(r"([\d,]+) replications, [^,]+, about ([\d,]+) to go", log)
-    done, left = map(number, estimates[len(estimates) // 2])
-    assert 0.5 < (done + left) / result.replications < 2
+    totals = [(number(done) + number(left)) / result.replications for done, left in estimates]
+    assert 0.5 < statistics.median(totals) < 2
 
 
 def test_a_delta_out_of_reach_is_named_early_with_one_in_reach(capsys):

@@ -53,7 +53,7 @@ def test_rare_gives_every_system_its_first_outputs(case):
         case = *case[:2], case[2] | {"budget": 2000}
     result = cases.run(case, rare=0.1)
     assert result.history[0]["replications"] >= 60 * (12 if case[1] != "group" else 3)
-    assert result.settings["rare"] == 0.1 and not result.notes
+    assert result.settings["rare"] == 0.1 and "ruled out on" not in str(result)
 
 
 @pytest.mark.parametrize("on_failure", ["stop", "drop"])

@@ -20,6 +20,7 @@ STEP = 0.35  # of what a system seems to need
 LEAST_GROWTH, MOST_GROWTH, LEADER_GROWTH = 0.04, 0.35, 2.0  # of its outputs, in one round
 WIDEST, NARROWEST, ALWAYS_ROOM_FOR = 0.12, 0.005, 200  # a round: shares of all outputs, and outputs
 PLANNED_ON = 2000  # rivals
+TRIED = np.linspace(0, 1, 16)
 
 
 @dataclass(frozen=True)
@@ -52,11 +53,10 @@ class Margins:
             self.now <= room, self.n, np.maximum(need, np.maximum(self.least, self.n + 1))
         )
 
-    def at(self, n: float) -> float:
-        """Return the first margin after n outputs."""
-        if n <= self.n[0]:
-            return float(self.now[0])
-        return float(self.unit[0] / math.sqrt(n)) if n >= self.least[0] else math.inf
+    def at(self, n: Floats) -> Floats:
+        """Return the first system's margin after each of these counts."""
+        later = np.where(n >= self.least[0], self.unit[0] / np.sqrt(n), np.inf)
+        return np.where(n <= self.n[0], self.now[0], later)
 
 
 @dataclass(frozen=True)
@@ -86,24 +86,20 @@ class Rivals:
             room = aim - _closer(self.paired_lead, self.pairs, luck)
             paired = self.pairs.needed(np.maximum(room, LEAST_ROOM * aim))
 
-        def singly(size: float, among: slice) -> Floats:
+        def singly(size: Floats, among: slice) -> Floats:
             room = np.maximum(aim - lead[among], LEAST_ROOM * aim) - self.lower.at(size)
             return self.upper[among].needed(room)
 
+        # Try several sizes for the leader, a row each, on a sample of the rivals.
         every = math.ceil(max(len(lead), 1) / PLANNED_ON)
-        some = slice(None, None, every)
+        some, n = slice(None, None, every), float(self.lower.n[0])
+        tight = (3 * self.lower.unit[0] / (LEAST_ROOM * aim)) ** 2
+        most = min(max(4 * n, 2 * self.lower.least[0], tight), 1e30)
+        sizes = n * (most / n) ** TRIED[:, None]
+        in_pairs = np.maximum(paired, self.upper.n)[some] + np.maximum(paired[some] - sizes, 0)
+        costs = sizes[:, 0] + every * np.minimum(singly(sizes, some), in_pairs).sum(axis=1)
+        size = sizes[np.argmin(costs), 0]
 
-        def cost(size: float) -> float:
-            in_pairs = np.maximum(paired[some], self.upper.n[some]) + np.maximum(
-                paired[some] - size, 0
-            )
-            return size + every * float(np.minimum(singly(size, some), in_pairs).sum())
-
-        n = float(self.lower.n[0])
-        most = max(
-            4 * n, 2 * self.lower.least[0], (3 * self.lower.unit[0] / (LEAST_ROOM * aim)) ** 2
-        )
-        size = min(np.geomspace(n, min(most, 1e30), 16).tolist(), key=cost)
         alone = singly(size, slice(None))
         pairing = np.maximum(paired, self.upper.n) + np.maximum(paired - size, 0) < alone
         need = np.where(pairing, paired, alone)

@@ -21,6 +21,7 @@ UPPER_PRIOR = ((0.25, 0.12), (8.0, 0.88))
 LOWER_PRIOR = ((10.0, 0.2), (2000.0, 0.8))
 PAIR_PRIOR = ((0.5, 0.5), (8.0, 0.5))
 UNPAIRED = 0.95, 1 - 0.95, 0.0
+LIKE = 4  # variances within this ratio
 FEW, MANY = 20, 1000  # systems
 
 
@@ -30,7 +31,9 @@ def shares(k: int, crn: bool) -> tuple[float, float, float]:
         return UNPAIRED
     if k > FEW:
         return (0.48, 0.02, 0.5) if k > MANY else (0.18, 0.02, 0.8)
-    return (0.04, 0.01, 0.95) if crn else (0.2, 0.02, 0.78)
+    if crn:
+        return 0.04, 0.01, 0.95
+    return (0.2, 0.02, 0.78) if k == 2 else (0.75, 0.05, 0.2)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -118,7 +121,18 @@ class Racing(Procedure):
         self.upper, self.lower, self.widened = found.upper, found.lower, found.widened
         self._leads: list[Leads | None] = []
         if self.pairs.side.tail and self.total.n.min() >= self.n0:
-            self.pairs.choose_leader(self._near(), self.standings.leader())
+            if self.plans_on_pairs():
+                self.pairs.choose_leader(self._near(), self.standings.leader())
+            else:
+                self.pairs.leader = self.standings.leader()
+
+    def plans_on_pairs(self) -> bool:
+        """Pairs need equal counts, which wastes outputs of independent systems that are quiet."""
+        if self.crn or len(self.alive) < 3:
+            return True
+        near = self.total[self._near()]
+        doubt = np.exp(3 * np.sqrt(2 / near.n))  # about three standard errors of a variance
+        return bool((near.variance / doubt).max() <= LIKE * (near.variance * doubt).min())
 
     def _near(self) -> Ints:
         return np.flatnonzero(self.upper + self.slack() >= self.lower.max())
