@@ -9,6 +9,7 @@ run: install
 	$(BIN)/mpirun -n $(RANKS) $(BIN)/python -m parsel select flowline:R=20,B=20 --delta 0.1
 
 test: .venv/.dev
+	$(BIN)/python -m compileall -q parsel
 	$(BIN)/python -m pytest -q -n 2
 
 lint: .venv/.dev

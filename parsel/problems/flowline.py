@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import threading
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -50,7 +51,7 @@ def throughput(system: dict[str, int], rng: np.random.Generator) -> float:
     """Return the rate at which the 50 jobs after the warm-up leave the line."""
     # Drawing is most of the cost, and SFC64 draws faster than the Philox behind `rng`.
     state = {"state": rng.bit_generator.random_raw(4)}
-    fast = _fast_generator()
+    fast = _fast_generator(threading.get_ident())
     fast.bit_generator.state = {
         "bit_generator": "SFC64",
         "state": state,
@@ -62,7 +63,7 @@ def throughput(system: dict[str, int], rng: np.random.Generator) -> float:
 
 
 @functools.cache
-def _fast_generator() -> np.random.Generator:
+def _fast_generator(thread: int) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(0))
 
 
@@ -71,19 +72,25 @@ def _compiled() -> Callable[..., float]:
     import numba
 
     # No cache on disk: many ranks writing to one on a shared file system can corrupt it.
-    return numba.njit(_line)
+    return numba.njit(_line, error_model="numpy")
 
 
 def _line(work: Floats, r1: int, r2: int, r3: int, b2: int, b3: int) -> float:
-    # When job n - b2 left station 2, and when job n - b3 left station 3.
-    left2, left3 = np.zeros(JOBS + b2), np.zeros(JOBS + b3)
+    """Overwrite each job's work at stations 2 and 3 with the time at which it left them.
+
+    This makes no array and calls no function, which halves the time to compile it.
+    """
     d1 = d2 = d3 = 0.0
     for n in range(JOBS):
-        d1 = max(d1 + work[n, 0] / r1, left2[n])
-        d2 = max(max(d2, d1) + work[n, 1] / r2, left3[n])
-        d3 = max(d3, d2) + work[n, 2] / r3
-        left2[n + b2], left3[n + b3] = d2, d3
-    return (JOBS - WARM_UP) / (d3 - left3[WARM_UP - 1 + b3])
+        d1 += work[n, 0] / r1
+        if n >= b2:
+            d1 = d1 if d1 > work[n - b2, 1] else work[n - b2, 1]
+        d2 = (d2 if d2 > d1 else d1) + work[n, 1] / r2
+        if n >= b3:
+            d2 = d2 if d2 > work[n - b3, 2] else work[n - b3, 2]
+        d3 = (d3 if d3 > d2 else d2) + work[n, 2] / r3
+        work[n, 1], work[n, 2] = d2, d3
+    return (JOBS - WARM_UP) / (d3 - work[WARM_UP - 1, 2])
 
 
 def exact_rate(r1: int, r2: int, r3: int, b2: int, b3: int) -> float:

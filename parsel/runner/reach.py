@@ -36,6 +36,7 @@ def if_out_of_reach(loop: Driver, options: dict[str, Any]) -> str | None:
     )
     for step in range(1, 200):
         larger = float(f"{delta * 1.25**step:.2g}")
-        if (forecast := run.procedure.forecast(larger)) and forecast.left * run.batch <= left:
+        # Early means are spread out by chance, so leave room for rivals that prove closer.
+        if (forecast := run.procedure.forecast(larger)) and FAR * forecast.left * run.batch <= left:
             return f"{text} Within {limit}, delta {larger:g} is in reach."
     return text

@@ -44,18 +44,12 @@ class Processes:
         self._ready: list[int] = []
         self._checked = perf_counter()
         self._stopping = False
+        self._spawn(range(workers))  # they load while the master prepares
 
     def start(self) -> None:
-        self._launch(range(self.workers), self._work)
+        self._load(range(self.workers), self._work)
 
-    def _launch(self, workers: Sequence[int], work: Work) -> None:
-        try:
-            pickled = cloudpickle.dumps(work)
-        except Exception as error:
-            raise InputError(
-                f"The model or its systems cannot be sent to `workers`: {error}. Open files and "
-                "connections inside the model, or use mpirun, which sends neither."
-            ) from None
+    def _spawn(self, workers: Sequence[int]) -> None:
         context = get_context("loky")
         for worker in workers:
             ours, theirs = context.Pipe()
@@ -63,6 +57,15 @@ class Processes:
             process.start()
             theirs.close()
             self._processes[worker], self._pipes[worker] = process, ours
+
+    def _load(self, workers: Sequence[int], work: Work) -> None:
+        try:
+            pickled = cloudpickle.dumps(work)
+        except Exception as error:
+            raise InputError(
+                f"The model or its systems cannot be sent to `workers`: {error}. Open files and "
+                "connections inside the model, or use mpirun, which sends neither."
+            ) from None
         try:
             for worker in workers:
                 self._pipes[worker].send_bytes(pickled)
@@ -111,7 +114,8 @@ class Processes:
         self._kill(worker)
         self._tasks[worker] = []
         if not (self._stopping or signals.received):
-            self._launch([worker], self._work.isolating())
+            self._spawn([worker])
+            self._load([worker], self._work.isolating())
             for task in tasks:
                 self.send(worker, task)
 
@@ -158,7 +162,8 @@ def _serve(pipe: Connection) -> None:
     threading.Thread(target=read, daemon=True).start()
     with signals.caught(), contextlib.suppress(BrokenPipeError):
         try:
-            work = pickle.loads(tasks.get())
+            if (work := pickle.loads(tasks.get())) is None:  # the run was refused
+                return
         except Exception as error:
             pipe.send(str(error) if isinstance(error, ParselError) else user_traceback(error))
             return

@@ -134,7 +134,10 @@ class Rivals:
 
 
 def _closer(lead: Floats, margins: Margins, luck: float) -> Floats:
-    return np.maximum(lead, np.minimum(lead + luck * margins.unit / np.sqrt(margins.n), 0))
+    if not luck:
+        return lead
+    # One that is truly ahead would become the leader, so a tie is the worst case.
+    return np.minimum(lead + luck * margins.unit / np.sqrt(margins.n), 0)
 
 
 def _step(n: Ints | int, need: Floats | float, most: float) -> Floats:
