@@ -14,7 +14,7 @@ DELAYS = 5  # what is left of a round is not split again if it is shorter than s
 # MPICH holds 64 unread messages from one sender. Past that, tasks for idle workers would wait.
 MOST_WAITING = 24
 LATER_SHARE = 0.25  # of the later rounds' time, for one task that looks ahead
-WORTH, DEEP = 2, 20  # round trips: such a task is not sent if shorter, and need not be longer
+WORTH = 2  # round trips; a shorter one would only delay the tasks that were asked for
 MOST_OUTPUTS = 1 << 24
 
 
@@ -73,9 +73,10 @@ class Scheduler:
 
     def _seconds_ahead(self) -> float:
         """Return how long tasks may stay at a round's end, since there is later work to fill in."""
-        later = self.later * self._seconds / self._outputs / self.workers
-        enough = max(DEEP * self._delay, self.workers / MOST_TASKS)
-        return min(LATER_SHARE * later, enough, self._longest)
+        cost = self._seconds / self._outputs
+        if cost < QUICKEST_AHEAD:
+            return 0.0
+        return min(LATER_SHARE * self.later * cost / self.workers, self._longest / 2)
 
     def assign_ahead(self, size: int) -> tuple[int, float]:
         """Return an idle worker, and the seconds to allow it for so many outputs."""
