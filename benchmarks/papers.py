@@ -1,4 +1,4 @@
-"""Regenerate the published tables and figures, into benchmarks/out."""
+"""Print the published tables beside our values, and draw the figures into benchmarks/out."""
 
 from __future__ import annotations
 
