@@ -32,15 +32,17 @@ def select(
     or srun, every rank makes this call and gets the result.
 
     Args:
-        model: ``model(system, rng)`` runs one replication and returns a number. It may also be
-            named as on the command line.
-        systems: The candidates: a sequence, a data frame or a design file.
+        model: ``model(system, rng)`` runs one replication and returns a number, or a dict of
+            them. It may instead take a system's keys and a `seed`, or be named as on the command
+            line.
+        systems: The candidates: a sequence, a dict by label, a data frame or a design file.
         delta: The smallest difference in means that matters.
         procedure: Its name; see docs/procedures.md.
         alpha: The chance of error.
         minimize: Whether smaller outputs are better.
         seed: Fixes the result. By default one is drawn and reported.
-        **options: Such as `crn`, `workers`, `budget` and `checkpoint`; see docs/reference.md.
+        **options: Such as `response`, `constraints`, `top`, `crn`, `workers` and `checkpoint`; see
+            docs/reference.md.
 
     Raises:
         InputError: A keyword is wrong, or the procedure would ignore it.
@@ -78,7 +80,7 @@ def screen(
         alpha: The chance of error.
         minimize: Whether smaller outputs are better.
         seed: Fixes the result. By default one is drawn and reported.
-        **options: Such as `n0`, `size`, `workers` and `checkpoint`; see docs/reference.md.
+        **options: Such as `n0`, `constraints`, `objectives` and `workers`; see docs/reference.md.
 
     >>> result = screen(lambda mean, rng: rng.normal(mean), [0, 10, 10.1], delta=1, seed=1)
     >>> sorted(record.system for record in result.survivors)
@@ -135,8 +137,8 @@ def evaluate(
         model: As for `select`.
         systems: As for `select`.
         procedure: Its name.
-        means: The true means, as a sequence or a function of a system. A built-in problem knows
-            its own.
+        means: The true means, as a sequence or a function of a system, with a dict a system if
+            there are several outputs. A built-in problem knows its own.
         macroreplications: How many runs to make.
         goal: "select" or "screen", for a procedure that can do both.
         **options: Those of `select` or `screen`. `budget` limits each run, and `max_time` the

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, TypedDict
 
 Path = str | os.PathLike[str]
@@ -33,9 +33,12 @@ class _Everywhere(_Files, total=False):
     rule: Literal["modified", "original"] | None
     quiet: bool | None
     comm: Any
+    constraints: str | Sequence[str] | None
+    top: int | None
 
 
 class _Screens(TypedDict, total=False):
+    objectives: Mapping[str, Literal["min", "max"]] | None
     pooled: bool | None
     set_wise: bool | None
     master_screen: Literal["sttb", "dsttb+sttb"] | None

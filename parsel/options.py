@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from parsel import question
 from parsel.errors import InputError
 from parsel.stats import sequences
 
@@ -150,10 +151,17 @@ SCREEN_FIRST = {
     "screen_n": _count(2, "the screen's outputs a system (default: 10; for bipass, 50 on average)"),
 }
 
+#: Keywords that ask for more than the best of one mean.
+QUESTION = {
+    "constraints": _text("TEXT", 'such as "wait <= 15 +- 0.5"; may be repeated'),
+    "objectives": _text("NAME:min|max", "one objective of a Pareto screen; give two or more"),
+    "top": _count(1, "find the best N systems"),
+}
+
 #: Keywords that say how to read a file or a data frame.
 READ = {
     "by": _text("COLUMN", "a column that tells the systems apart; may be repeated"),
-    "response": _text("COLUMN", "the column of outputs"),
+    "response": _text("NAME", "the output to compare, or a column of the design"),
     "replication": _text("COLUMN", "the column that numbers the runs"),
     "per_run": _choice("how to make one output of a run's rows", "last", "mean", "sum"),
     "layout": _choice("what a row holds", "long", "wide", "rows", "summary"),
@@ -163,7 +171,7 @@ READ = {
     "sheet": _text("NAME", "a sheet of the workbook"),
 }
 
-OPTIONS = RUN | PROCEDURE | SCREEN_FIRST | READ
+OPTIONS = RUN | PROCEDURE | SCREEN_FIRST | QUESTION | READ
 TIMEOUT = _seconds("most seconds for one run of the program (default: 3600)")
 
 EVALUATE = {
@@ -178,12 +186,14 @@ REPLAY = {
 }
 #: Replay has a `replication` of its own, so the column's keyword has another name there.
 READ_IN_REPLAY = {"replication_column" if name == "replication" else name: name for name in READ}
+SINGULAR = {"constraints": "constraint", "objectives": "objective"}  # their flags
+REPEATED = {"by", *SINGULAR}
 NOT_FOR_EVALUATE = {"checkpoint", "checkpoint_every", "on_failure", "save_outputs", "look_ahead"}
 
 
 def check(options: Mapping[str, Any]) -> dict[str, Any]:
     """Return the options that were given, checked. None, and False for a flag, mean not given."""
-    checked = {}
+    checked: dict[str, Any] = {}
     for name, value in options.items():
         if name not in OPTIONS:
             raise InputError(f"There is no keyword {name!r}.{suggest(name, OPTIONS)}")
@@ -192,28 +202,45 @@ def check(options: Mapping[str, Any]) -> dict[str, Any]:
         if name == "by" and value is not None:
             columns = value if isinstance(value, list | tuple) else [value]
             checked[name] = [READ[name].check(name, column) for column in columns]
+        elif name == "constraints" and value is not None:
+            checked |= {name: question.checked_constraints(value)} if value else {}
+        elif name == "objectives" and value is not None:
+            checked[name] = question.checked_objectives(value)
         elif value is not None:
             value = OPTIONS[name].check(name, value)
             if value is not False or isinstance(OPTIONS[name], Switch):
                 checked[name] = value
     if "checkpoint_every" in checked and "checkpoint" not in checked:
         raise InputError("`checkpoint_every` needs a `checkpoint` file.")
+    for name in ("response", "minimize", "top", "delta"):
+        if "objectives" in checked and name in checked:
+            raise InputError(f"`{name}` is for one objective, not for `objectives`. Leave it out.")
+    if "bounds" in checked and checked.keys() & {"constraints", "objectives"}:
+        raise InputError("`bounds` is for one output, not for `constraints` or `objectives`.")
     return checked
 
 
 def flag(keyword: str) -> str:
-    return "--" + keyword.replace("_", "-")
+    return "--" + SINGULAR.get(keyword, keyword).replace("_", "-")
 
 
 def suggest(word: str, known: Collection[str]) -> str:
     """Return a sentence that offers the nearest known word, or all of them."""
-    close = difflib.get_close_matches(str(word), list(known), n=1)
-    return f" Did you mean {close[0]!r}?" if close else f" Choose from: {', '.join(known)}."
+    close = nearest(word, known)
+    return f" Did you mean {close!r}?" if close else f" Choose from: {', '.join(map(str, known))}."
+
+
+def nearest(word: str, known: Collection[str], least: float = 0.6) -> str | None:
+    """Return the known word that is most like this one, in any case, if one is alike enough."""
+    lowered = {str(each).lower(): each for each in known}
+    close = difflib.get_close_matches(str(word).lower(), list(lowered), 1, least)
+    return lowered[close[0]] if close else None
 
 
 def for_procedure(options: Mapping[str, Any]) -> dict[str, Any]:
     """Return the options that are a procedure's, for outputs of which larger is better."""
-    own = {name: value for name, value in options.items() if name in PROCEDURE | SCREEN_FIRST}
+    names = PROCEDURE | SCREEN_FIRST | QUESTION
+    own = {name: value for name, value in options.items() if name in names}
     if "standard" in own and options.get("minimize"):
         own["standard"] = -own["standard"]
     if "bounds" in own and options.get("minimize"):

@@ -25,8 +25,21 @@ class Parser(argparse.ArgumentParser):
         super().__init__(**details, allow_abbrev=False, argument_default=argparse.SUPPRESS)
         self._negative_number_matcher = re.compile(r"-\.?\d")  # also -1e6, as from Python 3.14
 
+    def parse_known_args(self, *given: Any, **more: Any) -> Any:
+        parsed, unknown = super().parse_known_args(*given, **more)
+        for word in unknown:
+            close = options.nearest(word.partition("=")[0], self._option_string_actions, 0.7)
+            if close and word.startswith("-"):
+                self.error(f"there is no flag {word}. Did you mean {close}?")
+        return parsed, unknown
+
+    def _check_value(self, action: argparse.Action, value: Any) -> None:
+        if action.choices and value not in action.choices:
+            self.error(f"there is no command {value!r}.{options.suggest(value, [*action.choices])}")
+
     def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message}. See {self.prog} --help.")
+        message = message if message.endswith((".", "?")) else f"{message}."
+        raise InputError(f"{message} See {self.prog} --help.")
 
 
 def parse(arguments: Sequence[str] | None) -> tuple[Callable[..., bool], dict[str, Any]]:
@@ -110,6 +123,7 @@ def _add_procedure(parser: Parser, goals: list[str]) -> None:
         )
         note = "" if len(takers) == len(names) else f" [{', '.join(takers)}]"
         _add_options(group, {keyword: option}, note if takers else None)
+    _add_options(parser.add_argument_group("the question"), options.QUESTION)
     if "select" in goals:
         _add_options(parser.add_argument_group("a screen first"), options.SCREEN_FIRST)
 
@@ -129,8 +143,8 @@ def _add_options(group: Any, table: Mapping[str, Option], note: str | None = "")
             usual = {int: "N", float: "X", str: "FILE"}[option.type]
             details["metavar"] = option.metavar or "|".join(option.choices) or usual
             details["type"] = str if option.type is str else number
-            details["action"] = "append" if keyword == "by" else "store"
-        group.add_argument(flag(keyword), **details)
+            details["action"] = "append" if keyword in options.REPEATED else "store"
+        group.add_argument(flag(keyword), dest=keyword, **details)
 
 
 def number(text: str) -> float:

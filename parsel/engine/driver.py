@@ -133,6 +133,11 @@ class Driver:
 
     def _record(self, current: Round, worker: int, reply: Reply) -> None:
         run = self.run
+        if reply.position < 0 and reply.done and reply.names != run.names:
+            reply = Reply(
+                reply.position, simulate_seconds=reply.simulate_seconds
+            )  # until asked for
+        run.check_names(reply.names)
         if reply.position < 0 and self._ahead:
             self._ahead.record(reply)
             reply.failure = None

@@ -13,6 +13,8 @@ from parsel.engine.ledger import Ledger
 from parsel.engine.round import Round
 from parsel.engine.spool import Spool
 from parsel.engine.task import MAIN, SAMPLE_DEPTH
+from parsel.errors import ModelError
+from parsel.models import responses
 from parsel.procedures.shared.base import Answer, Decision, Forecast, Procedure, Request
 from parsel.stats import Floats, Ints
 from parsel.stats.summary import Summary
@@ -55,6 +57,7 @@ class Run:
     history: list[dict[str, int]] = field(init=False, default_factory=list)
     clock: Clock = field(init=False, default_factory=Clock)
     unseeded: bool = field(init=False, default=False)
+    names: tuple[str, ...] | None = field(init=False, default=None)  # of the model's outputs
     members: Ints | None = field(init=False, default=None)
     spool: Spool | None = field(init=False, default=None)
     spooled: tuple[int, int] | None = field(init=False, default=(0, 0))  # when it resumed
@@ -91,6 +94,14 @@ class Run:
         """Return the wall time that a replication is expected to add."""
         return max(self.clock.simulate / max(self.replications, 1) / workers, 1e-10)
 
+    def check_names(self, names: tuple[str, ...] | None) -> None:
+        """Refuse a reply whose outputs have other names than the earlier ones."""
+        if self.names is None:
+            self.names = names
+        elif names not in (None, self.names):
+            error = responses.changed(self.names, names or ())
+            raise ModelError(f"The model {error}. {error.details}")
+
     def ask(self) -> Request | None:
         request = None if self.all_failed else self.procedure.ask()
         if request is None or self.members is None:
@@ -122,9 +133,7 @@ class Run:
         answer = ended.finished() if finished.dropped.size else finished
         if self.spool:
             systems, counts = finished.systems, finished.summary.n
-            self.spool.append(
-                systems, ledger.total.n[systems], counts, ended.outputs_of(systems)[MAIN]
-            )
+            self.spool.append(systems, ledger.total.n[systems], counts, ended.outputs_of(systems))
         else:
             self.spooled = None
         ledger.add(finished)

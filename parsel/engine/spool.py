@@ -14,20 +14,24 @@ import numpy as np
 from parsel.errors import InputError, ParselError
 from parsel.stats import Floats, Ints
 
-ROW = np.dtype([("system", "<i8"), ("replication", "<i8"), ("output", "<f8")])
 CHUNK = 1 << 18  # rows
+
+
+def _row(width: int) -> np.dtype:
+    """The compared output comes first, and then the others by name."""
+    return np.dtype([("system", "<i8"), ("replication", "<i8"), ("outputs", "<f8", (width,))])
 
 
 class Spool:
     """Rows from `start` to `end` count. A checkpoint keeps those two numbers."""
 
-    def __init__(self, file: IO[bytes], start: int, end: int) -> None:
-        self._file, self.start, self.end = file, start, end
+    def __init__(self, file: IO[bytes], start: int, end: int, width: int = 1) -> None:
+        self._file, self.start, self.end, self._row = file, start, end, _row(width)
 
     @classmethod
     @contextlib.contextmanager
     def open(
-        cls, checkpoint: str | None, beside: str, extent: tuple[int, int] | None
+        cls, checkpoint: str | None, beside: str, extent: tuple[int, int] | None, width: int
     ) -> Iterator[Spool]:
         """Go on from the `extent` of a checkpoint's spool; with none, use a scratch file."""
         if checkpoint is None:
@@ -36,23 +40,27 @@ class Spool:
             return
         path = Path(f"{checkpoint}.outputs")
         size = path.stat().st_size if path.exists() else 0
-        if extent is None or size < extent[1] * ROW.itemsize:
+        if extent is None or size < extent[1] * _row(width).itemsize:
             raise InputError(
                 f"The outputs of the run in {checkpoint} were not all kept in {path}. Leave out "
                 "`save_outputs`, or give `checkpoint` another file to start afresh."
             )
         with open(path, "a+b") as file:
-            file.truncate(extent[1] * ROW.itemsize)
-            yield cls(file, *extent)
+            file.truncate(extent[1] * _row(width).itemsize)
+            yield cls(file, *extent, width)
 
-    def append(self, systems: Ints, firsts: Ints, counts: Ints, outputs: Floats) -> None:
+    def append(self, systems: Ints, firsts: Ints, counts: Ints, outputs: dict[str, Floats]) -> None:
         """Add `counts` outputs of each system, numbered from `firsts`."""
-        rows = np.empty(len(outputs), ROW)
-        rows["system"], rows["output"] = np.repeat(systems, counts), outputs
+        if not len(systems):
+            return
+        self._row = _row(len(outputs))
+        rows = np.empty(counts.sum(), self._row)
+        rows["system"] = np.repeat(systems, counts)
+        rows["outputs"] = np.column_stack([outputs[name] for name in sorted(outputs)])
         offsets = np.cumsum(counts) - counts
         rows["replication"] = np.repeat(firsts - offsets, counts) + np.arange(len(rows))
         try:
-            self._file.seek(self.end * ROW.itemsize)
+            self._file.seek(self.end * self._row.itemsize)
             self._file.write(rows.view(np.uint8).data)
             self._file.flush()
         except OSError as error:
@@ -68,6 +76,7 @@ class Spool:
         return self.start, self.end
 
     def chunks(self) -> Iterator[np.ndarray]:
-        self._file.seek(self.start * ROW.itemsize)
+        self._file.seek(self.start * self._row.itemsize)
         for low in range(self.start, self.end, CHUNK):
-            yield np.frombuffer(self._file.read(min(CHUNK, self.end - low) * ROW.itemsize), ROW)
+            size = min(CHUNK, self.end - low) * self._row.itemsize
+            yield np.frombuffer(self._file.read(size), self._row)

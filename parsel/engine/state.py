@@ -34,6 +34,7 @@ def flatten(run: Run) -> Arrays:
         "spooled": run.spool.sync() if run.spool else run.spooled,
         "sample": run.sample,
         "unseeded": run.unseeded,
+        "names": None if run.names is None else json.dumps(run.names),
         "round": run.round and _round(run.round),
     }
     return _dotted(parts)
@@ -51,6 +52,7 @@ def fill(run: Run, arrays: Arrays) -> None:
         stored["unseeded"],
     )
     run.spooled = tuple(stored["spooled"].tolist()) if "spooled" in stored else None
+    run.names = tuple(json.loads(stored["names"])) if "names" in stored else None
     run.ledger = _resumed_ledger(stored["ledger"])
     columns = [stored["history"][key].tolist() for key in HISTORY]
     run.history = [dict(zip(HISTORY, row, strict=True)) for row in zip(*columns, strict=True)]

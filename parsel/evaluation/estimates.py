@@ -13,8 +13,9 @@ import scipy
 
 from parsel.evaluation.macro import Trial
 from parsel.evaluation.text import render_evaluation
+from parsel.evaluation.truth import Truth, within
 from parsel.result import Timing
-from parsel.stats import Floats, Mask, screens
+from parsel.stats import screens
 
 FORMAT = 1
 TAIL = 0.025
@@ -97,11 +98,6 @@ class Evaluation:
         return render_evaluation(self)
 
 
-def within(gap: Floats | float, delta: float) -> Any:
-    """Whether a gap is at most delta, but for rounding in the means."""
-    return gap <= delta * (1 + 1e-9)
-
-
 def rate(hits: int, n: int, tail: float = TAIL) -> Estimate:
     """Estimate a probability, with Clopper and Pearson's exact interval."""
     low = scipy.special.betaincinv(hits, n - hits + 1, tail) if hits else 0.0
@@ -117,9 +113,9 @@ def average(values: Sequence[float], most: float = math.inf) -> Estimate:
     return Estimate(mean, max(mean - margin, 0.0), min(mean + margin, most), se, p10, p90)
 
 
-def measure(trials: list[Trial], gap: Floats, good: Mask) -> dict[str, Estimate | None]:
-    """Return the figures of an `Evaluation`. `gap` is each system's distance from the best."""
-    n, m = len(trials), int(good.sum())
+def measure(trials: list[Trial], truth: Truth) -> dict[str, Estimate | None]:
+    """Return the figures of an `Evaluation`. If no system is good, a screen cannot lose one."""
+    n, m = len(trials), int(truth.good.sum())
     survivals, kept = np.zeros(m, dtype=np.int64), []
     for trial in trials:
         bits = np.unpackbits(trial.good_kept, count=m)
@@ -130,17 +126,19 @@ def measure(trials: list[Trial], gap: Floats, good: Mask) -> dict[str, Estimate 
         return rate(sum(map(bool, outcomes)), len(outcomes)) if outcomes else None
 
     # A run that selects nothing counts as a miss.
-    picks = [t.selected for t in trials] if any(t.selected is not None for t in trials) else []
-    certified = [(gap[t.selected], e) for t in trials if (e := t.guarantee.epsilon) is not None]
+    gaps = [math.inf if t.gap is None else t.gap for t in trials]
+    picks = gaps if any(t.gap is not None for t in trials) else []
+    epsilons = [t.guarantee.epsilon for t in trials]
+    certified = [(gap, e) for gap, e in zip(gaps, epsilons, strict=True) if e is not None]
     return {
-        "correct_selection": share([s is not None and gap[s] == 0 for s in picks]),
-        "good_selection": share([s is not None and good[s] for s in picks]),
+        "correct_selection": share([gap == 0 for gap in picks]),
+        "good_selection": share([within(gap, truth.delta) for gap in picks]),
         "epsilon": average([e for _, e in certified]) if len(certified) > 1 else None,
         "epsilon_covers": share([within(*pair) for pair in certified]),
         "set_wise": share([count == m for count in kept]),
-        "system_wise": rate(int(survivals.min()), n, TAIL / m),  # Bonferroni, as it is a minimum
-        "efer": average([1 - count / m for count in kept], most=1.0),
-        "pgi": share(kept),
+        "system_wise": rate(int(survivals.min(initial=n)), n, TAIL / max(m, 1)),  # Bonferroni
+        "efer": average([(m - count) / max(m, 1) for count in kept], most=1.0),
+        "pgi": share([count or not m for count in kept]),
         "subset_size": average([t.survivors for t in trials]),
         "replications": average([t.replications for t in trials]),
         "stopped": share([t.stopped for t in trials]),

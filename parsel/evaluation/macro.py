@@ -18,16 +18,20 @@ from parsel.engine.supervisor import Supervisor
 from parsel.engine.task import Failure
 from parsel.engine.transports.base import Transport
 from parsel.engine.transports.serial import Serial
+from parsel.evaluation.truth import Truth
 from parsel.procedures.shared.base import Procedure
 from parsel.result.guarantee import Guarantee
-from parsel.stats import Mask, shape
+from parsel.stats import shape
 
 
 @dataclass(frozen=True)
 class Trial:
-    """One macroreplication. `good_kept` has a bit for each good system: did it survive?"""
+    """One macroreplication. `good_kept` has a bit for each good system: did it survive?
 
-    selected: int | None
+    `gap` is how far its selection is from the best, if it made one.
+    """
+
+    gap: float | None
     survivors: int
     good_kept: np.ndarray
     replications: int
@@ -56,7 +60,7 @@ def seed_of(seed: int, number: int) -> int:
 class Macroreplicator:
     supervisor: Supervisor
     build: Callable[[], Procedure]
-    good: Mask
+    truth: Truth
     budget: float = math.inf
 
     def serving(self) -> contextlib.AbstractContextManager[None]:
@@ -83,12 +87,15 @@ class Macroreplicator:
     def _judge(self, loop: Driver) -> Trial:
         run = loop.run
         found = run.decide()
-        kept = np.zeros(len(self.good), dtype=bool)
+        kept = np.zeros(len(self.truth.good), dtype=bool)
         kept[found.survivors] = True
+        chosen = None if found.selected is None else np.array([found.selected])
+        if found.top is not None and found.guarantee.epsilon is not None:
+            chosen = found.top
         return Trial(
-            found.selected,
+            None if chosen is None else self.truth.gap(chosen),
             len(found.survivors),
-            np.packbits(kept[self.good]),
+            np.packbits(kept[self.truth.good]),
             run.replications,
             found.guarantee,
             not loop.complete,

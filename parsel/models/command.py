@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import hashlib
 import os
 import re
 import shlex
@@ -21,19 +20,17 @@ from typing import IO, Any
 import numpy as np
 
 from parsel.errors import InputError
-from parsel.models import janitor
+from parsel.models import janitor, printed
 from parsel.models.contract import BadOutput
+from parsel.models.responses import Responses
+from parsel.models.streams import integer_seed
 from parsel.options import TIMEOUT, suggest
 
 FIELD = re.compile(r"\{\{|\}\}|\{(\w[\w .-]*)\}")
-NUMBER = re.compile(
-    r"(?<![\w.])[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan\b|inf(?:inity)?\b)", re.I
-)
 LAUNCHER_VARIABLES = (
     "PMI_", "PMIX_", "OMPI_", "PRTE_", "HYDRA_", "HYDI_", "MPIR_", "MPI_LOCAL", "MV2_COMM_",
     "PALS_", "ALPS_APP_", "SLURM_PROCID", "SLURM_LOCALID", "SLURM_STEP", "SLURM_SRUN_", "SLURM_PMI",
 )  # fmt: skip
-SEEDS = 2**31 - 2  # from 1, the range that nearly every generator accepts
 
 
 @dataclass(frozen=True)
@@ -41,6 +38,7 @@ class Command:
     template: str
     timeout: float
     k: int = 0
+    responses: Responses = Responses()
 
     @functools.cached_property
     def words(self) -> list[str]:
@@ -59,7 +57,7 @@ class Command:
         scripts = [word for word in self.words[1:2] if os.path.isfile(word)]
         return scripts[0] if scripts else shutil.which(self.words[0])
 
-    def for_systems(self, systems: Sequence[Any]) -> Command:
+    def for_systems(self, systems: Sequence[Any], responses: Responses) -> Command:
         """Check the command against the systems that it will run."""
         known = _values(systems[0], 0)
         for name in sorted(self.fields - known.keys()):
@@ -82,17 +80,27 @@ class Command:
             raise InputError(
                 f"{program!r} is not a program that can be run. Check its path and its permissions."
             )
-        return replace(self, k=len(systems))
+        return replace(self, k=len(systems), responses=responses)
 
-    def __call__(self, system: Any, rng: np.random.Generator) -> float:
-        arguments = self._arguments(system, self._seed(rng) if "seed" in self.fields else 0)
+    def __call__(self, system: Any, rng: np.random.Generator) -> Any:
+        seed = integer_seed(rng, self.k) if "seed" in self.fields else 0
+        arguments = self._arguments(system, seed)
         with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as err:
             problem = _run(arguments, out, err, self.timeout)
-            last = _tail(out).rpartition("\n")[2]
-            if not problem and len(numbers := NUMBER.findall(last)) == 1:
-                return float(numbers[0])
-            problem = problem or f"printed {last[-80:]!r} as its last line, not one number"
+            text = _tail(out, 1 << 16)
+            if not problem and (outputs := self._outputs(text)) is not None:
+                return outputs
+            last = text.rpartition("\n")[2][-80:]
+            problem = problem or (
+                f"printed {last!r} as its last line, not one number, name=value or a JSON object"
+            )
             raise BadOutput(problem, details=f"$ {shlex.join(arguments)}\n{_tail(err)}".strip())
+
+    def _outputs(self, text: str) -> Any:
+        """Take the last line's one number, unless the run asks for outputs by name."""
+        number, named = printed.one_number(text), printed.named(text)
+        by_name = not self.responses.takes_unnamed or named.keys() & self.responses.needs
+        return named if named and (by_name or number is None) else number
 
     def _arguments(self, system: Any, seed: int) -> list[str]:
         values = _values(system, seed)
@@ -103,20 +111,11 @@ class Command:
 
         return [FIELD.sub(fill, word) for word in self.words]
 
-    def _seed(self, rng: np.random.Generator) -> int:
-        """Shuffle the replication's address, since 31 random bits would soon repeat."""
-        state = rng.bit_generator.state["state"]
-        replication, system = state["counter"][2:].tolist()
-        rng.random()  # shows the engine that the stream is in use
-        lap, value = divmod(replication * (self.k + 1) + system, SEEDS)
-        key = state["key"].tobytes() + str(lap).encode()
-        while (value := _shuffled(value, key)) >= SEEDS:
-            pass
-        return value + 1
-
 
 def command(template: str, *, timeout: float = 3600.0) -> Any:
     """Return a model that runs a program, and reads one number from the last line that it prints.
+
+    For several outputs, it ends with a JSON object, or with lines of name=value.
 
     Args:
         template: The command, run with no shell. ``{name}`` stands for a value of the system,
@@ -133,15 +132,6 @@ def command(template: str, *, timeout: float = 3600.0) -> Any:
 
 def _values(system: Any, seed: int) -> dict[str, Any]:
     return {"seed": seed, **(system if isinstance(system, Mapping) else {"system": system})}
-
-
-def _shuffled(value: int, key: bytes) -> int:
-    """Permute 32 bits, by a Feistel network."""
-    left, right = divmod(value, 1 << 16)
-    for turn in range(4):
-        mixed = hashlib.blake2b(bytes([turn, *divmod(right, 256)]), digest_size=2, key=key).digest()
-        left, right = right, left ^ int.from_bytes(mixed, "big")
-    return left << 16 | right
 
 
 def _run(arguments: list[str], out: IO[bytes], err: IO[bytes], timeout: float) -> str | None:
@@ -186,6 +176,6 @@ def _run(arguments: list[str], out: IO[bytes], err: IO[bytes], timeout: float) -
         janitor.watch(0)
 
 
-def _tail(file: IO[bytes]) -> str:
-    file.seek(max(file.seek(0, os.SEEK_END) - 2000, 0))
+def _tail(file: IO[bytes], size: int = 2000) -> str:
+    file.seek(max(file.seek(0, os.SEEK_END) - size, 0))
     return file.read().decode(errors="replace").strip()

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from parsel.stats import Floats
+from parsel.stats import Floats, Mask
 from parsel.stats.summary import LARGEST_OUTPUT
 
 Function = Callable[..., Any]
@@ -34,6 +34,7 @@ class Problem:
 def vectorized(model: Function) -> Function:
     """Mark ``model(systems, n, rng)``, which returns an array of shape ``(len(systems), n)``.
 
+    For several outputs, it returns a dict of such arrays.
     `systems` is a list, or an array if you gave an array. Use this for models that take
     nanoseconds an output. Workers share a slow model better if it stays a plain function.
 
@@ -74,6 +75,10 @@ class Died(BadOutput):
     """The process ended during the call."""
 
 
+class Misnamed(BadOutput):
+    """The outputs' names do not fit the run. No retry or drop can mend that."""
+
+
 class OutOfBounds(BadOutput):
     """The user's `bounds` are wrong. No retry or drop can mend that."""
 
@@ -89,7 +94,7 @@ def as_output(value: Any, bounds: Sequence[float] | None = None) -> float:
         value = value.item()
     if not isinstance(value, numbers.Real):
         shown = f"shape {value.shape}" if isinstance(value, np.ndarray) else reprlib.repr(value)
-        raise BadOutput(f"returned {shown}, not one number")
+        raise BadOutput(f"returned {shown}, not a number or a dict of numbers")
     if not abs(float(value)) < LARGEST_OUTPUT:
         raise BadOutput(_out_of_range(float(value)))
     if bounds and not bounds[0] <= float(value) <= bounds[1]:
@@ -110,17 +115,16 @@ def as_matrix(value: Any, shape: tuple[int, int]) -> Floats:
     return outputs.astype(float, copy=False)
 
 
+def not_finite(outputs: Floats) -> Mask:
+    return ~(np.abs(outputs) < LARGEST_OUTPUT)
+
+
 class NotFinite(BadOutput):
-    """Some rows of a vectorized model's `outputs` are of no use."""
+    """An output of a vectorized model is of no use: the first, from this `row` on."""
 
-    def __init__(self, outputs: Floats) -> None:
-        self.outputs, self.bad = outputs, ~(np.abs(outputs) < LARGEST_OUTPUT)
-        row, column = np.argwhere(self.bad)[0].tolist()
-        super().__init__(_out_of_range(float(outputs[row, column])), (row, column))
-
-    def in_row(self, row: int) -> BadOutput:
-        column = int(np.argmax(self.bad[row]))
-        return BadOutput(_out_of_range(float(self.outputs[row, column])), (row, column))
+    def __init__(self, outputs: Floats, row: int = 0) -> None:
+        later, column = np.argwhere(not_finite(outputs[row:]))[0].tolist()
+        super().__init__(_out_of_range(float(outputs[row + later, column])), (row + later, column))
 
 
 def check_outputs(outputs: Floats, bounds: Sequence[float] | None = None) -> None:

@@ -5,42 +5,49 @@ from __future__ import annotations
 import functools
 import hashlib
 import inspect
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
 from parsel.errors import InputError
 from parsel.models import loader
+from parsel.models.by_keyword import Keywords, keywords_of, takes
 from parsel.models.contract import PACKAGE, Function, is_vectorized
 
 
 class Model:
-    """A function that can be called as a model. One with a `spec` travels by that name."""
+    """A user's `function`, and the `call` that parsel makes. One with a `spec` travels by name."""
 
-    def __init__(self, function: Function, spec: str | None = None) -> None:
+    def __init__(
+        self, function: Function, spec: str | None = None, keywords: Keywords | None = None
+    ) -> None:
         if not callable(function):
             raise InputError(f"The model must be a function, not {type(function).__name__}.")
-        self.function, self.spec = function, spec
+        self.function, self.spec, self.keywords = function, spec, keywords
+        self.call = functools.partial(keywords.call, function) if keywords else function
         self.vectorized = is_vectorized(function)
-        self._check_arguments()
 
     @classmethod
-    def named(cls, spec: str) -> Model:
-        return cls(loader.load(spec), spec)
+    def named(cls, spec: str, keywords: Keywords | None) -> Model:
+        return cls(loader.load(spec), spec, keywords)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return (Model.named, (self.spec,)) if self.spec else (Model, (self.function,))
+        if self.spec:
+            return Model.named, (self.spec, self.keywords)
+        return Model, (self.function, None, self.keywords)
 
-    def _check_arguments(self) -> None:
+    def for_systems(self, systems: Sequence[Any], used: Collection[str] = ()) -> Model:
+        """Check the model's arguments against the systems. The question has `used` some columns."""
+        if not self.vectorized and (keywords := keywords_of(self.function, systems, used)):
+            return Model(self.function, self.spec, keywords)
         arguments = ("systems", "n", "rng") if self.vectorized else ("system", "rng")
-        try:
-            inspect.signature(self.function).bind(*arguments)
-        except ValueError:
-            pass  # compiled functions may have no signature
-        except TypeError:
+        if not takes(self.function, *arguments):
             raise InputError(
                 f"The model must take the arguments ({', '.join(arguments)}). A plain model takes "
-                "(system, rng); one marked @parsel.vectorized takes (systems, n, rng)."
-            ) from None
+                "(system, rng), or the keys of systems that are dicts and a seed; one marked "
+                "@parsel.vectorized takes (systems, n, rng)."
+            )
+        return self
 
     def source_digest(self) -> str | None:
         """Return a digest of the file that defines a user's model, or else of its text."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import hashlib
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.random import SFC64, Generator, Philox, SeedSequence
 from numpy.random.bit_generator import ISpawnableSeedSequence
 
 COMMON = -1  # stands for the system under common random numbers
+SEEDS = 2**31 - 2  # from 1, the range that nearly every generator accepts
 
 
 @functools.lru_cache(maxsize=8)
@@ -62,3 +64,24 @@ def block_stream(seed: int, phase: int, system: int, replication: int) -> Genera
     """Return the stream of the vectorized call that starts at this system and replication."""
     address = np.array([*_key(seed, phase), system + 1, replication], dtype=np.uint64)
     return Generator(SFC64(SeedSequence(address.view(np.uint32))))
+
+
+def integer_seed(rng: Generator, k: int) -> int:
+    """Return a replication's seed by shuffling its address; 31 random bits would soon repeat."""
+    state = rng.bit_generator.state["state"]
+    replication, system = state["counter"][2:].tolist()
+    rng.random()  # shows the engine that the stream is in use
+    lap, value = divmod(replication * (k + 1) + system, SEEDS)
+    key = state["key"].tobytes() + str(lap).encode()
+    while (value := _shuffled(value, key)) >= SEEDS:
+        pass
+    return value + 1
+
+
+def _shuffled(value: int, key: bytes) -> int:
+    """Permute 32 bits, by a Feistel network."""
+    left, right = divmod(value, 1 << 16)
+    for turn in range(4):
+        mixed = hashlib.blake2b(bytes([turn, *divmod(right, 256)]), digest_size=2, key=key).digest()
+        left, right = right, left ^ int.from_bytes(mixed, "big")
+    return left << 16 | right

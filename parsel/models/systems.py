@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import math
+import numbers
 from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from parsel.errors import InputError
 from parsel.result.labels import plain
-from parsel.stats import Ints
+from parsel.stats import Floats, Ints
 
 MOST_SYSTEMS = 10_000_000
 
@@ -83,10 +84,32 @@ def check_count(k: int) -> None:
         raise InputError(f"{k:,} systems are past the limit of {MOST_SYSTEMS:,}. Give fewer.")
 
 
+def with_labels(systems: Any) -> tuple[Sequence[Any], list[str] | None]:
+    """Return the systems, with the labels that a mapping's keys or a data frame's index give."""
+    if isinstance(systems, Mapping):
+        return as_sequence(list(systems.values())), list(map(str, systems))
+    index: Any = systems.index if hasattr(systems, "iloc") else None
+    is_named = index is not None and (index.name is not None or index.dtype.kind not in "iu")
+    return as_sequence(systems), list(map(str, index)) if is_named else None
+
+
+def column(systems: Sequence[Any], name: str) -> Floats:
+    """Return a column of the design, which must hold a finite number for every system."""
+    values = np.empty(len(systems))
+    for i in range(len(systems)):
+        value = systems[i].get(name) if isinstance(systems[i], Mapping) else None
+        if not (isinstance(value, numbers.Real) and math.isfinite(value)):
+            raise InputError(f"System {i} has {value!r} for {name!r}. Give each system a number.")
+        values[i] = value
+    return values
+
+
 def as_sequence(systems: Any) -> Sequence[Any]:
     """Return what the user gave as `systems` in a form that can be indexed by position."""
     if hasattr(systems, "iloc"):  # pandas
         systems = systems.to_dict("records") if systems.ndim == 2 else systems.tolist()
+    elif hasattr(systems, "to_dicts"):  # polars
+        systems = systems.to_dicts()
     if isinstance(systems, Mapping | Set | bytes) or not isinstance(systems, Iterable):
         raise InputError(
             f"`systems` must be a sequence in a fixed order, such as a list or parsel.grid(...), "

@@ -7,19 +7,22 @@ from dataclasses import MISSING, dataclass, fields
 from typing import Any
 
 from parsel.errors import InputError
-from parsel.options import SCREEN_FIRST, suggest
+from parsel.options import QUESTION, SCREEN_FIRST, suggest
 from parsel.procedures.bipass import BiPASS
+from parsel.procedures.constrained import ConstrainedRace
 from parsel.procedures.dsttb import DSTTB
 from parsel.procedures.dudewicz_dalal import DudewiczDalal, RestrictedSubset
 from parsel.procedures.group import Group
 from parsel.procedures.ikn import IKN
 from parsel.procedures.kn import KN
 from parsel.procedures.nsgs import NSGS
+from parsel.procedures.pareto import ParetoRace, ParetoScreen
 from parsel.procedures.race import Race, RaceScreen
 from parsel.procedures.restart import Restart, Restricted
 from parsel.procedures.rinott import Rinott
 from parsel.procedures.screened import Screened
 from parsel.procedures.shared.base import Procedure
+from parsel.procedures.shared.measures import Measure
 from parsel.procedures.sort_screen import SortScreen
 from parsel.procedures.sttb import STTB
 from parsel.stats import Ints
@@ -48,8 +51,15 @@ REGISTRY: dict[str, dict[str, type[Procedure]]] = {
 }
 
 
+#: What stands in for a procedure when there are constraints, a top or several objectives.
+FOR_QUESTIONS: dict[str, dict[str, type[Procedure]]] = {
+    "screen": {"sttb": ParetoScreen, "dsttb": ParetoScreen, "race": ParetoRace},
+    "select": {"race": ConstrainedRace},
+}
+
+
 def keywords(procedure: type[Procedure]) -> set[str]:
-    return {f.name for f in fields(procedure) if f.init} - {"k"}
+    return {f.name for f in fields(procedure) if f.init} - {"k", "measures"}
 
 
 def _first_stages(procedure: type[Procedure], given: dict[str, Any], least: int) -> dict[str, int]:
@@ -77,6 +87,7 @@ class Plan:
     name: str
     options: dict[str, Any]
     has_data: bool = False
+    measures: tuple[Measure, ...] = ()
 
     def __post_init__(self) -> None:
         goal, name = self.goal, self.name
@@ -85,8 +96,11 @@ class Plan:
             if name in REGISTRY[other]:
                 raise InputError(f"{name} is a procedure of {other}, not of {goal}. Use {other}.")
             raise InputError(f"There is no `procedure` {name!r}.{suggest(name, REGISTRY[goal])}")
-        procedure = REGISTRY[goal][name]
         given = self.options.keys() - {"least"} | ({"data"} if self.has_data else set())
+        if asked := sorted(given & QUESTION.keys()):
+            self._check_question(asked[0], given)
+            given -= QUESTION.keys()
+        procedure = self.procedure
         if "screen" in given and "bounds" in given:
             raise InputError("A `screen` assumes normal outputs, so it cannot go with `bounds`.")
         if "screen" in given and goal == "select":
@@ -106,11 +120,32 @@ class Plan:
                 f"{name} needs a positive `delta`: the smallest difference in means that matters."
             )
 
+    def _check_question(self, keyword: str, given: set[str]) -> None:
+        takers = FOR_QUESTIONS[self.goal]
+        if "objectives" in given and self.goal == "select":
+            raise InputError("Several `objectives` have no one best system. Use screen.")
+        if self.name not in takers:
+            raise InputError(
+                f"{self.name} does not take `{keyword}`. Leave it out, or use a `procedure` that "
+                f"takes it: {', '.join(takers)}."
+            )
+        for other in sorted(given - QUESTION.keys() - keywords(takers[self.name])):
+            raise InputError(f"`{other}` cannot go with `{keyword}`. Leave one out.")
+
+    @property
+    def procedure(self) -> type[Procedure]:
+        table = FOR_QUESTIONS if self.options.keys() & QUESTION.keys() else REGISTRY
+        return table[self.goal][self.name]
+
     def keywords(self) -> dict[str, Any]:
         """Return the options as the procedure's class takes them."""
         options = dict(self.options)
+        if options.keys() & QUESTION.keys():
+            options.pop("constraints", None)
+            options.pop("objectives", None)
+            options["measures"] = self.measures
         if least := options.pop("least", None):
-            options |= _first_stages(REGISTRY[self.goal][self.name], options, least)
+            options |= _first_stages(self.procedure, options, least)
         return options
 
     def build_for(self, members: Ints, data: Summary | None = None) -> Procedure:
@@ -121,7 +156,7 @@ class Plan:
         return self.build(len(members), data and data[members])
 
     def build(self, k: int, data: Summary | None = None) -> Procedure:
-        procedure, least = REGISTRY[self.goal][self.name], self.options.get("least")
+        procedure, least = self.procedure, self.options.get("least")
         options: dict[str, Any] = self.keywords() | ({} if data is None else {"data": data})
         if "screen" not in options:
             return procedure(k=k, **options)

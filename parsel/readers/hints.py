@@ -21,6 +21,7 @@ class Hints:
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    measures: Sequence[str] = ()  # the outputs and factors that a question names; no keyword
 
     @property
     def say_long(self) -> bool:

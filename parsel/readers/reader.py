@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from parsel.errors import InputError
-from parsel.readers import designs, header, layouts
+from parsel.readers import designs, header, layouts, several
 from parsel.readers.formats import sources
 from parsel.readers.hints import Hints, paths_in
 from parsel.readers.runs import Designs, Runs, in_memory, positions
@@ -30,6 +30,12 @@ def read_designs(path: str, hints: Hints) -> Designs:
 
 
 def read_runs(data: Any, hints: Hints) -> Runs:
+    if not hints.measures:
+        return several.read_one(data, hints, _read_runs)
+    return several.read(data, hints, _read_runs)
+
+
+def _read_runs(data: Any, hints: Hints) -> Runs:
     if paths := paths_in(data):
         return _read_files(paths, hints)
     if hasattr(data, "columns"):

@@ -29,7 +29,9 @@ class Designs(NamedTuple):
 class Runs:
     """`outputs` stand system after system, each with the number of its `replication`.
 
-    A table of summaries has neither. `named` is false if the labels are only positions.
+    A table of summaries has neither. `named` is false if the labels are only positions. `response`
+    is the output's name, if it has one. `responses` has the runs of each output that a question
+    names, for the same systems in the same order.
     """
 
     labels: Sequence[str]
@@ -40,6 +42,13 @@ class Runs:
     named: bool = True
     read: str = ""
     warnings: list[str] = field(default_factory=list)
+    response: str | None = None
+    responses: dict[str, Runs] = field(default_factory=dict)
+
+    def of_response(self, name: str) -> Runs:
+        runs = self.responses.get(name, self)
+        runs.responses = self.responses
+        return runs
 
     @classmethod
     def of(

@@ -6,7 +6,7 @@ import math
 from html import escape
 from importlib import resources
 
-from parsel.report import charts, reproduce, wording
+from parsel.report import charts, claims, reproduce, wording
 from parsel.result import Record, Result
 from parsel.stats import screens
 
@@ -26,7 +26,7 @@ def page(result: Result) -> str:
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{escape(wording.answer(result))} · parsel</title>{_style()}</head>"
+        f"<title>{escape(claims.answer(result))} · parsel</title>{_style()}</head>"
         f'<body><main class="parsel parsel-page">{"".join(body)}</main></body></html>\n'
     )
 
@@ -43,8 +43,8 @@ def _summary(result: Result, most: int) -> str:
     warnings = [wording.printable(warning, 1000) for warning in result.warnings[:20]]
     lines = [*wording.remarks(result), wording.source(result), wording.effort(result)]
     return (
-        f"<h1>{escape(wording.answer(result))}</h1>"
-        f'<p class="guarantee">{escape(wording.guarantee(result))}</p>'
+        f"<h1>{escape(claims.answer(result))}</h1>"
+        f'<p class="guarantee">{escape(claims.guarantee(result))}</p>'
         + "".join(f'<p class="warning">{escape(warning)}</p>' for warning in warnings)
         + f'<p class="quiet">{escape(" ".join(filter(None, lines)))}</p>'
         f"<h2>Leading systems</h2>{_leaders(result, most)}"

@@ -16,7 +16,7 @@ from parsel.report import table
 from parsel.result.labels import label
 
 FORMATS = ".csv", ".parquet"
-OWN = "system", "replication", "output"
+OWN = "system", "replication"
 
 
 def check(path: str | os.PathLike[str]) -> None:
@@ -30,31 +30,37 @@ def write(
     chunks: Iterable[np.ndarray],
     systems: Sequence[Any],
     labels: Sequence[str] | None,
+    names: Sequence[str],
     negate: bool,
 ) -> None:
-    """Write spooled rows, each with its system's name and factors."""
+    """Write spooled rows, each with its system's name and factors. `negate` the first output."""
     import pyarrow as arrow
     from pyarrow import csv, parquet
 
-    designs = arrow.table(_designs(systems, labels))
+    names = [f"output.{name}" if name in OWN else name for name in names]
+    designs = arrow.table(_designs(systems, labels, [*OWN, *names]))
     schema = designs.schema.append(arrow.field("replication", arrow.int64()))
-    schema = schema.append(arrow.field("output", arrow.float64()))
+    for name in names:
+        schema = schema.append(arrow.field(name, arrow.float64()))
     writer = csv.CSVWriter if path.lower().endswith(".csv") else parquet.ParquetWriter
     try:
         with disk.replacing(path) as file, writer(file, schema) as sink:
             for rows in chunks:
-                outputs = 0.0 - rows["output"] if negate else rows["output"]
-                columns = [*designs.take(rows["system"]).columns, rows["replication"], outputs]
+                first, *others = rows["outputs"].T
+                outputs = 0.0 - first if negate else first, *others
+                columns = [*designs.take(rows["system"]).columns, rows["replication"], *outputs]
                 sink.write_table(arrow.table(columns, schema=schema))
     except OSError as error:
         raise ParselError(f"Cannot write {path}: {error.strerror or error}.") from None
 
 
-def _designs(systems: Sequence[Any], labels: Sequence[str] | None) -> dict[str, list[Any]]:
+def _designs(
+    systems: Sequence[Any], labels: Sequence[str] | None, taken: list[str]
+) -> dict[str, list[Any]]:
     """Return a column of distinct names, then the factors that say more than the name."""
     listed = [systems[i] for i in range(len(systems))]
     names = list(labels or map(label, range(len(listed)), listed))
-    factors = table.factors(listed, OWN)
+    factors = table.factors(listed, taken)
     if len(set(names)) < len(names):
         names = [str(i) for i in range(len(names))]
     columns = {"system": names}

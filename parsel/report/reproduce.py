@@ -18,6 +18,8 @@ def flags(keywords: Mapping[str, Any]) -> list[str]:
         if name == "bounds":
             words += [options.flag(name), *(np.format_float_positional(x, trim="-") for x in value)]
             continue
+        if name == "objectives":
+            value = [f"{objective}:{way}" for objective, way in value.items()]
         for item in value if isinstance(value, list | tuple) else [value]:
             if item is True:
                 words.append(options.flag(name))

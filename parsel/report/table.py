@@ -21,8 +21,15 @@ def columns(result: Result, every: bool) -> dict[str, list[Any]]:
     found = {
         name: [getattr(r, name) for r in records] for name in ("index", "label", "n", "mean", "std")
     }
-    selected = result.selected.index if result.selected else None
-    found["selected"] = [record.index == selected for record in records]
+    chosen = {
+        record.index for record in [*result.top, result.selected] if record and result.selected
+    }
+    found["selected"] = [record.index in chosen for record in records]
+    if records and records[0].safe is not None:
+        found["safe"] = [record.safe for record in records]
+    for name in records[0].responses if records else ():
+        found[f"{name}.mean"] = [record.responses[name].mean for record in records]
+        found[f"{name}.std"] = [record.responses[name].std for record in records]
     if every:
         found["survived"] = [record.survived for record in records]
     if any(record.mcb for record in records):

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import textwrap
 
-from parsel.report import wording
+from parsel.question import Question
+from parsel.report import claims, wording
 from parsel.result import Record, Result
+
+MOST_RESPONSES = 4
 
 
 def render(result: Result, most: int = 10) -> str:
     blocks = [
-        wording.answer(result) + "\n" + wrap(wording.guarantee(result)),
-        _leaders(result, min(most, 5) if result.selected else most),
+        claims.answer(result) + "\n" + wrap(claims.guarantee(result)),
+        _leaders(result, max(min(most, 5), min(len(result.top), 20)) if result.selected else most),
         "\n".join(map(wrap, wording.remarks(result))),
         "\n".join(
             wrap(text)
@@ -28,19 +31,42 @@ def wrap(text: str) -> str:
 
 def _leaders(result: Result, most: int) -> str:
     shown = result.survivors[:most]
-    header = ["system", "mean", "std", "n"]
+    if not shown:
+        return ""
+    question = Question.of(result.settings)
+    asked = [name for name in question.names if name in shown[0].responses]
+    others = list(dict.fromkeys([*asked, *shown[0].responses]))
+    others = [name for name in others if name != question.objective][:MOST_RESPONSES]
+    if not question.objective:  # the model's one output
+        others = []
+    header = ["system", wording.printable(question.objective if others else "mean"), "std", "n"]
+    header += map(wording.printable, others)
+    if shown[0].safe is not None:
+        header.append("meets limits")
     if shown[0].mcb:
         header.append("lead over the others")
-    lines = table([header, *map(_row, shown)])
+    rows = [header, *(_row(record, others) for record in shown)]
+    if question.objective in result.settings.get("columns", ()):
+        rows = [row[:2] + row[3:] for row in rows]
+    lines = table(rows)
     if rest := len(result.survivors) - len(shown):
         lines += f"\n  ... and {rest:,} more{' survivors' if result.selected else ''}"
     return lines
 
 
-def _row(record: Record) -> list[str]:
-    numbers = [wording.number(record.mean, record.std), wording.number(record.std), f"{record.n:,}"]
-    lead = [f"{record.mcb[0]:.4g} to {record.mcb[1]:.4g}"] if record.mcb else []
-    return [wording.name(record), *numbers, *lead]
+def _row(record: Record, others: list[str]) -> list[str]:
+    mean = wording.number(record.mean, record.std)
+    if record.responses and record.std == 0:
+        mean = f"{record.mean:.10g}"
+    cells = [wording.name(record), mean, wording.number(record.std), f"{record.n:,}"]
+    cells += [
+        wording.number(each.mean, each.std) for each in map(record.responses.__getitem__, others)
+    ]
+    if record.safe is not None:
+        cells.append("yes" if record.safe else "not shown")
+    if record.mcb:
+        cells.append(f"{record.mcb[0]:.4g} to {record.mcb[1]:.4g}")
+    return cells
 
 
 def table(rows: list[list[str]]) -> str:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
+from parsel.question import Question
 from parsel.result import Record, Result
 from parsel.result.labels import LABEL_KEYS, plain
 
@@ -64,51 +64,12 @@ def some(names: list[str], most: int) -> str:
     return ", ".join(names if len(names) <= most else [*names[:most], "..."])
 
 
-def _rounded(value: float, digits: int, rounding: str) -> str:
-    """Round in the direction that keeps a claim true."""
-    return f"{float(Context(digits, rounding).create_decimal(Decimal(f'{value:.14g}'))):.{digits}g}"
-
-
-def answer(result: Result) -> str:
-    if result.selected:
-        lead = "Selected" if result.status == "complete" else "Leading so far"
-        return f"{lead}: system {name(result.selected)}"
-    survivors = len(result.survivors)
-    verb = "survives" if survivors == 1 else "survive"
-    return f"{survivors:,} of {count(result.settings['k'], 'system')} {verb}"
-
-
-def guarantee(result: Result) -> str:
-    """Return the guarantee as one sentence."""
-    given = result.guarantee
-    if given.confidence is None or given.delta is None:
-        return "This run gives no statistical guarantee."
-    chance = f"probability at least {_rounded(100 * given.confidence, 13, ROUND_FLOOR)}%"
-    delta = _rounded(given.delta, 3 if given.delta == given.epsilon else 8, ROUND_CEILING)
-    best = "the best (smallest) mean" if result.settings["minimize"] else "the best mean"
-    good = f"within {delta} of {best}" if given.delta else f"with {best}"
-    if given.standard is not None:
-        side = "at most" if result.settings["minimize"] else "at least"
-        slack = -given.delta if side == "at least" else given.delta
-        good += f", or with a mean of {side} {given.standard + slack:.8g},"
-    outcome = "is the one selected" if result.selected else "is among the survivors"
-    claims = {
-        "pgs": f"With {chance}, the selected system's mean is within {delta} of {best}",
-        "pcs-iz": f"If the best system leads by at least {delta}, then with {chance} it {outcome}",
-        "set-wise": f"With {chance}, all systems {good} are among the survivors",
-        "system-wise": f"Any one system {good} survives with {chance}",
-        "efer": f"On average, {chance.removeprefix('probability ')} of the systems {good} survive",
-        "pgi": f"With {chance}, the survivors include a system {good}",
-    }
-    among = f", among {given.among}" if given.among else ""
-    return f"{claims[given.kind]}{among} (assuming {given.assumes})."
-
-
 def remarks(result: Result) -> list[str]:
     """Return the notes, and a line for each of the first few systems that failed."""
     lines = list(result.notes)
     settings = result.settings
-    if result.procedure == "race" and settings.get("crn") is False and 1 < settings["k"] <= FEW:
+    pairs = result.procedure == "race" and Question.of(settings).is_simple
+    if pairs and settings.get("crn") is False and 1 < settings["k"] <= FEW:
         lines.append(
             "With so few systems, common random numbers (--crn) often save most of the work."
         )

@@ -19,14 +19,9 @@ __all__ = ["Guarantee", "Record", "Result", "Timing"]
 
 VERSION = "0.2.0"
 FORMAT = 1
-LATER_KEYS = (
-    "notes",
-    "failed",
-    "versions",
-    "records",
-    "correlation",
-)  # that a stored result may lack
-RECORD_LISTS = "survivors", "failed", "records"
+# Keys that a result from version 0.1 lacks.
+LATER_KEYS = "notes", "failed", "versions", "records", "correlation", "top", "differences"
+RECORD_LISTS = "survivors", "failed", "records", "top"
 
 
 def versions() -> dict[str, str]:
@@ -84,6 +79,8 @@ class Result:
         versions: Of parsel, NumPy and Python.
         records: A record of all the outputs of every system, in the order given.
         correlation: What common random numbers achieved between the leading systems.
+        top: Records of the systems chosen, best first: up to `top` of them, or else the selected.
+        differences: Each runner-up's mean less the first survivor's; see docs/reference.md.
 
     >>> import parsel
     >>> result = parsel.select(lambda x, rng: rng.normal(x), [0, 90, 4], delta=1, seed=1)
@@ -107,6 +104,8 @@ class Result:
     versions: dict[str, str] = field(default_factory=dict)
     records: Sequence[Record] = field(default_factory=list)
     correlation: float | None = None
+    top: Sequence[Record] = field(default_factory=list)
+    differences: list[dict[str, Any]] = field(default_factory=list)
 
     format: ClassVar[int] = FORMAT
     _views: ClassVar[Any]  # parsel.report.views, which depends on this module and fills this in
@@ -189,7 +188,8 @@ class Result:
         parts["timing"] = Timing(**_known(Timing, stored["timing"]))
         parts["selected"] = stored["selected"] and Record.from_dict(stored["selected"])
         parts["survivors"] = [Record.from_dict(entry) for entry in stored["survivors"]]
-        parts["failed"] = [Record.from_dict(entry) for entry in stored.get("failed", [])]
+        for key in ("failed", "top"):
+            parts[key] = [Record.from_dict(entry) for entry in stored.get(key, [])]
         if "records" in stored:
             parts["records"] = Loaded(stored["records"])
         else:  # version 0.1 stored only the survivors

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,6 +16,14 @@ CHUNK = 10_000  # records made at a time
 
 
 @dataclass(frozen=True)
+class Response:
+    """The mean and the standard deviation of one named output of a system."""
+
+    mean: float
+    std: float
+
+
+@dataclass(frozen=True)
 class Record:
     """One system, and a summary of its outputs.
 
@@ -24,11 +32,13 @@ class Record:
         label: Its name.
         system: The system as it was given; after `Result.load`, in JSON's types.
         n: The number of its outputs.
-        mean: Their mean, or NaN if there are none.
+        mean: Their mean, or NaN if there are none. Of several outputs, it is the objective's.
         std: Their standard deviation, or NaN below two.
         mcb: From nsgs, an interval for this mean minus the best of the other survivors'.
         reason: Why it was dropped, if it failed.
         survived: Whether it is among the result's survivors.
+        responses: The `mean` and `std` of each output, by name, if the outputs have names.
+        safe: With constraints, whether it was shown to meet them to within their tolerances.
 
     >>> import parsel
     >>> record = parsel.screen_data({"old": [1, 2, 3], "new": [8, 9, 10]}).records[0]
@@ -45,6 +55,8 @@ class Record:
     mcb: tuple[float, float] | None = None
     reason: str | None = None
     survived: bool = field(default=True, compare=False)
+    responses: Mapping[str, Response] = field(default_factory=dict, compare=False)
+    safe: bool | None = field(default=None, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the record in JSON's types."""
@@ -62,6 +74,13 @@ class Record:
             entry["reason"] = self.reason
         if not self.survived:
             entry["survived"] = False
+        if self.responses:
+            entry["responses"] = {
+                name: {"mean": _stored(each.mean), "std": _stored(each.std)}
+                for name, each in self.responses.items()
+            }
+        if self.safe is not None:
+            entry["safe"] = self.safe
         return entry
 
     @classmethod
@@ -77,6 +96,11 @@ class Record:
             (entry["mcb"][0], entry["mcb"][1]) if "mcb" in entry else None,
             entry.get("reason"),
             entry.get("survived", True),
+            {
+                name: Response(_loaded(each["mean"]), _loaded(each["std"]))
+                for name, each in entry.get("responses", {}).items()
+            },
+            entry.get("safe"),
         )
 
 
@@ -113,7 +137,10 @@ class Records(Sequence[Record]):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Computed(Records):
-    """Records from arrays with an entry each. `systems` and `labels` cover all k systems."""
+    """Records from arrays with an entry each.
+
+    `systems`, `labels`, `safe` and the means and deviations in `responses` cover all k systems.
+    """
 
     systems: Sequence[Any]
     labels: Sequence[str] | None
@@ -124,6 +151,8 @@ class Computed(Records):
     mcb: Floats | None = None
     survived: Mask | None = None
     reasons: dict[int, str] = field(default_factory=dict)
+    responses: dict[str, tuple[Floats, Floats]] = field(default_factory=dict)
+    safe: Mask | None = None
 
     def __len__(self) -> int:
         return len(self.indices)
@@ -140,7 +169,14 @@ class Computed(Records):
         mcb = [None] * count if self.mcb is None else list(map(tuple, self.mcb[rows].tolist()))
         survived = [True] * count if self.survived is None else self.survived[rows].tolist()
         reasons = map(self.reasons.get, indices)
-        return list(map(Record, indices, labels, systems, *figures, mcb, reasons, survived))
+        responses: list[dict[str, Response]] = [{} for _ in indices]
+        for name, (mean, std) in self.responses.items():
+            found = map(Response, mean[indices].tolist(), std[indices].tolist())
+            for own, response in zip(responses, found, strict=True):
+                own[name] = response
+        safe = [None] * count if self.safe is None else self.safe[indices].tolist()
+        more = mcb, reasons, survived, responses, safe
+        return list(map(Record, indices, labels, systems, *figures, *more))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

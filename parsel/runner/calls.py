@@ -10,9 +10,8 @@ from parsel.errors import InputError, ModelError
 from parsel.evaluation.estimates import Evaluation
 from parsel.models.contract import Function
 from parsel.procedures import REGISTRY, Plan
-from parsel.readers.hints import Hints
 from parsel.result import Result
-from parsel.runner import agreement, inputs, model_errors, recorded, replaying, study
+from parsel.runner import agreement, inputs, model_errors, recorded, replaying, setup, study
 from parsel.runner.session import Session
 from parsel.stats import Floats
 
@@ -26,8 +25,8 @@ def simulate(goal: str, model: Function | str, systems: Any, **given: Any) -> Re
         call = options | {"procedure": name, "data": data is not None}
         agreement.on_call(goal, model, systems, call)
         plan = Plan(goal, name, keywords.for_procedure(options), data is not None)
-        resolved = inputs.resolve(model, systems, data, Hints.among(options))
-        return Session(plan, resolved, options).execute()
+        resolved = inputs.resolve(model, systems, options, data)
+        return Session(setup.bound(plan, resolved, options), resolved, options).execute()
 
 
 def screen_data(outputs: Any, systems: Any, procedure: str, **given: Any) -> Result:
@@ -49,15 +48,16 @@ def evaluate(model: Function | str, systems: Any, means: Any, **given: Any) -> E
     with transports.using(given.pop("comm", None)):
         name, goal, count = (given.pop(key) for key in ("procedure", "goal", "macroreplications"))
         count = keywords.EVALUATE["macroreplications"].check("macroreplications", count)
-        goal = goal or ("select" if name in REGISTRY["select"] else "screen")
+        selects = name in REGISTRY["select"] and not given.get("objectives")
+        goal = goal or ("select" if selects else "screen")
         goal = keywords.EVALUATE["goal"].check("goal", goal)
         options = keywords.check(given)
         for keyword in options.keys() & keywords.NOT_FOR_EVALUATE:
             raise InputError(f"evaluate does not take `{keyword}`. Leave it out.")
         plan = Plan(goal, name, keywords.for_procedure(options))
         agreement.on_call("evaluate", model, systems, options | {"procedure": name, "goal": goal})
-        resolved = inputs.resolve(model, systems, None, Hints.among(options))
-        return study.run(plan, resolved, means, count, options)
+        resolved = inputs.resolve(model, systems, options)
+        return study.run(setup.bound(plan, resolved, options), resolved, means, count, options)
 
 
 def replay(
@@ -67,7 +67,7 @@ def replay(
     for name in given.keys() - keywords.READ_IN_REPLAY.keys():
         raise InputError(f"replay does not take `{name}`. Leave it out.")
     reading = keywords.check({keywords.READ_IN_REPLAY[name]: x for name, x in given.items()})
-    resolved = inputs.resolve(model, systems, data, Hints.among(reading))
+    resolved = inputs.resolve(model, systems, reading, data, replaying=True)
     reply = replaying.call(resolved, system=system, crn=crn, **where)
     if reply.failure:
         raise ModelError(model_errors.describe(reply.failure, resolved, where["seed"]))

@@ -9,6 +9,7 @@ import numpy as np
 
 from parsel.engine import driver
 from parsel.engine.driver import Driver
+from parsel.engine.ledger import Ledger
 from parsel.procedures.shared.base import Decision
 from parsel.report import wording
 from parsel.result.guarantee import Guarantee
@@ -72,14 +73,12 @@ class Shape:
         return replace(guarantee, assumes=f"{guarantee.assumes}; {doubt}")
 
 
-def about_outputs(decision: Decision, seen: Shape, unseeded: bool = False) -> list[str]:
-    notes, remedy = [*decision.warnings, *seen.warnings()], AVERAGES if seen.recorded else BATCH
-    if count := decision.constant:
-        notes.append(
-            f"{wording.count(count, 'system')} gave the same output every time, and "
-            f"{'were' if count > 1 else 'was'} treated as deterministic. If a rare event could "
-            f"change it, the guarantee may fail: give its chance as --rare, or use {remedy}."
-        )
+def about_outputs(
+    decision: Decision, seen: Shape, ledger: Ledger, unseeded: bool = False
+) -> list[str]:
+    notes = [*decision.warnings, *seen.warnings()]
+    if decision.constant:
+        notes.append(_about_constants(decision.constant, ledger, seen.recorded))
     if unseeded:
         notes.append(
             "The model draws random numbers that do not come from rng, so this run cannot be "
@@ -87,6 +86,31 @@ def about_outputs(decision: Decision, seen: Shape, unseeded: bool = False) -> li
             "random.seed(int(rng.integers(2**63))). A --command needs {seed}."
         )
     return notes
+
+
+def _about_constants(count: int, ledger: Ledger, recorded: bool) -> str:
+    """Name the likeliest cause: a fixed seed, an output that is no estimate, or a rare event."""
+    found = (
+        f"{wording.count(count, 'system')} gave the same output every time, and "
+        f"{'were' if count > 1 else 'was'} treated as deterministic."
+    )
+    total = ledger.total
+    varies = [bool(each.m2.any()) for each in (total, *ledger.others.values())]
+    if not any(varies) and np.ptp(total.mean[total.n > 0]) > 0:
+        fix = "take its seed from rng, or from an argument seed ({seed} in a --command)"
+        return (
+            f"{found} No output ever varied. If the model is random, its seed is fixed, and the "
+            f"guarantee does not hold: {'give each run its own seed' if recorded else fix}."
+        )
+    if any(varies) and not all(varies) and not recorded:
+        return (
+            f"{found} If that output follows from the design alone, make it a column of the "
+            "design, which needs no replications. If a rare event could change it, give --rare."
+        )
+    return (
+        f"{found} If a rare event could change it, the guarantee may fail: give its chance as "
+        f"--rare, or use {AVERAGES if recorded else BATCH}."
+    )
 
 
 def about_few_outputs(counts: Ints, kept: Ints, options: dict[str, Any]) -> list[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import sys
 import warnings
 from collections.abc import Collection
@@ -17,10 +18,13 @@ from parsel.engine.run import Clock
 from parsel.errors import ParselWarning
 from parsel.models.contract import PACKAGE
 from parsel.procedures.shared.base import Decision
+from parsel.procedures.shared.measures import largest
 from parsel.result import Result, Timing, versions
 from parsel.result.records import Computed
+from parsel.runner import differences
+from parsel.runner.binding import Binding
 from parsel.runner.inputs import Inputs
-from parsel.stats import Ints
+from parsel.stats import Floats, Ints, Mask
 from parsel.stats.summary import Summary
 
 
@@ -39,6 +43,8 @@ class Findings:
     complete: bool = True
     notes: list[str] = field(default_factory=list)
     correlation: float | None = None
+    names: tuple[str, ...] | None = None  # of the model's outputs
+    differences: list[dict[str, Any]] = field(default_factory=list)
 
 
 def as_timing(clock: Clock, workers: int, transport: str) -> Timing:
@@ -47,26 +53,74 @@ def as_timing(clock: Clock, workers: int, transport: str) -> Timing:
     return Timing(*seconds, utilization, workers, transport, clock.tasks)
 
 
+def best_first(decision: Decision) -> Ints:
+    """Return the order of the survivors: the selected one, the others chosen, then the rest."""
+    survivors, mean = decision.survivors, decision.summary.mean
+    ties = survivors if decision.tie_break is None else -decision.tie_break
+    unchosen = ~np.isin(survivors, [] if decision.top is None else decision.top)
+    mean = np.where(decision.summary.n > 0, mean, np.nan)
+    return np.lexsort((survivors, ties, -mean, unchosen, survivors != decision.selected))
+
+
+def runners_up(
+    decision: Decision, total: Summary, binding: Binding, pairing: differences.Pairing, **how: Any
+) -> list[dict[str, Any]]:
+    """Return the differences from the first survivor of the next ones, then of the best others."""
+    question = binding.question
+    if question.is_pareto or question.objective in binding.columns or not decision.survivors.size:
+        return []
+    order = decision.survivors[best_first(decision)][: differences.RUNNERS_UP + 1]
+    if not question.constraints:
+        others = np.setdiff1d(np.flatnonzero(total.n), decision.survivors, assume_unique=True)
+        order = np.append(order, largest(total.mean, others, differences.RUNNERS_UP))
+    found = differences.of(order[: differences.RUNNERS_UP + 1], total, pairing, **how)
+    sign = question.objectives[question.objective]
+    return [entry | {"mean": sign * entry["mean"] + 0.0} for entry in found]
+
+
+def _figures(summary: Summary, negated: bool = False) -> tuple[Floats, Floats]:
+    """Return the means, in the user's sign, and the standard deviations."""
+    mean = 0.0 - summary.mean if negated else summary.mean
+    return np.where(summary.n > 0, mean, np.nan), np.sqrt(summary.variance)
+
+
+def _mask(k: int, systems: Ints) -> Mask:
+    mask = np.zeros(k, dtype=bool)
+    mask[systems] = True
+    return mask
+
+
 def as_result(name: str, findings: Findings, inputs: Inputs) -> Result:
     """Put the findings in the user's terms: their systems, their sign, best first."""
     decision, ledger, settings = findings.decision, findings.ledger, findings.settings
-    minimize, guarantee = settings["minimize"], decision.guarantee
+    minimize, guarantee, k = settings["minimize"], decision.guarantee, len(inputs.systems)
+    binding, total, order = inputs.binding, ledger.total[:k], best_first(decision)
+    objective, kept = binding.question.objective, decision.survivors[order]
 
-    def records(indices: Ints, summary: Summary, **more: Any) -> Computed:
-        mean = np.where(summary.n > 0, 0.0 - summary.mean if minimize else summary.mean, np.nan)
-        figures = summary.n, mean, np.sqrt(summary.variance)
-        return Computed(inputs.systems, inputs.labels, indices, *figures, **more)
+    figures, responses = _figures(total, minimize), {}
+    if findings.names or (binding.columns and binding.outputs[0]):
+        main, *others = binding.names(findings.names)
+        responses = {main: figures} | {
+            x: _figures(ledger.others[x][:k]) for x in others if x in ledger.others
+        }
+    if objective in binding.columns:
+        figures = binding.columns[objective], np.zeros(k)
+    # A procedure may rank by other figures than the ledger's, such as weighted means.
+    own = total.n[kept], figures[0][kept], figures[1][kept]
+    if binding.question.is_simple:
+        own = decision.summary.n[order], *_figures(decision.summary[order], minimize)
 
-    mean = np.where(decision.summary.n > 0, decision.summary.mean, np.nan)
-    order = np.lexsort((decision.survivors, -mean, decision.survivors != decision.selected))
     mcb = None if decision.mcb is None else decision.mcb[order]
     if minimize and mcb is not None:
         mcb = 0.0 - mcb[:, ::-1]
-    survivors = records(decision.survivors[order], decision.summary[order], mcb=mcb)
-    k = len(inputs.systems)
-    survived = np.zeros(k, dtype=bool)
-    survived[decision.survivors] = True
-    everyone = records(np.arange(k), ledger.total[:k], survived=survived, reasons=ledger.failed)
+    safe = None if decision.safe is None else _mask(k, decision.safe)
+    records = functools.partial(
+        Computed, inputs.systems, inputs.labels, responses=responses, safe=safe
+    )
+    survivors = records(kept, *own, mcb=mcb)
+    survived = _mask(k, kept)
+    everyone = records(np.arange(k), total.n, *figures, survived=survived, reasons=ledger.failed)
+    chosen = int(decision.selected is not None) if decision.top is None else len(decision.top)
     if guarantee.standard is not None:
         standard = -guarantee.standard if minimize else guarantee.standard
         guarantee = replace(guarantee, standard=standard)
@@ -88,6 +142,8 @@ def as_result(name: str, findings: Findings, inputs: Inputs) -> Result:
         versions=versions(),
         records=everyone,
         correlation=findings.correlation,
+        top=survivors[:chosen],
+        differences=findings.differences,
     )
 
 

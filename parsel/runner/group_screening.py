@@ -20,7 +20,7 @@ from parsel.runner.session import Session
 
 KEYWORDS = (
     *("alpha", "n0", "rule", "split", "rare"),
-    *("minimize", "seed", "workers", "batch_means", "timeout", "retries", "quiet"),
+    *("minimize", "seed", "workers", "batch_means", "timeout", "retries", "quiet", "response"),
 )
 
 
@@ -34,7 +34,7 @@ class GroupScreening:
         k: The most systems that will be added.
         delta: The smallest difference in means that matters.
         **options: `alpha`, `n0`, `rule`, `split`, `rare`, `minimize`, `seed`, `workers`,
-            `batch_means`, `timeout`, `retries`, `comm` and `quiet`.
+            `batch_means`, `timeout`, `retries`, `response`, `comm` and `quiet`.
 
     >>> search = GroupScreening(lambda x, rng: rng.normal(-((x - 3) ** 2)), k=10, delta=0.5, seed=1)
     >>> search.add([0, 2]).selected.system
@@ -72,7 +72,9 @@ class GroupScreening:
                 f"That makes {len(known):,} systems, and the guarantee was set up for at most "
                 f"{self._k:,}. Start again with a larger k."
             )
-        session = Session(self._plan, inputs.resolve(self._model, known), self._options)
+        session = Session(
+            self._plan, inputs.resolve(self._model, known, self._options), self._options
+        )
 
         def begin() -> Run:
             run = copy.deepcopy(self._run) or session.new_run(

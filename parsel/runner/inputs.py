@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -16,13 +16,17 @@ from parsel.models import loader
 from parsel.models.command import Command
 from parsel.models.contract import Function
 from parsel.models.model import Model
-from parsel.models.systems import as_sequence, fingerprint
+from parsel.models.systems import fingerprint, with_labels
+from parsel.question import UNNAMED, Question
 from parsel.readers.hints import Hints, paths_in
 from parsel.readers.runs import Designs, Runs
 from parsel.report.wording import count
 from parsel.result.labels import label
+from parsel.runner.binding import Binding
 from parsel.stats import Floats
 from parsel.stats.summary import Summary
+
+ONE_OUTPUT = Binding(Question.of({}), {}, (UNNAMED,), True)
 
 
 @dataclass
@@ -37,6 +41,7 @@ class Inputs:
     data: Summary | None = None  # of earlier runs
     warnings: list[str] = field(default_factory=list)
     from_master: bool = False  # whether the master sent the systems to every rank
+    binding: Binding = ONE_OUTPUT
 
     def identity(self) -> dict[str, Any]:
         """Return what a checkpoint must match, however the files were named."""
@@ -50,16 +55,40 @@ class Inputs:
 
 
 def resolve(
-    model: Function | str, systems: Any, data: Any = None, hints: Hints | None = None
+    model: Function | str,
+    systems: Any,
+    options: dict[str, Any],
+    data: Any = None,
+    replaying: bool = False,
 ) -> Inputs:
-    hints, runs = hints or Hints(), None
+    inputs = _resolve(model, systems, Hints.among(options), data)
+    return transports.on_every_rank(lambda: _bound(inputs, Question.of(options), replaying))
+
+
+def _bound(inputs: Inputs, question: Question, replaying: bool) -> Inputs:
+    """Fit the model to the systems and to the question."""
+    assert inputs.model
+    binding = Binding.of(question, inputs.systems, inputs.data is not None or replaying)
+    inputs.binding, design = binding, inputs.systems[0]
+    binding.check_tolerances()
+    if isinstance(program := inputs.model.function, Command):
+        inputs.model = Model(program.for_systems(inputs.systems, binding.responses))
+    inputs.model = inputs.model.for_systems(
+        inputs.systems, design if replaying else binding.columns
+    )
+    return inputs
+
+
+def _resolve(model: Function | str, systems: Any, hints: Hints, data: Any) -> Inputs:
+    runs = None
+    hints = hints if data is not None else replace(hints, response=None)
     if data is not None:
         runs = transports.on_master(
             lambda: replace(read(data, hints), outputs=None, replication=None)
         )
     elif hints != (hints.for_designs() if _is_file(systems) else Hints()):
         raise InputError(
-            "`by`, `response` and the like say how to read `data`. Give it, or leave them out."
+            "`by`, `layout` and the like say how to read `data`. Give it, or leave them out."
         )
     if isinstance(model, str) and problems.is_built_in(model):
         if systems is not None:
@@ -71,22 +100,27 @@ def resolve(
         loaded = transports.on_every_rank(lambda: _load(model))
         inputs = _systems(systems, runs, hints)
         inputs.model, inputs.names = loaded, _names(model) | inputs.names
-        if isinstance(model, Command):
-            inputs.model = transports.on_every_rank(
-                lambda: Model(model.for_systems(inputs.systems))
-            )
     return inputs if runs is None else _with_runs(inputs, runs, data)
 
 
-def of_runs(runs: Runs, systems: Any, data: Any, hints: Hints) -> Inputs:
+def of_runs(data: Any, systems: Any, options: dict[str, Any]) -> tuple[Inputs, Runs]:
     """Return the systems that have runs, with their designs from `systems` if it is given."""
-    inputs = _systems(systems, runs, hints)
-    if systems is not None:
+    hints, question = Hints.among(options), Question.of(options)
+    given = None if systems is None else _systems(systems, None, Hints())
+    if not question.is_simple:
+        design = given.systems[0] if given and isinstance(given.systems[0], Mapping) else {}
+        names = tuple(name for name in question.names if name not in design)
+        if names and names != (UNNAMED,):
+            hints = replace(hints, response=None, measures=tuple(filter(None, names)))
+    runs = read(data, hints)
+    inputs = given or _systems(None, runs, hints)
+    if given:
         places = runs.for_systems(inputs.systems, inputs.labels).tolist()
         own = [inputs.labels[i] if inputs.labels else label(i, inputs.systems[i]) for i in places]
         inputs.systems = [inputs.systems[i] for i in places]
         inputs.labels = runs.labels if runs.named else own
-    return _described(inputs, runs, data)
+    inputs.binding = Binding.of(question, inputs.systems, has_data=True)
+    return _described(inputs, runs, data), runs
 
 
 def read(data: Any, hints: Hints) -> Runs:
@@ -130,9 +164,10 @@ def _systems(systems: Any, runs: Runs | None, hints: Hints) -> Inputs:
         names = {"systems": str(systems)}
         return Inputs(None, designs, names, labels=labels, warnings=warnings, from_master=True)
     if isinstance(systems, str):
-        loaded = transports.on_every_rank(lambda: as_sequence(loader.load(systems)))
-        return Inputs(None, loaded, {"systems": systems})
-    return Inputs(None, transports.on_every_rank(lambda: as_sequence(systems)))
+        loaded, labels = transports.on_every_rank(lambda: with_labels(loader.load(systems)))
+        return Inputs(None, loaded, {"systems": systems}, labels=labels)
+    loaded, labels = transports.on_every_rank(lambda: with_labels(systems))
+    return Inputs(None, loaded, labels=labels)
 
 
 def _with_runs(inputs: Inputs, runs: Runs, data: Any) -> Inputs:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import replace
 from time import perf_counter
 from typing import Any
@@ -14,73 +15,134 @@ from parsel.engine.task import SAMPLE_DEPTH
 from parsel.errors import InputError
 from parsel.options import READ
 from parsel.procedures import Plan
+from parsel.procedures.shared.base import Answer, Decision, Procedure
 from parsel.procedures.shared.one_stage import OneStage
 from parsel.procedures.sttb import STTB
-from parsel.readers.hints import Hints
 from parsel.readers.runs import Runs
 from parsel.report import wording
 from parsel.result import Result
 from parsel.runner import diagnostics, setup
-from parsel.runner.findings import Findings, as_result, as_timing, warn
-from parsel.runner.inputs import of_runs, read
+from parsel.runner.findings import Findings, as_result, as_timing, runners_up, warn
+from parsel.runner.inputs import Inputs, of_runs
 from parsel.stats import Floats, Ints, Mask, shape
+from parsel.stats.summary import Summary
 
 
 def screen(plan: Plan, data: Any, designs: Any, options: dict[str, Any]) -> Result:
-    runs = read(data, Hints.among(options))
-    inputs = of_runs(runs, designs, data, Hints.among(options))
-    started, k, minimize = perf_counter(), len(runs.labels), options.get("minimize", False)
-    procedure = plan.build(k)
-    assert isinstance(procedure, OneStage)
-    procedure.total = -runs.summary if minimize else runs.summary
+    inputs, runs = of_runs(data, designs, options)
+    started, runs = perf_counter(), runs.of_response(inputs.binding.outputs[0])
+    procedure = setup.bound(plan, inputs, options).build(len(runs.labels))
+    ledger = ledger_of(runs, options)
     least = plan.options.get("least", 2)
-    enough = runs.summary.n >= least
-    notes = _about_short_systems(runs, enough, least, options.get("rare"))
-    if isinstance(procedure, STTB) and procedure.crn:
-        systems, outputs = _paired(runs, enough, notes)
-        if len(systems) > 1:
-            procedure.alive = procedure.screen_paired(systems, -outputs if minimize else outputs)
-    elif enough.any():
-        procedure.alive = np.flatnonzero(enough | (runs.summary.n < 2))
-        procedure.alive = procedure.screen_on_master(None)
-    procedure.alive = np.union1d(procedure.alive, np.flatnonzero(~enough))
+    enough = np.all([each.n >= least for each in (ledger.total, *ledger.others.values())], axis=0)
+    warnings = _about_short_systems(runs, enough, least, options.get("rare"))
+    if isinstance(procedure, OneStage):
+        _screen_to_the_best(procedure, runs, ledger.total, enough, options, warnings)
+    else:
+        procedure.tell(answer_of(ledger, np.flatnonzero(enough)))
     decision = procedure.decide()
-    sample = _sample(runs)
-    if not options.get("crn") and (correlation := shape.clear_correlation(sample)):
-        notes.append(
-            f"Systems' outputs are correlated (about {correlation:.2f}), as with common random "
-            "numbers. The guarantee assumes that they are independent. Use --crn (crn=True), which "
-            "allows for that, and usually drops more systems."
-        )
-    seen = diagnostics.Shape.of(sample, options, recorded=True)
-    notes += diagnostics.about_outputs(decision, seen)
-    decision = replace(decision, guarantee=seen.qualified(decision.guarantee))
-    remarks = diagnostics.about_few_outputs(runs.summary.n, decision.survivors, options)
+
+    if isinstance(procedure, OneStage) and not options.get("crn"):
+        warnings += _about_correlation(_sample(runs))
+    found = findings(plan, procedure, decision, inputs, runs, options, warnings, started)
     if "rare" in options and enough.all():
-        remarks.append(
+        found.notes.append(
             f"There are enough runs for events as rare as {options['rare']:g}: each system has "
             f"the {least:,} needed."
         )
-    settings = setup.settings(plan, inputs, procedure, options)
-    del settings["n0"]
-    settings |= {name: options[name] for name in READ if name in options}
-    total, seconds = int(runs.summary.n.sum()), perf_counter() - started
-    history = [{"round": 1, "replications": total, "survivors": len(decision.survivors)}]
-    timing = as_timing(Clock(wall=seconds, master_screen=seconds), 1, "serial")
-    findings = Findings(
-        decision,
-        Ledger(procedure.total),
-        None,
-        total,
-        settings,
-        history,
-        timing,
-        notes,
-        notes=remarks,
-    )
-    result = as_result(plan.name, findings, inputs)
+    del found.settings["n0"]
+    result = as_result(plan.name, found, inputs)
     warn(result.warnings)
     return result
+
+
+def ledger_of(runs: Runs, options: dict[str, Any]) -> Ledger:
+    others = {name: each.summary for name, each in runs.responses.items() if each is not runs}
+    return Ledger(-runs.summary if options.get("minimize") else runs.summary, others=others)
+
+
+def answer_of(ledger: Ledger, systems: Ints) -> Answer:
+    others = {name: summary[systems] for name, summary in ledger.others.items()}
+    return Answer(systems, ledger.total[systems], systems[:0], others=others)
+
+
+def findings(
+    plan: Plan,
+    procedure: Procedure,
+    decision: Decision,
+    inputs: Inputs,
+    runs: Runs,
+    options: dict[str, Any],
+    warnings: list[str],
+    started: float,
+) -> Findings:
+    """Return a decision on recorded runs, with what their shape says of it."""
+    ledger, adapts = ledger_of(runs, options), procedure.adapts()
+    seen = diagnostics.Shape.of(_sample(runs), options, adapts, recorded=True)
+    settings = setup.settings(plan, inputs, procedure, options)
+    total, seconds = int(runs.summary.n.sum()), perf_counter() - started
+    pairing = functools.partial(_differences, runs, options.get("minimize", False))
+    how = {"alpha": procedure.alpha, "adaptive": adapts, "crn": options.get("crn", False)}
+    return Findings(
+        replace(decision, guarantee=seen.qualified(decision.guarantee)),
+        ledger,
+        None,
+        total,
+        settings | {name: options[name] for name in READ if name in options},
+        [{"round": 1, "replications": total, "survivors": len(decision.survivors)}],
+        as_timing(Clock(wall=seconds, master_screen=seconds), 1, "serial"),
+        warnings + diagnostics.about_outputs(decision, seen, ledger),
+        notes=diagnostics.about_few_outputs(runs.summary.n, decision.survivors, options),
+        names=tuple(runs.responses),
+        differences=runners_up(decision, ledger.total, inputs.binding, pairing, **how),
+    )
+
+
+def _screen_to_the_best(
+    procedure: OneStage,
+    runs: Runs,
+    total: Summary,
+    enough: Mask,
+    options: dict[str, Any],
+    warnings: list[str],
+) -> None:
+    procedure.total = total
+    if isinstance(procedure, STTB) and procedure.crn:
+        systems, outputs = _paired(runs, enough, warnings)
+        if len(systems) > 1:
+            signed = -outputs if options.get("minimize") else outputs
+            procedure.alive = procedure.screen_paired(systems, signed)
+    elif enough.any():
+        procedure.alive = np.flatnonzero(enough | (total.n < 2))
+        procedure.alive = procedure.screen_on_master(None)
+    procedure.alive = np.union1d(procedure.alive, np.flatnonzero(~enough))
+
+
+def _about_correlation(sample: Floats) -> list[str]:
+    if not (correlation := shape.clear_correlation(sample)):
+        return []
+    return [
+        f"Systems' outputs are correlated (about {correlation:.2f}), as with common random "
+        "numbers. The guarantee assumes that they are independent. Use --crn (crn=True), which "
+        "allows for that, and usually drops more systems."
+    ]
+
+
+def _differences(runs: Runs, negated: bool, leader: int, rivals: Ints) -> Summary | None:
+    """Return the rivals' outputs less the leader's, over the replications that both have."""
+    if runs.outputs is None or runs.replication is None:
+        return None
+    ends, found = np.cumsum(runs.summary.n), []
+    rows = [slice(ends[i] - runs.summary.n[i], ends[i]) for i in (leader, *rivals)]
+    for theirs in rows[1:]:
+        numbers = runs.replication[theirs], runs.replication[rows[0]]
+        _, i, j = np.intersect1d(*numbers, return_indices=True)
+        found.append(runs.outputs[theirs][i] - runs.outputs[rows[0]][j])
+    counts = np.array([len(each) for each in found])
+    if counts.min() < 2:
+        return None
+    summary = Summary.of_runs(np.concatenate(found), counts)
+    return -summary if negated else summary
 
 
 def _about_short_systems(runs: Runs, enough: Mask, least: int, rare: float | None) -> list[str]:

@@ -30,7 +30,7 @@ from parsel.report import outputs
 from parsel.report.progress import Progress, Status
 from parsel.result import Result
 from parsel.runner import agreement, diagnostics, model_errors, reach, setup
-from parsel.runner.findings import Findings, as_result, as_timing, warn
+from parsel.runner.findings import Findings, as_result, as_timing, runners_up, warn
 from parsel.runner.inputs import Inputs
 from parsel.stats import shape
 
@@ -114,7 +114,8 @@ class Session:
         if path is None:
             yield
             return
-        with Spool.open(self.options.get("checkpoint"), path, run.spooled) as run.spool:
+        width = len(run.names or [""])
+        with Spool.open(self.options.get("checkpoint"), path, run.spooled, width) as run.spool:
             if run.round and not run.round.raw:
                 run.begin_round(run.round.request)
             try:
@@ -125,6 +126,7 @@ class Session:
                     run.spool.chunks(),
                     self.inputs.systems,
                     self.inputs.labels,
+                    self.inputs.binding.names(run.names),
                     self.simulator.minimize,
                 )
 
@@ -205,8 +207,18 @@ class Session:
             settings=in_force,
             history=list(run.history),
             timing=as_timing(run.clock, loop.transport.workers, loop.transport.name),
-            warnings=notes + diagnostics.about_outputs(decision, seen, run.unseeded),
+            warnings=notes + diagnostics.about_outputs(decision, seen, run.ledger, run.unseeded),
             complete=complete,
             notes=remarks,
             correlation=correlation,
+            names=run.names,
+            differences=runners_up(
+                decision,
+                run.ledger.total,
+                self.inputs.binding,
+                run.procedure.differences,
+                alpha=run.procedure.alpha,
+                adaptive=len(run.history) > 1,
+                crn=self.options.get("crn", False),
+            ),
         )

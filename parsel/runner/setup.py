@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from parsel.engine.run import Run
 from parsel.engine.supervisor import Supervisor
 from parsel.engine.worker import Simulator
 from parsel.errors import InputError
+from parsel.options import QUESTION
 from parsel.procedures import Plan
 from parsel.procedures.shared.base import Procedure
 from parsel.runner.inputs import Inputs
@@ -28,7 +30,16 @@ def settings(
         found["bound"] = procedure.k
     if options.get("batch_means", 1) > 1:
         found["batch_means"] = options["batch_means"]
-    return found | {name: options[name] for name in ("rare", "bounds") if name in options}
+    if inputs.binding.columns:
+        found["columns"] = list(inputs.binding.columns)
+    # With data, `response` is one of the keywords that say how to read it.
+    names = ["rare", "bounds", *QUESTION, *(["response"] if inputs.data is None else [])]
+    return found | {name: options[name] for name in names if name in options}
+
+
+def bound(plan: Plan, inputs: Inputs, options: dict[str, Any]) -> Plan:
+    """Return the plan with the measures that its question names."""
+    return replace(plan, measures=inputs.binding.measures(options.get("minimize", False)))
 
 
 def check_bounds(data: Summary, bounds: list[float] | None) -> None:
@@ -52,9 +63,10 @@ def time_limits(options: dict[str, Any]) -> dict[str, float]:
 
 def supervisor(inputs: Inputs, options: dict[str, Any]) -> Supervisor:
     assert inputs.model is not None
-    given = {
+    given: dict[str, Any] = {
         key: options[key] for key in ("minimize", "crn", "bounds", "retries") if key in options
     }
+    given["responses"] = inputs.binding.responses
     batch, drop = options.get("batch_means", 1), options.get("on_failure") == "drop"
     simulator = Simulator(inputs.model, inputs.systems, batch=batch, drop=drop, **given)
     # A caller's own function stays in the caller's process if it can, with its side effects.

@@ -6,6 +6,7 @@ import functools
 import math
 import secrets
 from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,8 +20,10 @@ from parsel.errors import InputError, ParselError
 from parsel.evaluation import estimates
 from parsel.evaluation.estimates import Evaluation
 from parsel.evaluation.macro import MacroDriver, Macroreplicator
+from parsel.evaluation.truth import Truth
 from parsel.models import loader
 from parsel.procedures import Plan
+from parsel.procedures.shared.measures import Intervals
 from parsel.report.progress import Progress
 from parsel.runner import agreement, model_errors, setup
 from parsel.runner.findings import as_timing
@@ -28,30 +31,47 @@ from parsel.runner.inputs import Inputs
 from parsel.stats import Floats
 
 
-def true_means(means: Any, inputs: Inputs) -> Floats:
-    if means is None and inputs.means:
-        return inputs.means()
-    means = loader.load(means) if isinstance(means, str) else means
+def truth_of(means: Any, inputs: Inputs, options: dict[str, Any]) -> Truth:
+    """`means` has an entry a system, or is a function of one. An entry may be a dict of outputs."""
+    binding, means = inputs.binding, loader.load(means) if isinstance(means, str) else means
     try:
-        values = np.array(list(map(means, inputs.systems)) if callable(means) else means, float)
+        if means is None and inputs.means:
+            means = inputs.means()
+        elif callable(means):
+            means = list(map(means, inputs.systems))
+        outputs = [_column(means, name, inputs.labels) for name in binding.outputs]
     except Exception as error:
         raise InputError(f"`means` gave no numbers: {type(error).__name__}: {error}") from None
-    if values.shape != (len(inputs.systems),) or not np.isfinite(values).all():
+    k = len(inputs.systems)
+    if not all(x.shape == (k,) and np.isfinite(x).all() for x in outputs):
         raise InputError(
-            f"Give `means`: the true mean of each of the {len(inputs.systems):,} systems, or a "
-            "function that returns a system's."
+            f"Give `means`: the true mean of each of the {k:,} systems, or a function that returns "
+            "a system's."
         )
-    return values
+    known = dict(zip(["", *binding.outputs[1:]], outputs, strict=True)) | binding.columns
+    measures = binding.measures(negated=False)
+    exact = np.array([measure.sign * known[measure.output] for measure in measures])
+    intervals = Intervals(measures, exact, exact, exact)
+    return Truth(intervals, options.get("top", 1), options.get("delta", 0.0))
+
+
+def _column(means: Any, name: str, labels: Sequence[str] | None) -> Floats:
+    if isinstance(means, Mapping) and name in means:
+        means = means[name]
+    elif isinstance(means, Mapping):
+        by_label = {str(label): mean for label, mean in means.items()}
+        means = [by_label[label] for label in labels or ()]
+    if isinstance(means, list | tuple) and isinstance(means[0], Mapping):
+        means = [entry[name or next(iter(entry))] for entry in means]
+    return np.array(means, float)
 
 
 def run(plan: Plan, inputs: Inputs, means: Any, count: int, options: dict[str, Any]) -> Evaluation:
     supervisor = setup.supervisor(inputs, options)
     simulator = supervisor.simulator
     agreement.on_problem(inputs, supervisor)
-    mean = transports.on_master(lambda: true_means(means, inputs))
-    gap = mean - mean.min() if simulator.minimize else mean.max() - mean
-    good = estimates.within(gap, options.get("delta", 0.0))
-    build = functools.partial(plan.build, len(gap))
+    truth = transports.on_master(lambda: truth_of(means, inputs, options))
+    build = functools.partial(plan.build, len(inputs.systems))
     budget = options.get("budget", math.inf)
 
     def lead(transport: Transport) -> Evaluation:
@@ -82,11 +102,11 @@ def run(plan: Plan, inputs: Inputs, means: Any, count: int, options: dict[str, A
             seed=seed,
             macroreplications=len(trials),
             guarantees=dict(Counter(trial.guarantee.kind for trial in trials)),
-            **estimates.measure(trials, gap, good),  # type: ignore[arg-type]
+            **estimates.measure(trials, truth),  # type: ignore[arg-type]
             warnings=[] if complete else [f"Stopped after {len(trials):,} of {count:,} runs."],
             settings=setup.settings(plan, inputs, first.procedure, options) | limit,
             timing=as_timing(loop.clock, transport.workers, transport.name),
         )
 
-    work = Macroreplicator(supervisor, build, good, budget)
+    work = Macroreplicator(supervisor, build, truth, budget)
     return transports.with_workers(work, lead, options.get("workers"))

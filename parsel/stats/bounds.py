@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parsel.stats import Floats, betting, sequences, tails
+from parsel.stats import Floats, Mask, betting, sequences, tails
 from parsel.stats.sequences import Prior
 from parsel.stats.summary import Summary
 
@@ -34,15 +34,18 @@ def for_any_distribution(total: Summary, up: Side, down: Side, low: float, high:
     return Bounds(total.mean + above, total.mean - below)
 
 
-def for_nearly_normal(total: Summary, up: Side, down: Side) -> Bounds:
-    """Return Student-like bounds, widened for long tails and for systems that have not varied."""
+def for_nearly_normal(total: Summary, up: Side, down: Side, peers: Mask | None = None) -> Bounds:
+    """Return Student-like bounds, widened for long tails and for systems that have not varied.
+
+    The `peers` show how far outputs may go. By default they are those that may be like the best.
+    """
     c_up, c_down = (sequences.critical_values(total.n, *side) for side in (up, down))
     above = sequences.scaled(total, c_up, sequences.outputs_to_trust_constant(up.tail))
     below = sequences.scaled(total, c_down, sequences.outputs_to_trust_constant(down.tail))
     long_up, long_down = tails.long_tails(total)
     doubt_up, doubt_down = total.constant | long_up, total.constant | long_down
-    # A system that has never done as well as the best must, says nothing about the best's tails.
-    peers = total.high >= (total.mean - below).max()
+    if peers is None:
+        peers = total.high >= (total.mean - below).max()
     if doubt_up.any():
         wide = tails.widened(total, above, c_up, up.tail, peers, total.high - total.mean)
         above = np.where(doubt_up, wide, above)

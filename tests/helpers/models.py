@@ -22,6 +22,26 @@ def vectorized(systems, n, rng):
     return rng.normal([[system["mean"]] for system in systems], 0.5, (len(systems), n))
 
 
+def two(system, rng):
+    """Gain and risk both rise with the mean."""
+    gain, risk = rng.normal(system["mean"], 0.3, 2)
+    return {"risk": risk, "gain": gain}
+
+
+@parsel.vectorized
+def two_vectorized(systems, n, rng):
+    return {name: vectorized(systems, n, rng) for name in ("gain", "risk")}
+
+
+def paced_two(system, rng):
+    _take_time(1)
+    return two(system, rng)
+
+
+def by_keyword(mean, seed):
+    return np.random.RandomState(seed).normal(mean, 0.5)
+
+
 def slow(system, rng):
     time.sleep(0.001)
     return plain(system, rng)

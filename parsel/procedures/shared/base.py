@@ -14,6 +14,7 @@ from parsel.stats.screens import LocalScreen
 from parsel.stats.summary import Summary
 
 Arrays = dict[str, np.ndarray]
+NO_SETTINGS = "k", "data", "measures"
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,9 @@ class Decision:
     mcb: Floats | None = None
     warnings: tuple[str, ...] = ()
     correlation: float | None = None  # between paired outputs
+    top: Ints | None = None  # the few that were chosen
+    safe: Ints | None = None  # the systems shown to meet the constraints, within their tolerances
+    tie_break: Floats | None = None  # orders survivors with equal means, the largest first
 
 
 class Stage:
@@ -149,6 +153,10 @@ class Procedure(metaclass=ABCMeta):
         """Return the distance from the best that is certified so far, if it certifies one."""
         return None
 
+    def differences(self, leader: int, rivals: Ints) -> Summary | None:
+        """Return the rivals' outputs less the leader's, in pairs, if it has kept them."""
+        return None
+
     def restored(self) -> None:
         """Forget anything worked out from the state, which a checkpoint has just replaced."""
 
@@ -186,7 +194,7 @@ class Procedure(metaclass=ABCMeta):
 
     def settings(self) -> dict[str, Any]:
         """Return the keywords in force."""
-        names = [f.name for f in fields(self) if f.init and f.name not in ("k", "data")]
+        names = [f.name for f in fields(self) if f.init and f.name not in NO_SETTINGS]
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
 

@@ -197,6 +197,13 @@ class Racing(Procedure):
     def leader(self) -> int:
         return self.pairs.leader if self.pairs.leader >= 0 else self.standings.leader()
 
+    def differences(self, leader: int, rivals: Ints) -> Summary | None:
+        if self.pairs.leader < 0:
+            return None
+        return self.pairs.differences(
+            int(self.alive.searchsorted(leader)), self.alive.searchsorted(rivals)
+        )
+
     def exclude(self, systems: Ints) -> None:
         keep = ~np.isin(self.alive, systems)
         self.alive, self.total = self.alive[keep], self.total[keep]

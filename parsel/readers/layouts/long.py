@@ -36,6 +36,7 @@ def read(cells: Cells, hints: Hints, notes: list[str], alone: str | None = None)
             return read(trimmed, hints, notes, alone)
     owner, labels, systems = identify(roles.by, len(cells.rows), alone)
     runs = Runs.of(labels, systems, *_sorted(owner, roles, hints))
+    runs.response = roles.response.title
     runs.read = (
         f"a row a replication; {f'systems by {titles(roles.by)}; ' if roles.by else ''}response "
         f"{roles.response.title}"

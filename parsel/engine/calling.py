@@ -1,0 +1,113 @@
+"""What the two ways of calling a model share: the settings, retries and failures."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from parsel.engine.signals import signals
+from parsel.engine.task import MAIN, SAMPLE_DEPTH, Call, Failure, Task
+from parsel.models import contract
+from parsel.models.contract import BadOutput, Died, Misnamed, OutOfBounds
+from parsel.models.model import Model
+from parsel.models.responses import Responses
+from parsel.models.streams import Streams
+from parsel.stats import Floats
+from parsel.stats.summary import Summary
+
+T = TypeVar("T")
+
+
+@dataclass
+class Caller:
+    """Calls a model. An output is the average of `batch` replications.
+
+    A call that fails is made `retries` more times, on the same stream. If it still fails, it ends
+    the run, or with `drop` it puts its system out.
+    """
+
+    model: Model
+    systems: Sequence[Any]
+    minimize: bool = False
+    crn: bool = False
+    batch: int = 1
+    bounds: list[float] | None = None
+    retries: int = 0
+    drop: bool = False
+    responses: Responses = Responses()
+    before_call: Callable[[Call], None] | None = None
+    _streams: Streams | None = None  # the last task's
+
+    @property
+    def vectorized(self) -> bool:
+        return self.model.vectorized
+
+    def streams(self, task: Task) -> Streams:
+        if not (self._streams and self._streams.origin == (task.seed, task.phase)):
+            self._streams = Streams(task.seed, task.phase)
+        return self._streams
+
+    def tried(self, call: Call, attempt: Callable[[], T]) -> T:
+        retries = self.retries
+        while True:
+            try:
+                if self.before_call:
+                    self.before_call(call)
+                return attempt()
+            except BaseException as error:
+                if not (retries and _is_mishap(error)):
+                    raise
+                retries -= 1
+
+    def may_drop(self, error: BaseException) -> bool:
+        return self.drop and _is_mishap(error)
+
+    def by_role(self, outputs: Mapping[str, T]) -> dict[str, T]:
+        """Return named outputs with the one that is compared first, as `MAIN`."""
+        main = self.responses.main(outputs)
+        return {MAIN: outputs[main]} | {name: x for name, x in outputs.items() if name != main}
+
+    def batch_means(self, values: Floats) -> Floats:
+        if self.batch == 1 or not values.size:
+            return values
+        return Summary.of_runs(values, np.full(len(values) // self.batch, self.batch)).mean
+
+
+def sample(task: Task, rows: slice, outputs: Floats) -> list[tuple[int, int, Floats]]:
+    """Return (system, start, outputs) for the rows whose shape the master will check."""
+    if not task.stride:
+        return []
+    systems, starts, counts = task.systems[rows], task.starts[rows], task.counts[rows]
+    wanted = np.flatnonzero((systems % task.stride == 0) & (starts < SAMPLE_DEPTH))
+    found = []
+    offsets = np.cumsum(counts) - counts if outputs.ndim == 1 else None
+    for i in wanted.tolist():
+        row = outputs[i] if offsets is None else outputs[offsets[i] : offsets[i] + counts[i]]
+        found.append((systems[i], starts[i], row[: SAMPLE_DEPTH - starts[i]].copy()))
+    return found
+
+
+def interrupted(error: BaseException) -> bool:
+    """Whether this ended a call because the run is stopping, and not by the model's fault."""
+    if isinstance(error, KeyboardInterrupt):
+        signals.received = signals.received or "SIGINT"
+    return signals.received is not None
+
+
+def _is_mishap(error: BaseException) -> bool:
+    """Whether a retry, or dropping the system, is a fair answer to this."""
+    return not (interrupted(error) or isinstance(error, OutOfBounds | Misnamed))
+
+
+def failure(error: BaseException, systems: list[int], start: int, n: int, phase: int) -> Failure:
+    if isinstance(error, BadOutput):
+        row, column = error.cell
+        where = systems[row], start + column, systems, start, n, phase
+        return Failure(str(error), *where, error.details, isinstance(error, Died))
+    what = "exited" if isinstance(error, SystemExit) else f"raised {type(error).__name__}"
+    return Failure(
+        what, systems[0], start, systems, start, n, phase, contract.user_traceback(error)
+    )

@@ -1,0 +1,106 @@
+"""Simulate a task with a plain model, one replication a call."""
+
+from __future__ import annotations
+
+import math
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from parsel.engine import calling
+from parsel.engine.calling import Caller
+from parsel.engine.signals import signals
+from parsel.engine.task import MAIN, Call, Part, Reply, Task
+from parsel.models import contract, responses
+from parsel.models.streams import COMMON
+from parsel.stats.summary import Summary
+
+
+def simulate(caller: Caller, task: Task, reply: Reply) -> None:
+    values: list[Any] = []  # numbers, or dicts of them
+    try:
+        with signals.interruptible():
+            _replicate(caller, task, values)
+    except BaseException as error:
+        ends = np.cumsum(task.counts * caller.batch)
+        row = np.searchsorted(ends, len(values), side="right")
+        end = (task.starts[row] + task.counts[row]) * caller.batch
+        replication = int(end - (ends[row] - len(values)))
+        failure = calling.failure(error, [int(task.systems[row])], replication, 1, task.phase)
+        if caller.may_drop(error):
+            reply.dropped.append(failure)
+        elif not calling.interrupted(error):
+            reply.failure = failure
+    reply.done = len(values) // caller.batch
+    if reply.done:
+        _summarize(caller, task, values[: reply.done * caller.batch], reply)
+
+
+def _replicate(caller: Caller, task: Task, values: list[Any]) -> None:
+    """The hot loop."""
+    model, batch, streams = caller.model.call, caller.batch, caller.streams(task)
+    low, high = caller.bounds or contract.FINITE
+    if not caller.responses.takes_unnamed:
+        low = math.inf  # no bare number passes
+    deadline = perf_counter() + task.seconds
+    careful = caller.retries or caller.before_call
+
+    def attempt() -> Any:
+        return _checked(caller, model(system, streams.at(address, replication)), system)
+
+    rows = zip(task.systems.tolist(), task.starts.tolist(), task.counts.tolist(), strict=True)
+    for index, start, count in rows:
+        system = caller.systems[index]
+        address = COMMON if caller.crn else index
+        for replication in range(start * batch, (start + count) * batch):
+            if careful:
+                value = caller.tried(Call(index, replication, 1), attempt)
+            else:
+                value = model(system, streams.at(address, replication))
+            if signals.received:  # the model may have caught the interrupt, and made do
+                return
+            if not (isinstance(value, float) and low <= value <= high):
+                value = _checked(caller, value, system)
+                if values and _names(value) != _names(values[0]):
+                    raise responses.changed(_names(values[0]), _names(value))
+                if isinstance(value, dict):
+                    low = math.inf
+            values.append(value)
+            if perf_counter() > deadline and len(values) % batch == 0:
+                return
+
+
+def _checked(caller: Caller, returned: Any, system: Any) -> float | dict[str, float]:
+    if not caller.responses.are_named(returned):
+        return contract.as_output(returned, caller.bounds)
+    main = caller.responses.main(returned)
+    outputs = responses.each(
+        returned, lambda name, x: contract.as_output(x, caller.bounds if name == main else None)
+    )
+    caller.responses.check_columns(outputs, lambda name: np.float64(system[name]))
+    return outputs
+
+
+def _names(value: float | dict[str, float]) -> tuple[str, ...]:
+    return tuple(value) if isinstance(value, dict) else ()
+
+
+def _summarize(caller: Caller, task: Task, values: list[Any], reply: Reply) -> None:
+    columns = {MAIN: values}
+    reply.names = _names(values[0])
+    if reply.names:
+        columns = caller.by_role({name: [row[name] for row in values] for name in reply.names})
+    ends = np.cumsum(task.counts)
+    reply.rows = int(np.searchsorted(ends, reply.done, side="right")) if task.whole else 0
+    in_rows = ends[reply.rows - 1] if reply.rows else 0
+    for name, column in columns.items():
+        outputs, summary = caller.batch_means(np.array(column)), Summary.empty(0)
+        if reply.rows:
+            summary = Summary.of_runs(outputs[:in_rows], task.counts[: reply.rows], task.extremes)
+        reply.parts[name] = Part(summary, outputs if task.raw else outputs[in_rows:])
+        if name == MAIN:
+            reply.sample = calling.sample(task, slice(None), outputs)
+    if in_rows == reply.done and not (reply.failure or reply.dropped or signals.received):
+        varied = bool(reply.parts[MAIN].summary.m2[-1] > 0)
+        reply.unseeded = varied and not caller.streams(task).used()

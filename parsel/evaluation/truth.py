@@ -1,0 +1,42 @@
+"""The true means of a problem, and how far from right an answer is."""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from parsel.procedures.shared.measures import Intervals, nth_largest
+from parsel.stats import Floats, Ints, Mask
+
+
+def within(gap: Floats | float, delta: float) -> Any:
+    """Whether a gap is at most delta, but for rounding in the means."""
+    return gap <= delta * (1 + 1e-9)
+
+
+@dataclass(frozen=True)
+class Truth:
+    """The bounds of `exact` are the true means."""
+
+    exact: Intervals
+    top: int
+    delta: float
+
+    @functools.cached_property
+    def good(self) -> Mask:
+        """Which systems a screen should keep."""
+        exact = self.exact
+        if exact.objectives > 1:
+            return exact.contenders(1)
+        gap = nth_largest(exact.mean[0, exact.possible], self.top) - exact.mean[0]
+        return exact.possible & within(gap, self.delta)
+
+    def gap(self, chosen: Ints) -> float:
+        """Return the lead of the best feasible system left out; infinity if one breaks a limit."""
+        if not self.exact.safe[chosen].all():
+            return math.inf
+        return self.exact.lead_over(np.asarray(chosen), self.top)

@@ -1,0 +1,84 @@
+"""Read what a model returns: one output, or a mapping of names to outputs."""
+
+from __future__ import annotations
+
+import reprlib
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from parsel.models.contract import BadOutput, Misnamed
+from parsel.options import suggest
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Responses:
+    """The outputs that a run `needs`, with the one that it compares first.
+
+    If it `takes_unnamed`, a bare output stands for that first one. `columns` are the names that
+    the run takes from the design instead.
+    """
+
+    needs: tuple[str, ...] = ()
+    takes_unnamed: bool = True
+    columns: tuple[str, ...] = ()
+
+    def main(self, names: Collection[str]) -> str:
+        """Return which of a model's names is compared."""
+        return self.needs[0] if self.needs else next(iter(names))
+
+    def are_named(self, returned: Any) -> bool:
+        """Check the names of what a model returned, and say whether it has any."""
+        if not isinstance(returned, Mapping):
+            if not self.takes_unnamed and returned is not None:
+                raise Misnamed(
+                    f"returned {reprlib.repr(returned)}, not a mapping with {listed(self.needs)},",
+                    details=f"Return a dict, as in {{{self.needs[0]!r}: 1.5}}.",
+                )
+            return False
+        if not (returned and all(isinstance(name, str) and name for name in returned)):
+            raise BadOutput(f"returned {reprlib.repr(returned)}, not names with numbers")
+        for name in self.needs:
+            if name not in returned:
+                fix = suggest(name, [*returned, *self.columns]).strip()
+                raise Misnamed(f"returned no output {name!r}", details=fix)
+        if len(returned) > 1 and not self.needs:
+            raise Misnamed(
+                f"returned the outputs {listed(returned)}, with no `response` to say which to "
+                "compare,"
+            )
+        return True
+
+    def check_columns(self, outputs: Mapping[str, Any], design: Callable[[str], Any]) -> None:
+        """Refuse an output that has the name of a column in use, but another value."""
+        for name in self.columns:
+            if name in outputs and (design(name) != outputs[name]).any():
+                raise Misnamed(
+                    f"returned an output {name!r} that differs from the design's {name!r}",
+                    details="Rename one of them, so that it is clear which is meant.",
+                )
+
+
+def each(returned: Mapping[str, Any], convert: Callable[[str, Any], T]) -> dict[str, T]:
+    """Convert every output, in the order of the names, and name any that is of no use."""
+    outputs = {}
+    for name in sorted(returned):
+        try:
+            outputs[name] = convert(name, returned[name])
+        except BadOutput as error:
+            error.args = (f"{str(error).removesuffix(',')}, for {name!r},",)
+            raise
+    return outputs
+
+
+def changed(before: Collection[str], now: Collection[str]) -> Misnamed:
+    return Misnamed(
+        f"returned {listed(now)} after {listed(before)}",
+        details="Return the same names in every replication of every system.",
+    )
+
+
+def listed(names: Collection[str]) -> str:
+    return ", ".join(map(repr, names)) or "an output with no name"

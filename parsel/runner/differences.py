@@ -1,0 +1,55 @@
+"""Intervals for the runners-up's differences from the leading system."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from parsel.procedures.shared.racing import UPPER_PRIOR
+from parsel.stats import Floats, Ints, screens, sequences
+from parsel.stats.summary import Summary
+
+RUNNERS_UP = 9
+Pairing = Callable[[int, Ints], Summary | None]  # rivals' outputs less a leader's
+
+
+def of(
+    order: Ints, total: Summary, pairing: Pairing, alpha: float, adaptive: bool, crn: bool
+) -> list[dict[str, Any]]:
+    """Return an entry for each system in `order` after the first, in the sign of `total`.
+
+    `alone` is Student's interval, which allows neither for picking the systems nor for when the
+    run stopped. The intervals `together` allow for both, as they hold for all pairs at once; and if
+    the sample sizes were `adaptive`, at every sample size.
+    """
+    leader, rivals, k = int(order[0]), order[1:], len(total)
+    if total.n[leader] < 2 or not (rivals := rivals[total.n[rivals] > 1]).size:
+        return []
+
+    def margins(summary: Summary, tail: float, anytime: bool = False) -> Floats:
+        if anytime:
+            trusted = sequences.outputs_to_trust_constant(tail)
+            return sequences.margins(summary, tail, UPPER_PRIOR, trusted)
+        return np.sqrt(screens.squared_margins(summary, tail))
+
+    if (paired := pairing(leader, rivals) if crn else None) is not None:
+        mean, alone = paired.mean, margins(paired, alpha / 2)
+        together = margins(paired, alpha / (k * (k - 1)), adaptive)
+    else:
+        own, theirs = total[order[:1]], total[rivals]
+        mean = theirs.mean - own.mean
+        alone = np.hypot(margins(own, alpha / 2), margins(theirs, alpha / 2))
+        together = sum(margins(each, alpha / (2 * k), adaptive) for each in (own, theirs))  # type: ignore[assignment]
+    return [
+        {
+            "index": int(rival),
+            "mean": float(mean[i]),
+            "alone": float(alone[i]),
+            "together": float(together[i]) if math.isfinite(together[i]) else None,
+            "paired": paired is not None,
+        }
+        for i, rival in enumerate(rivals)
+    ]
