@@ -35,6 +35,7 @@ PAIRS = [
     f"{CONSTANTS[0]}::test_only_rounding_is_taken_out_of_differences",
     f"{CONSTANTS[0]}::test_paired_margins_are_widened_if_constant_or_if_a_tail_is_long",
 ]
+QUESTIONS = ["procedures/test_questions.py"]
 WORKER = ["cli/test_cli.py::test_a_worker_loads_nothing_heavy"]
 
 # Two classes in dudewicz_dalal.py have these lines.
@@ -280,6 +281,17 @@ MUTANTS: dict[str, tuple[list[str], list[tuple[str, ...]]]] = {
     ]),
     "stats/summary.py": (STAGES, [
         ("self.n - 1, np.nan", "self.n, np.nan"),
+    ]),
+    "procedures/shared/measuring.py": (QUESTIONS, [
+        ("(self.wanted * noisy)", "noisy", "self.wanted"),
+        ("self.alpha / self.k", "self.alpha", "0.05 / self.k"),
+        ("(300.0, 0.8)", "(300.0, 1.0)"),
+    ]),
+    "procedures/shared/measures.py": (QUESTIONS, [
+        ("self.lower[rows, self.sure]", "self.lower[rows, self.possible]"),
+        ("self.meet(self.lower, 1.0)", "self.meet(self.upper, 1.0)"),
+        ("self.meet(self.upper)", "self.meet(self.mean)"),
+        ("self.lower[0, chosen].min()", "self.lower[0, chosen].max()"),
     ]),
     "runner/inputs.py": (WORKER, [
         ("import numpy as np\n", "import numpy as np\nimport pyarrow\n"),

@@ -8,7 +8,7 @@ import pytest
 from support import cli, cli_json, python, start, timeless, wait_for
 
 import parsel
-from parsel.models.streams import Streams
+from parsel.models.streams import Streams, integer_seed
 
 
 @pytest.fixture
@@ -41,10 +41,9 @@ def test_the_same_result_on_ranks_with_no_mpi_variables(program):
     ]
 
 
-def test_seeds_never_repeat(program):
-    program("")
-    model, streams = parsel.command("./sim {system} {seed}").for_systems(range(300)), Streams(1, 0)
-    seeds = {model._seed(streams.at(i, j)) for i in range(300) for j in range(300)}
+def test_seeds_never_repeat():
+    streams = Streams(1, 0)
+    seeds = {integer_seed(streams.at(i, j), 300) for i in range(300) for j in range(300)}
     assert len(seeds) == 90_000 and 0 < min(seeds) < max(seeds) < 2**31 - 1
 
 
