@@ -17,7 +17,7 @@ from parsel.result import VERSION
 ABOUT = "Find the best of many simulated systems, with a stated statistical guarantee."
 MODEL_HELP = f"file.py:function, package.module:function, or a built-in: {', '.join(BUILT_INS)}"
 ALL_HELP = "give every system a row of the CSV file, not only the survivors"
-DATA_HELP = "CSV, TSV, xlsx or NumPy files; - for standard input"
+DATA_HELP = "CSV, TSV, Excel, Parquet or NumPy files; - for standard input"
 
 
 class Parser(argparse.ArgumentParser):

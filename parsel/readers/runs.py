@@ -31,7 +31,8 @@ class Runs:
 
     A table of summaries has neither. `named` is false if the labels are only positions. `response`
     is the output's name, if it has one. `responses` has the runs of each output that a question
-    names, for the same systems in the same order.
+    names, for the same systems in the same order. `numbers` has each system's largest replication
+    number as typed, if a column of whole numbers gives them.
     """
 
     labels: Sequence[str]
@@ -44,6 +45,7 @@ class Runs:
     warnings: list[str] = field(default_factory=list)
     response: str | None = None
     responses: dict[str, Runs] = field(default_factory=dict)
+    numbers: Ints | None = None
 
     def of_response(self, name: str) -> Runs:
         runs = self.responses.get(name, self)

@@ -37,6 +37,9 @@ def read(cells: Cells, hints: Hints, notes: list[str], alone: str | None = None)
     owner, labels, systems = identify(roles.by, len(cells.rows), alone)
     runs = Runs.of(labels, systems, *_sorted(owner, roles, hints))
     runs.response = roles.response.title
+    if roles.run and not roles.run.is_text and roles.run.is_whole:
+        runs.numbers = np.zeros(len(labels), np.int64)
+        np.maximum.at(runs.numbers, owner, np.nan_to_num(roles.run.values).astype(np.int64))
     runs.read = (
         f"a row a replication; {f'systems by {titles(roles.by)}; ' if roles.by else ''}response "
         f"{roles.response.title}"
