@@ -257,7 +257,6 @@ MUTANTS: dict[str, tuple[list[str], list[tuple[str, ...]]]] = {
         ("sidak(self.alpha, self.k))", "sidak(0.05, self.k))", "sidak(self.alpha, 1))"),
         ("self.alpha / max(self.k - 1, 1)", "0.05 / max(self.k - 1, 1)", "self.alpha / self.k", "screens.sidak(self.alpha, self.k - 1)"),
         ("outputs, tail, self.delta,", "outputs, tail, self.delta / 2,"),
-        ('0.0 if self.rule == "original" else self.delta', "self.delta"),
     ]),
     "procedures/dsttb.py": (SCREENS, [
         ("self.alpha, self.k", "0.05, self.k", "self.alpha, self.k - 1"),

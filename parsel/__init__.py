@@ -5,7 +5,7 @@ from parsel.engine import launcher as _launcher
 _launcher.limit_threads()  # must come before NumPy loads
 
 from parsel import constants
-from parsel.api import evaluate, replay, screen, screen_data, select
+from parsel.api import evaluate, plan, replay, screen, screen_data, select
 from parsel.errors import InputError, ModelError, ParselError, ParselWarning
 from parsel.evaluation.estimates import Estimate, Evaluation
 from parsel.models.command import command
@@ -32,6 +32,7 @@ __all__ = [
     "constants",
     "evaluate",
     "grid",
+    "plan",
     "replay",
     "screen",
     "screen_data",

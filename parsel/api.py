@@ -121,6 +121,37 @@ def screen_data(
     return calls.screen_data(outputs, systems, procedure, **named, **options)
 
 
+def plan(
+    outputs: Any,
+    *,
+    systems: Any = None,
+    delta: float | None = None,
+    alpha: float = 0.05,
+    minimize: bool = False,
+    **options: Unpack[keywords.PlanKeywords],
+) -> Result:
+    """From runs already made, select with the race's guarantee, or say what to run next.
+
+    While the result's `plan` has steps, make those runs, add them to the others, and ask again
+    with the same keywords. Leave no run out.
+
+    Args:
+        outputs: As for `screen_data`.
+        systems: Designs to add to the records.
+        delta: The smallest difference in means that matters.
+        alpha: The chance of error, over all the times that you ask.
+        minimize: Whether smaller outputs are better.
+        **options: `crn`, `constraints`, `top`, `rare`, `bounds`, a `budget` for the next batch, and
+            keywords that say how to read a file.
+
+    >>> runs = {"old": [5.1, 4.9, 5.0], "new": [5.2, 5.0, 5.3]}
+    >>> [(step.label, step.more) for step in plan(runs, delta=0.1).plan]
+    [('old', 7), ('new', 7)]
+    """
+    named = {"delta": delta, "alpha": alpha, "minimize": minimize}
+    return calls.plan(outputs, systems, **named, **options)
+
+
 def evaluate(
     model: Function | str,
     systems: Iterable[Any] | None = None,

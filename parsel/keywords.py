@@ -30,14 +30,24 @@ class _Everywhere(_Files, total=False):
     replication: str | None
     rare: float | None
     crn: bool | None
-    rule: Literal["modified", "original"] | None
     quiet: bool | None
     comm: Any
     constraints: str | Sequence[str] | None
     top: int | None
 
 
-class _Screens(TypedDict, total=False):
+class PlanKeywords(_Everywhere, total=False):
+    """The further keywords of `plan`."""
+
+    bounds: Sequence[float] | None
+    budget: float | None
+
+
+class _Rule(TypedDict, total=False):
+    rule: Literal["modified", "original"] | None
+
+
+class _Screens(_Rule, total=False):
     objectives: Mapping[str, Literal["min", "max"]] | None
     pooled: bool | None
     set_wise: bool | None
@@ -74,7 +84,7 @@ class ScreenKeywords(_Simulating, _Screens, total=False):
     as_printed: bool | None
 
 
-class SelectKeywords(_Simulating, total=False):
+class SelectKeywords(_Simulating, _Rule, total=False):
     """The further keywords of `select`."""
 
     update_variance: bool | None

@@ -188,6 +188,20 @@ REPLAY = {
 READ_IN_REPLAY = {"replication_column" if name == "replication" else name: name for name in READ}
 SINGULAR = {"constraints": "constraint", "objectives": "objective"}  # their flags
 REPEATED = {"by", *SINGULAR}
+FOR_PLAN = {
+    name: OPTIONS[name]
+    for name in (
+        "delta",
+        "alpha",
+        "minimize",
+        "crn",
+        "constraints",
+        "top",
+        "rare",
+        "bounds",
+        "quiet",
+    )
+} | {"budget": _count(1, "most replications in the next batch")}
 NOT_FOR_EVALUATE = {"checkpoint", "checkpoint_every", "on_failure", "save_outputs", "look_ahead"}
 
 

@@ -34,6 +34,14 @@ def screen(model: str | None, **given: Any) -> bool:
     return _report(api.screen, _model(model, given), **given)
 
 
+def plan(**given: Any) -> bool:
+    """From runs already made, select the best or say what to run next."""
+    if "data" not in given:
+        raise InputError("Give the runs so far, with `data` FILE.")
+    _report(api.plan, given.pop("data"), **given)
+    return True
+
+
 def evaluate(model: str | None, json: bool = False, **given: Any) -> bool:
     """Repeat a procedure on a problem with known means."""
     return _report(api.evaluate, _model(model, given), json, **given)

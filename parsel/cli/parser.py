@@ -68,6 +68,12 @@ def build() -> Parser:
         _add_data(sub, options.READ)
         _add_output(sub)
 
+    sub = command(commands.plan)
+    sub.add_argument("--systems", metavar="S", help="a design file, or file.py:NAME")
+    _add_options(sub, options.FOR_PLAN)
+    _add_data(sub, options.READ)
+    _add_output(sub)
+
     sub = command(commands.evaluate)
     _add_model(sub)
     sub.add_argument("--means", metavar="M", help="file.py:NAME, a list or a function of a system")

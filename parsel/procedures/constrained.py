@@ -82,13 +82,18 @@ class ConstrainedRace(MeasuringRace):
     def ends_at_limit(self) -> bool:
         return self.needs_limit() and math.isfinite(self.epsilon())
 
+    def shortlist(self) -> Decision:
+        """Return the systems that may be feasible, which rests on the optimistic bounds alone."""
+        kind = "set-wise" if self.wanted > 1 else "system-wise"
+        guarantee = Guarantee(kind, 1 - self.alpha, 0.0, assumes=self.assumes())
+        keep = self.intervals.possible | (self.n < self.n0)
+        return self.decision(keep, guarantee, np.arange(0))
+
     def decide(self) -> Decision:
         found = self.intervals
         chosen, epsilon = found.certified(self.wanted)
-        if math.isinf(epsilon):  # which rests on the upper bounds alone
-            kind = "set-wise" if self.wanted > 1 else "system-wise"
-            guarantee = Guarantee(kind, 1 - self.alpha, 0.0, assumes=self.assumes())
-            return self.decision(found.possible, guarantee, chosen[:0])
+        if math.isinf(epsilon):
+            return self.shortlist()
         delta = max(epsilon, self.delta or 0.0)
         guarantee = Guarantee("pgs", 1 - self.alpha, delta, epsilon, assumes=self.assumes())
         decision = self.decision(found.contenders(self.wanted), guarantee, chosen)

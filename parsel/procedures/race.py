@@ -81,6 +81,12 @@ class Race(Racing):
         systems = np.append(rivals.systems, s)
         return Forecast(self.alive[systems], np.append(need, size), n[systems], not self.delta)
 
+    def shortlist(self) -> Decision:
+        """Return the systems that may be the best, and select none."""
+        keep = self.contenders() | (self.total.n < self.n0)
+        guarantee = Guarantee("system-wise", 1 - self.alpha, 0.0, assumes=self.assumes())
+        return Decision(self.alive[keep], self.total[keep], guarantee, None, self.count_constant())
+
     def decide(self) -> Decision:
         selected, epsilon = self.certified()
         guarantee = NO_GUARANTEE

@@ -1,4 +1,4 @@
-"""Small SVG charts. Positions are percentages, so that text keeps its size at any width."""
+"""Charts of how a run went."""
 
 from __future__ import annotations
 
@@ -10,32 +10,11 @@ from parsel.report import wording
 MOST_POINTS = 500
 
 
-def intervals(means: Sequence[float], margins: Sequence[float]) -> list[str]:
-    """Return one bar a mean, all on one scale."""
-    spans = [
-        (m - w, m, m + w)
-        for m, w in zip(means, (0 if math.isnan(w) else w for w in margins), strict=True)
-    ]
-    known = [x for span in spans for x in span if math.isfinite(x)] or [0.0]
-    low, width = min(known), max(known) - min(known)
-
-    def bar(span: tuple[float, ...]) -> str:
-        left, middle, right = (
-            f"{4 + 92 * ((x - low) / width if width else 0.5):.1f}%" for x in span
-        )
-        return (
-            f'<svg height="16" aria-hidden="true"><line x1="{left}" x2="{right}" y1="8" y2="8"/>'
-            f'<circle cx="{middle}" cy="8" r="4"/></svg>'
-        )
-
-    return [bar(span) if math.isfinite(span[1]) else "" for span in spans]
-
-
 def history(rounds: Sequence[dict[str, int]], k: int) -> str:
     """Return survivors, on a logarithmic scale if they span enough, against replications."""
     rounds = [*rounds[: -1 : math.ceil(len(rounds) / MOST_POINTS) or 1], *rounds[-1:]]
     total = max([1, *(entry["replications"] for entry in rounds)])
-    logarithmic = k > 20 and any(entry["survivors"] < k / 10 for entry in rounds)
+    logarithmic = k > 20 and 0 < min([k, *(entry["survivors"] for entry in rounds)]) < k / 10
 
     def height(survivors: int) -> float:
         return 100 - 100 * (math.log(survivors, k) if logarithmic else survivors / k)
@@ -47,14 +26,14 @@ def history(rounds: Sequence[dict[str, int]], k: int) -> str:
     grid = "".join(
         f'<line class="grid" x2="100%" y1="{height(t):.1f}%" y2="{height(t):.1f}%"/>'
         f'<text x="-8" y="{height(t):.1f}%" dy="4" text-anchor="end">{t:,}</text>'
-        for t in {*ticks, k}
+        for t in sorted({*ticks, k})
     )
     last = rounds[-1]["survivors"] if rounds else k
     said = (
         f"From {k:,} to {wording.count(last, 'survivor')} in {wording.count(total, 'replication')}"
     )
     return (
-        f'<div class="plot"><svg height="200" role="img" aria-label="{said}">{grid}'
+        f'<div class="plot"><svg height="140" role="img" aria-label="{said}">{grid}'
         f'<svg viewBox="0 0 100 100" preserveAspectRatio="none"><path d="{path}"/></svg>'
         f'<circle cx="100%" cy="{height(last):.1f}%" r="4"/><text y="100%" dy="20">0</text>'
         f'<text x="100%" y="100%" dy="20" text-anchor="end">{total:,} '
@@ -72,4 +51,4 @@ def shares(seconds: dict[str, float]) -> str:
         for name, part in seconds.items()
         if part
     )
-    return f"<table><tbody>{rows}</tbody></table>"
+    return f'<table class="shares"><tbody>{rows}</tbody></table>'

@@ -10,6 +10,9 @@ from parsel.result import Result
 
 
 def answer(result: Result) -> str:
+    if result.plan:
+        more = count(sum(step.more for step in result.plan), "more replication")
+        return f"Not settled yet: make {more}, of {count(len(result.plan), 'system')}"
     lead = "Selected" if result.status == "complete" else "Leading so far"
     if result.selected and len(result.top) > 1:
         return f"{lead}: systems {some([printable(r.label, 40) for r in result.top[:11]], 10)}"

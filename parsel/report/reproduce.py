@@ -48,7 +48,8 @@ def model_words(settings: Mapping[str, Any]) -> list[str] | None:
 
 def command(result: Result) -> str:
     settings, recorded = result.settings, result.seed is None
-    keywords = {"procedure": result.procedure}
+    is_plan = settings["goal"] == "plan"
+    keywords = {} if is_plan else {"procedure": result.procedure}
     keywords |= {
         name: value
         for name, value in settings.items()
@@ -74,7 +75,7 @@ def command(result: Result) -> str:
         )
     given = ", ".join(f"{name}={value!r}" for name, value in keywords.items())
     if recorded:
-        return f"parsel.screen_data(outputs, {given})"
+        return f"parsel.{'plan' if is_plan else 'screen_data'}(outputs, {given})"
     return (
         f"parsel.{settings['goal']}({settings.get('model', 'model')}, systems, "
         f"{'data=data, ' if 'data' in settings else ''}{given})"

@@ -39,6 +39,13 @@ def columns(result: Result, every: bool) -> dict[str, list[Any]]:
     return found | factors([record.system for record in records], found)
 
 
+def steps(result: Result) -> dict[str, list[Any]]:
+    """Return a plan's steps, then the designs' values."""
+    names = "label", "more", "first", "last"
+    found = {name: [getattr(step, name) for step in result.plan] for name in names}
+    return found | factors([step.system for step in result.plan], found)
+
+
 def factors(systems: Iterable[Any], taken: Collection[str]) -> dict[str, list[Any]]:
     """Return a column for each key of the designs, under a name that is not `taken`."""
     designs = [d if isinstance(d := plain(system), dict) else {"system": d} for system in systems]
@@ -57,7 +64,8 @@ def as_frame(result: Result, every: bool) -> Any:
 
 
 def as_csv(result: Result, every: bool = False) -> str:
-    found, buffer = columns(result, every), io.StringIO()
+    is_plan = result.settings.get("goal") == "plan" and not every
+    found, buffer = steps(result) if is_plan else columns(result, every), io.StringIO()
     rows = [list(found), *zip(*found.values(), strict=True)]
     csv.writer(buffer, quoting=csv.QUOTE_NONNUMERIC).writerows(map(cell, row) for row in rows)
     text = buffer.getvalue()

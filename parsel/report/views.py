@@ -10,9 +10,9 @@ from parsel.result import Result
 
 
 def text(result: Result) -> str:
-    from parsel.report.text import render
+    from parsel.report import plan, text
 
-    return render(result)
+    return plan.render(result) if result.plan else text.render(result)
 
 
 def cell(result: Result) -> str:

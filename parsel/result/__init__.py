@@ -13,14 +13,14 @@ import numpy as np
 
 from parsel.errors import InputError
 from parsel.result.guarantee import Guarantee
-from parsel.result.records import CHUNK, Loaded, Record, entries
+from parsel.result.records import CHUNK, Loaded, Record, Step, entries
 
 __all__ = ["Guarantee", "Record", "Result", "Timing"]
 
 VERSION = "0.2.0"
 FORMAT = 1
 # Keys that a result from version 0.1 lacks.
-LATER_KEYS = "notes", "failed", "versions", "records", "correlation", "top", "differences"
+LATER_KEYS = "notes", "failed", "versions", "records", "correlation", "top", "differences", "plan"
 RECORD_LISTS = "survivors", "failed", "records", "top"
 
 
@@ -81,6 +81,7 @@ class Result:
         correlation: What common random numbers achieved between the leading systems.
         top: Records of the systems chosen, best first: up to `top` of them, or else the selected.
         differences: Each runner-up's mean less the first survivor's; see docs/reference.md.
+        plan: From `parsel.plan`, the runs to make next; each step has a `label` and `more`.
 
     >>> import parsel
     >>> result = parsel.select(lambda x, rng: rng.normal(x), [0, 90, 4], delta=1, seed=1)
@@ -106,6 +107,7 @@ class Result:
     correlation: float | None = None
     top: Sequence[Record] = field(default_factory=list)
     differences: list[dict[str, Any]] = field(default_factory=list)
+    plan: list[Step] = field(default_factory=list)
 
     format: ClassVar[int] = FORMAT
     _views: ClassVar[Any]  # parsel.report.views, which depends on this module and fills this in
@@ -122,6 +124,7 @@ class Result:
         parts = {"format": FORMAT, **vars(self)}
         parts["guarantee"], parts["timing"] = self.guarantee.to_dict(), asdict(self.timing)
         parts["selected"] = self.selected and self.selected.to_dict()
+        parts["plan"] = [step.to_dict() for step in self.plan]
         return {key: x for key, x in parts.items() if self.versions or key not in LATER_KEYS}
 
     def _json_pieces(self) -> Iterator[str]:
@@ -190,6 +193,7 @@ class Result:
         parts["survivors"] = [Record.from_dict(entry) for entry in stored["survivors"]]
         for key in ("failed", "top"):
             parts[key] = [Record.from_dict(entry) for entry in stored.get(key, [])]
+        parts["plan"] = [Step(**_known(Step, entry)) for entry in stored.get("plan", [])]
         if "records" in stored:
             parts["records"] = Loaded(stored["records"])
         else:  # version 0.1 stored only the survivors

@@ -104,6 +104,26 @@ class Record:
         )
 
 
+@dataclass(frozen=True)
+class Step:
+    """One line of a plan: run this system `more` times, as replications `first` to `last`."""
+
+    index: int
+    label: str
+    system: Any
+    more: int
+    first: int
+
+    @property
+    def last(self) -> int:
+        """The number of the last new replication."""
+        return self.first + self.more - 1
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the step in JSON's types."""
+        return vars(self) | {"system": plain(self.system), "last": self.last}
+
+
 def _stored(value: float) -> float | None:
     return None if math.isnan(value) else value
 

@@ -11,7 +11,16 @@ from parsel.evaluation.estimates import Evaluation
 from parsel.models.contract import Function
 from parsel.procedures import REGISTRY, Plan
 from parsel.result import Result
-from parsel.runner import agreement, inputs, model_errors, recorded, replaying, setup, study
+from parsel.runner import (
+    agreement,
+    inputs,
+    model_errors,
+    planning,
+    recorded,
+    replaying,
+    setup,
+    study,
+)
 from parsel.runner.session import Session
 from parsel.stats import Floats
 
@@ -42,6 +51,16 @@ def screen_data(outputs: Any, systems: Any, procedure: str, **given: Any) -> Res
         for name in sorted(options.keys() & ignored):
             raise InputError(f"Nothing is simulated, so `{name}` would be ignored. Leave it out.")
         return transports.on_master(lambda: recorded.screen(plan, outputs, systems, options))
+
+
+def plan(outputs: Any, systems: Any, **given: Any) -> Result:
+    with transports.using(given.pop("comm", None)):
+        options = keywords.check(given)
+        agreement.on_call("plan", None, None, {})
+        for name in sorted(options.keys() - {*keywords.FOR_PLAN, *keywords.READ}):
+            raise InputError(f"plan does not take `{name}`. Leave it out.")
+        asked = Plan("select", "race", keywords.for_procedure(options))
+        return transports.on_master(lambda: planning.plan(asked, outputs, systems, options))
 
 
 def evaluate(model: Function | str, systems: Any, means: Any, **given: Any) -> Evaluation:

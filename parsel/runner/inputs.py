@@ -103,20 +103,32 @@ def _resolve(model: Function | str, systems: Any, hints: Hints, data: Any) -> In
     return inputs if runs is None else _with_runs(inputs, runs, data)
 
 
-def of_runs(data: Any, systems: Any, options: dict[str, Any]) -> tuple[Inputs, Runs]:
-    """Return the systems that have runs, with their designs from `systems` if it is given."""
+def of_runs(
+    data: Any, systems: Any, options: dict[str, Any], every_design: bool = False
+) -> tuple[Inputs, Runs]:
+    """Return the systems that have runs, with their designs from `systems` if it is given.
+
+    With `every_design`, one that has no runs is an error.
+    """
     hints, question = Hints.among(options), Question.of(options)
     given = None if systems is None else _systems(systems, None, Hints())
     if not question.is_simple:
         design = given.systems[0] if given and isinstance(given.systems[0], Mapping) else {}
-        names = tuple(name for name in question.names if name not in design)
-        if names and names != (UNNAMED,):
-            hints = replace(hints, response=None, measures=tuple(filter(None, names)))
+        if measures := [name for name in question.names if name and name not in design]:
+            hints = replace(hints, response=None, measures=tuple(measures))
     runs = read(data, hints)
     inputs = given or _systems(None, runs, hints)
     if given:
         places = runs.for_systems(inputs.systems, inputs.labels).tolist()
-        own = [inputs.labels[i] if inputs.labels else label(i, inputs.systems[i]) for i in places]
+        names = inputs.labels or list(map(label, range(len(inputs.systems)), inputs.systems))
+        if unrun := sorted(set(range(len(names))) - set(places)):
+            text = (
+                f"No runs were found for {count(len(unrun), 'design')}, such as {names[unrun[0]]}"
+            )
+            if every_design:
+                raise InputError(f"{text}. Make about 10 of each, or take it out of `systems`.")
+            inputs.warnings.append(f"{text}. The guarantee is among the others.")
+        own = [names[i] for i in places]
         inputs.systems = [inputs.systems[i] for i in places]
         inputs.labels = runs.labels if runs.named else own
     inputs.binding = Binding.of(question, inputs.systems, has_data=True)

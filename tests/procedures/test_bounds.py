@@ -9,6 +9,7 @@ from scipy import optimize, special, stats
 from tape import Tape, agree, at_the_edge, normal, stated
 
 import parsel
+from parsel.procedures.bipass import BiPASS
 from parsel.procedures.race import Race
 from parsel.procedures.shared.base import Answer
 from parsel.stats import betting
@@ -283,6 +284,14 @@ def test_bipass_drops_a_system_exactly_at_its_bound(mean, options, rounds):
     for outputs in at_the_edge(normal(mean, 1, 200), survivors, **options):
         result = agree(outputs, bipass, parsel.screen, "bipass", **options)
         assert stated(result) == ("efer", 0.8, 0.25)
+
+
+def test_the_standard_of_an_equal_round_takes_the_variance_of_all_rounds():
+    screen, systems = BiPASS(k=12), np.arange(12)
+    for outputs in (shuffled_scores(12, 10), np.ones((12, 10))):
+        screen.tell(Answer(systems, Summary.of_matrix(outputs), systems[:0]))
+    error = math.sqrt(screen.total.variance[0] / 120)
+    assert screen.adaptive == pytest.approx(1 - stats.t.isf(0.005 * 10 / 132, 9) * error)
 
 
 def test_a_long_run_of_bipass():

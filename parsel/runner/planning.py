@@ -1,0 +1,95 @@
+"""From runs already made, select by the race, or say what to run next."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from parsel.errors import InputError
+from parsel.procedures import Plan
+from parsel.procedures.constrained import ConstrainedRace
+from parsel.procedures.race import Race
+from parsel.procedures.shared import batches
+from parsel.readers.runs import Runs, positions
+from parsel.result import Result
+from parsel.result.records import Step
+from parsel.runner import recorded, setup
+from parsel.runner.findings import as_result, warn
+from parsel.runner.inputs import of_runs
+from parsel.stats import Ints
+
+
+def plan(asked: Plan, data: Any, designs: Any, options: dict[str, Any]) -> Result:
+    inputs, runs = of_runs(data, designs, options, every_design=True)
+    inputs.binding.check_tolerances()
+    started, runs = perf_counter(), runs.of_response(inputs.binding.outputs[0])
+    race = _told(setup.bound(asked, inputs, options), runs, options)
+    if race.needs_limit():
+        raise InputError("plan needs a positive `delta`: the smallest difference that matters.")
+    more = batches.next_batch(race, options.get("budget"))
+    decision = race.shortlist() if more.any() else race.decide()
+
+    found = recorded.findings(asked, race, decision, inputs, runs, options, [], started)
+    found.complete = not more.any()
+    found.settings["goal"] = "plan"
+    del found.settings["n0"]
+    if "budget" in options:
+        found.settings["budget"] = options["budget"]
+    if more.any():
+        found.notes = _about_the_batch(race.epsilon(), options)
+    result = as_result(asked.name, found, inputs)
+    warn(result.warnings)
+    return replace(result, plan=_steps(result, runs, more))
+
+
+def _told(asked: Plan, runs: Runs, options: dict[str, Any]) -> Race | ConstrainedRace:
+    """Return a race that has had all the runs as its first round."""
+    ledger, k = recorded.ledger_of(runs, options), len(runs.labels)
+    setup.check_bounds(runs.summary, options.get("bounds"))
+    is_simple = asked.procedure is Race
+    race = asked.build(k, ledger.total if is_simple and runs.outputs is None else None)
+    assert isinstance(race, Race | ConstrainedRace)
+    if options.get("crn") and is_simple:
+        _check_pairs(runs)
+    if isinstance(race, Race) and race.data is not None:
+        return race
+    has_runs = np.all([each.n > 0 for each in (ledger.total, *ledger.others.values())], axis=0)
+    answer = recorded.answer_of(ledger, np.flatnonzero(has_runs))
+    if isinstance(race, Race) and race.pairs.growing and runs.outputs is not None:
+        answer = replace(answer, outputs=-runs.outputs if options.get("minimize") else runs.outputs)
+    race.tell(answer)
+    return race
+
+
+def _check_pairs(runs: Runs) -> None:
+    if runs.replication is None:
+        raise InputError("`crn` needs each replication's output, which summaries do not have.")
+    gaps = np.flatnonzero(runs.replication != positions(runs.summary.n))
+    if gaps.size:
+        system = np.searchsorted(np.cumsum(runs.summary.n), gaps[0], side="right")
+        raise InputError(
+            f"With `crn`, every system must have the first replications, with none missing, and "
+            f"system {runs.labels[system]} skips one that another has. Run it, or leave out `crn`."
+        )
+
+
+def _steps(result: Result, runs: Runs, more: Ints) -> list[Step]:
+    last = runs.summary.n if runs.numbers is None else runs.numbers
+    steps = []
+    for i in np.flatnonzero(more).tolist():
+        record = result.records[i]
+        steps.append(Step(i, record.label, record.system, int(more[i]), int(last[i]) + 1))
+    return steps
+
+
+def _about_the_batch(epsilon: float | None, options: dict[str, Any]) -> list[str]:
+    seeds = "Give each new replication a seed that no run has had"
+    if options.get("crn"):
+        seeds = "Give each replication number its own seed, the same for every system"
+    notes = [f"{seeds}. Add all the new runs to the old ones, and ask again."]
+    if epsilon and np.isfinite(epsilon) and "delta" in options:
+        notes.append(f"The runs so far would do for a delta of about {epsilon:.3g}.")
+    return notes
