@@ -15,7 +15,7 @@ from parsel.report.page.factor import Factor
 from parsel.report.page.study import FEW_OUTPUTS, Study, design
 
 PALE, DEEP = np.array([232, 241, 250]), np.array([12, 58, 122])
-MOST_NUMBERED = 8  # columns
+NARROW, WIDE = 40, 84  # characters across a phone, and across a small desktop window
 HATCH = (
     '<pattern id="hatch" width="7" height="7" patternUnits="userSpaceOnUse" '
     'patternTransform="rotate(45)"><rect width="1" height="7" fill="#aab4c0"/></pattern>'
@@ -52,8 +52,9 @@ def section(study: Study, factors: list[Factor]) -> str:
         size = f'width="{100 / across.cells:.2f}%" height="{100 / up.cells:.2f}%"'
         return f'x="{100 * i / across.cells:.2f}%" y="{100 - 100 * (j + 1) / up.cells:.2f}%" {size}'
 
-    numbered = across.cells <= MOST_NUMBERED
-    numbered &= across.cells * max(len(figure(mean)) + 1 for mean in means.values()) <= 42
+    width = across.cells * max(len(figure(mean)) + 1 for mean in means.values())
+    width += max(len(text) for _, text in y.ticks)
+    tight = " tight" if width > NARROW else ""
     marks = HATCH
     for (i, j), mean in sorted(means.items()):
         depth = (mean - low) / (high - low) if high > low else 0.5
@@ -61,8 +62,8 @@ def section(study: Study, factors: list[Factor]) -> str:
         marks += f'<rect class="cell" {box(i, j)} fill="{_colour(depth)}">{tip}</rect>'
         if (i, j) in rough:
             marks += f'<rect class="hatch" {box(i, j)}/>'
-        if numbered:
-            ink = "on-deep" if depth > 0.55 else "on-pale"
+        if width <= WIDE:
+            ink = ("on-deep" if depth > 0.55 else "on-pale") + tight
             marks += f'<text class="{ink}" x="{x.x(i)}" y="{y.y(j)}" dy="4">{figure(mean)}</text>'
     chosen = [design(record) for record in study.listed if record.index in study.chosen]
     for i, j in dict.fromkeys((across.cell(each), up.cell(each)) for each in chosen):
