@@ -12,7 +12,9 @@ Path = str | os.PathLike[str]
 class _Files(TypedDict, total=False):
     by: str | Sequence[str] | None
     response: str | None
+    ignore: str | Sequence[str] | None
     per_run: Literal["last", "mean", "sum"] | None
+    sample_size: int | None
     layout: Literal["long", "wide", "rows", "summary"] | None
     header: bool | Literal["yes", "no"] | None
     decimal: Literal["point", "comma"] | None

@@ -163,7 +163,9 @@ READ = {
     "by": _text("COLUMN", "a column that tells the systems apart; may be repeated"),
     "response": _text("NAME", "the output to compare, or a column of the design"),
     "replication": _text("COLUMN", "the column that numbers the runs"),
+    "ignore": _text("COLUMN", "a column to leave out; may be repeated"),
     "per_run": _choice("how to make one output of a run's rows", "last", "mean", "sum"),
+    "sample_size": _count(1, "the replications behind each summary, if no column has them"),
     "layout": _choice("what a row holds", "long", "wide", "rows", "summary"),
     "header": _choice("whether the first row names the columns", "yes", "no"),
     "decimal": _choice("the decimal mark", "point", "comma"),
@@ -187,7 +189,7 @@ REPLAY = {
 #: Replay has a `replication` of its own, so the column's keyword has another name there.
 READ_IN_REPLAY = {"replication_column" if name == "replication" else name: name for name in READ}
 SINGULAR = {"constraints": "constraint", "objectives": "objective"}  # their flags
-REPEATED = {"by", *SINGULAR}
+REPEATED = {"by", "ignore", *SINGULAR}
 FOR_PLAN = {
     name: OPTIONS[name]
     for name in (
@@ -213,7 +215,7 @@ def check(options: Mapping[str, Any]) -> dict[str, Any]:
             raise InputError(f"There is no keyword {name!r}.{suggest(name, OPTIONS)}")
         if name == "header" and isinstance(value, bool):
             value = "yes" if value else "no"
-        if name == "by" and value is not None:
+        if name in ("by", "ignore") and value is not None:
             columns = value if isinstance(value, list | tuple) else [value]
             checked[name] = [READ[name].check(name, column) for column in columns]
         elif name == "constraints" and value is not None:

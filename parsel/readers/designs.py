@@ -11,8 +11,9 @@ import numpy as np
 from parsel.errors import InputError
 from parsel.models.systems import Rows, check_count
 from parsel.readers import header
-from parsel.readers.columns import Column
-from parsel.readers.formats.cells import EMPTY, MISSING, PLAIN, TEXT, Cells
+from parsel.readers.columns import Column, firsts
+from parsel.readers.formats.cells import Cells
+from parsel.readers.formats.numerals import EMPTY, MISSING, PLAIN, TEXT
 from parsel.readers.hints import Hints
 from parsel.readers.runs import Designs
 from parsel.result.labels import LABEL_KEYS
@@ -26,7 +27,8 @@ def read(cells: Cells, hints: Hints) -> Designs:
     With no header, as in PyPRS's lists, a first column that counts the rows is "id" and the others
     are "x1", "x2", and so on.
     """
-    cells = header.split(cells, None, designs=True)
+    if cells.names is None:
+        cells = header.split(header.without_titles(cells, designs=True), designs=True)
     if len(cells.rows) > 2 and re.fullmatch("(grand )?totals?|sum", cells.cell(-1, 0).lower()):
         cells = cells.only(slice(-1))
         cells.warnings.append(f"{cells.name}: left out the last row, a total.")
@@ -57,7 +59,7 @@ def read(cells: Cells, hints: Hints) -> Designs:
 def typed(cells: Cells, column: int, decimal: str | None = None, strict: bool = False) -> list[Any]:
     """Return numbers as numbers, unless one has leading zeros, and empty cells as None."""
     codes, words = cells.distinct(column)
-    once = cells.only(np.diff(np.maximum.accumulate(codes), prepend=-1) > 0)
+    once = cells.only(firsts(codes))
     kinds = once.kind(column)
     values: list[Any] = [word or None for word in words]
     if all(word.lower() in TRUTH for word in words):

@@ -10,17 +10,22 @@ import numpy as np
 from parsel.errors import InputError
 from parsel.readers.columns import Column
 from parsel.readers.formats import titles
-from parsel.readers.formats.cells import EMPTY, PLAIN, TEXT, Cells
+from parsel.readers.formats.cells import Cells
+from parsel.readers.formats.numerals import EMPTY, PLAIN, TEXT
 
 HEAD = 60  # rows to judge by
 
 
-def split(cells: Cells, header: str | None = None, designs: bool = False) -> Cells:
-    """Return the rows of data, with the header as their `names`. `header` is yes, no or unknown."""
+def without_titles(cells: Cells, designs: bool = False) -> Cells:
     if skip := titles.Head(cells.only(slice(HEAD)), designs).count_titles():
         cells.notes.append(f"skipped {skip} title line{'s' if skip > 1 else ''}")
         cells = cells.only(slice(skip, None))
         cells = replace(cells, columns=cells.columns[cells.kind().any(axis=1)])
+    return cells
+
+
+def split(cells: Cells, header: str | None = None, designs: bool = False) -> Cells:
+    """Return the rows of data, with the header as their `names`. `header` is yes, no or unknown."""
     head = cells.only(slice(HEAD))
     if header == "no" or not (header or _has_header(head, designs)):
         return cells
@@ -31,32 +36,26 @@ def split(cells: Cells, header: str | None = None, designs: bool = False) -> Cel
         raise InputError(f"{cells.name} has a header and no rows.")
     if not names[-1] and all(names[:-1]) and body.kind(-1).all() and _has_row_names(body):
         body.names = ["", *names[:-1]]  # as R's write.table does
-    if designs or (head.kind()[:, 0] >= PLAIN).any():
+    return body if designs or (head.kind()[:, 0] >= PLAIN).any() else without_repeats(body)
+
+
+def without_repeats(body: Cells) -> Cells:
+    """Files that were joined repeat their header."""
+    if not (body.names and any(body.names)):
         return body
-    # Files that were joined repeat their header.
-    alike = np.flatnonzero((body.kind() == head.kind()[:, :1]).all(axis=0))[:10_000].tolist()
-    repeats = [row for row in alike if body.row(row) == head.row(0)]
+    named = [j for j, name in enumerate(body.names) if name]
+    alike = np.flatnonzero((body.kind(named) == TEXT).all(axis=0))[:10_000].tolist()
+    repeats = [row for row in alike if [" ".join(x.split()) for x in body.row(row)] == body.names]
     for row in repeats:
-        line = body.lines[body.rows[row]]
-        if row and (
-            body.lines[body.rows[row - 1]] < line - 1 or PLAIN not in body.kind()[:, row - 1]
-        ):
-            raise InputError(
-                f"{cells.name}, row {line}: a second table starts. Keep one to a file."
-            )
+        line, above = body.lines[body.rows[row]], body.only(slice(row - 1, row))
+        if row and (body.lines[above.rows[0]] < line - 1 or PLAIN not in above.kind()):
+            raise InputError(f"{body.name}, row {line}: a second table starts. Keep one to a file.")
     return replace(body, rows=np.delete(body.rows, repeats)) if repeats else body
 
 
 def _has_row_names(body: Cells) -> bool:
     first = Column(body, 0)
     return first.counts_rows and not first.named("replication")
-
-
-def named_by_first_row(cells: Cells) -> Cells:
-    """For a source whose first row is known to be names, even if they are all empty."""
-    if not cells.rows.any():
-        raise InputError(f"{cells.name} has no rows.")
-    return replace(cells.only(cells.rows > 0), names=replace(cells, rows=np.array([0])).row(0))
 
 
 def _has_header(head: Cells, designs: bool) -> bool:

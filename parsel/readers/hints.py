@@ -15,17 +15,20 @@ class Hints:
     by: Sequence[str] = ()
     response: str | None = None
     replication: str | None = None
+    ignore: Sequence[str] = ()
     per_run: str | None = None
+    sample_size: int | None = None
     layout: str | None = None
     header: str | None = None
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
     measures: Sequence[str] = ()  # the outputs and factors that a question names; no keyword
+    measure: str | None = None  # the one whose rows were kept; no keyword
 
     @property
     def say_long(self) -> bool:
-        return bool(self.by or self.response or self.per_run)
+        return bool(self.by or self.response or self.per_run or self.measure)
 
     def for_designs(self) -> Hints:
         return Hints(decimal=self.decimal, encoding=self.encoding, sheet=self.sheet)

@@ -2,40 +2,79 @@
 
 from __future__ import annotations
 
+import functools
 import re
 
-NUMBERED = "( ?(number|num|no|nr|id|index|name))?"
-REPLICATION = "rep|repl|replication|replicate|repetition"
+NUMBERED = "( ?(number|num|no|nr|id|idx|index|name))?"
+REPLICATION = "rep|repl|replication|replicate|repetition|repeat"
+RUN = f"{REPLICATION}|run|(random |rng )?seed|trial|iter(ation)?|sample|obs|fold"
 SYSTEM = "system|scenario|design|alternative|config(uration)?|policy|label|name|candidate|option"
+COUNTED = "reps|runs|obs|replications|samples|trials|repeats|repetitions|observations"
+END = r"(ci ?\d* ?%? ?)?({})( ?\d+ ?%?)?( ci| bound| limit)?|mean .*interval {}"
 STATISTICS = {
-    "n": "n|count|reps|replications|runs|samples|sample size|(n|num|number of) ?(reps|runs|obs)",
+    "n": f"n|count|cnt|rounds|sample size|((n|num|no|number)( of)? ?)?({COUNTED})|(rep|run) count",
     "mean": "(sample )?(mean|avg|average)",
     "std": "(sample )?(std|sd|stdev|std? ?dev|standard deviation)",
     "variance": "(sample )?(var|variance)",
     "se": "se|sem|stderr|std err(or)?|standard error",
-    "half width": "half ?width",
+    "half width": r"(\d+ ?% )?(ci )?(half ?width|hw|margin of error|moe)( \d+ ?%?)?",
+    "lower": END.format("lower|low|lo|lcl", "start"),
+    "upper": END.format("upper|high|hi|ucl", "end"),
 }
 OTHER_STATISTICS = (
-    r"totals?|sum|subtotal|all|median|min(imum)?|max(imum)?|summe|gesamt|mittelwert|moyenne|"
-    r"\d+ ?%( ci)?|ci|(lower|upper)( \d+ ?%)?( ci| bound| limit)?|(1st|3rd) qu"
+    r"totals?|sum|sub ?total|all|median|min(imum)?|max(imum)?|summe|gesamt|mittelwert|moyenne|cv|"
+    r"\d+ ?%( ci)?|ci ?\d*|(lower|upper)( \d+ ?%)?( ci| bound| limit)?|(1st|3rd) qu|summary|overall"
 )
+SUMS = "|".join(STATISTICS[name] for name in ("n", "mean", "std", "variance", "se", "half width"))
 ROLES = STATISTICS | {
-    "total": f"(grand |overall )?({'|'.join(STATISTICS.values())}|{OTHER_STATISTICS})",
+    "total": f"(grand |overall )?({SUMS}|{OTHER_STATISTICS})",
+    "error": r"err(or)?|ci ?\d*|confidence( interval)?|plus ?minus",
     "surely replication": f"({REPLICATION}){NUMBERED}",
-    "replication": f"({REPLICATION}|run|(random )?seed|trial|iter(ation)?|sample|obs){NUMBERED}",
-    "stream": r".*seed.*|random state|(rng|stream|job|task)( id)?",
+    "replication": f"({RUN}){NUMBERED}",
+    "in a run": f"{RUN}|split|r",
+    "stream": r"(.* )?(random|rng|rand)?seed(set)?( .*)?|random state|(rng|stream|job|task)( id)?",
+    "serial": "i|id|nr|no|num|number",
     "row": "|index|row|unnamed 0",
     "system": f"({SYSTEM}|variant|treatment|strategy){NUMBERED}",
+    "factor": "(params?|parameters?|config|factor|setting|hparams?) .+",
     "time": "time|t|step|time ?step|ticks?|clock|sim ?time|period|day|hour|minute|week|month|epoch",
-    "measure": "metric|measure|variable|statistic|stat|kpi|response name",
+    "measure": "(metric|measure|variable|statistic|stat|kpi|response|reporter|indicator)( name)?",
+    "value": "value|val|result|(mean|avg|average)( value)?",
+    "output": (
+        "value|result|response|output|objective|fitness|score|loss|accuracy|acc|reward|cost|profit|"
+        "revenue|wait|waiting|delay|latency|throughput|utili[sz]ation|util|makespan|runtime|"
+        "duration|elapsed|time|length"
+    ),
+    "unit": "(time )?units?",
     "remark": "(remark|comment|note)s?",
+    "circumstance": "(batch|block|trip|worker|host|hostname|node|date|user|operator|session)( id)?",
+    "status": (
+        "ok|done|completed?|finished|success|succeeded|terminated|fail(ed|ure)?|error|crashed|"
+        "killed|pruned|running|timeout|aborted|cancell?ed"
+    ),
 }
+
+
+@functools.lru_cache(4096)
+def words(text: str) -> str:
+    """Return a name in lower case, with a space between its words."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:200])
+    return re.sub(r"(?:[^\w%]|_)+", " ", spaced).strip().lower()
+
+
+@functools.cache
+def pattern(role: str, in_part: bool = False) -> re.Pattern[str]:
+    return re.compile(f"(.* )?({ROLES[role]})( .*)?" if in_part else ROLES[role])
 
 
 def plays(text: str, role: str, in_part: bool = False) -> bool:
     """With `in_part`, other words may stand before or after, as in "mean wait"."""
-    words = re.sub(r"(?:[^\w%]|_)+", " ", text).strip().lower()
-    return bool(re.fullmatch(f"(.* )?({ROLES[role]})( .*)?" if in_part else ROLES[role], words))
+    return any(pattern(role, in_part).fullmatch(words(x)) for x in (text, text.lower()))
+
+
+def besides(text: str, role: str) -> str:
+    """Return the words of a name other than those of the role: "wait" for "mean wait"."""
+    return " ".join(re.sub(rf"\b({ROLES[role]})\b", " ", words(text)).split())
 
 
 def numbers_a_run(text: str) -> bool:

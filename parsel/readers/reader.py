@@ -2,46 +2,70 @@
 
 from __future__ import annotations
 
+import functools
 import io
 import os
 import zipfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from parsel.errors import InputError
-from parsel.readers import designs, header, layouts, several
+from parsel.readers import designs, doubts, files, layouts, several, tables
 from parsel.readers.formats import sources
+from parsel.readers.formats.cells import Cells
 from parsel.readers.hints import Hints, paths_in
-from parsel.readers.runs import Designs, Runs, in_memory, positions
+from parsel.readers.runs import Designs, Runs, in_memory
 
 
 def read_designs(path: str, hints: Hints) -> Designs:
-    if Path(path).suffix.lower() == ".npy":
-        array = _numpy(path)
-        if array.dtype.names is None:
-            return Designs(np.atleast_1d(array), None, [])
-        return designs.read(
-            sources.from_columns(path, ((n, array[n]) for n in array.dtype.names)), hints
-        )
-    return designs.read(sources.from_file(path, hints.encoding, hints.sheet), hints)
+    if Path(path).suffix.lower() != ".npy":
+        return designs.read(tables.of_designs(path, hints), hints)
+    array = _numpy(path)
+    if array.dtype.names is None:
+        return Designs(np.atleast_1d(array), None, [])
+    return designs.read(
+        sources.from_columns(path, ((n, array[n]) for n in array.dtype.names)), hints
+    )
 
 
 def read_runs(data: Any, hints: Hints) -> Runs:
-    if not hints.measures:
-        return several.read_one(data, hints, _read_runs)
-    return several.read(data, hints, _read_runs)
+    read = _loaded(data, hints)
+    return several.read(read, hints) if hints.measures else read(hints)
 
 
-def _read_runs(data: Any, hints: Hints) -> Runs:
+def _loaded(data: Any, hints: Hints) -> several.Reader:
+    """Load the data once. Return a function that reads one response from them."""
     if paths := paths_in(data):
-        return _read_files(paths, hints)
+        if len({os.path.realpath(path) for path in paths}) < len(paths):
+            raise InputError("`data` names one file twice, which would count its runs twice.")
+        stems = [Path(path).stem for path in paths]
+        labels = stems if len(set(stems)) == len(stems) else paths
+        loaded = [_file(path, label, hints) for path, label in zip(paths, labels, strict=True)]
+        return functools.partial(_read, loaded, labels)
     if hasattr(data, "columns"):
-        return _read_frame(data, hints)
+        return functools.partial(_read, [_frame(data)], [])
+    return functools.partial(_read_object, data)
+
+
+def _read(loaded: list[Cells | Runs], labels: list[str], hints: Hints) -> Runs:
+    if len(loaded) > 1:
+        runs = files.read(loaded, labels, hints)
+    elif isinstance(loaded[0], Cells):
+        runs = layouts.read(*layouts.prepare(loaded[0], hints))
+    else:
+        runs = replace(loaded[0], warnings=list(loaded[0].warnings))
+    runs.warnings += doubts.about(runs)
+    return runs
+
+
+def _read_object(data: Any, hints: Hints) -> Runs:
+    data, hints = several.picked(data, replace(hints, measures=()))
     if isinstance(data, Mapping) and hints.say_long:
-        return _from_columns("the mapping", data.items(), hints)
+        return _read([sources.from_columns("the mapping", data.items())], [], hints)
     if hints != Hints():
         raise InputError(
             "`by`, `layout` and the like are for files and data frames. Leave them out."
@@ -49,7 +73,7 @@ def _read_runs(data: Any, hints: Hints) -> Runs:
     return in_memory(data.to_dict() if hasattr(data, "iloc") else data)
 
 
-def _read_frame(frame: Any, hints: Hints) -> Runs:
+def _frame(frame: Any) -> Cells:
     if any(name is not None for name in getattr(getattr(frame, "index", None), "names", ())):
         frame = frame.reset_index()
     elif hasattr(frame, "iloc") and frame.index.dtype.kind not in "iu":
@@ -58,38 +82,21 @@ def _read_frame(frame: Any, hints: Hints) -> Runs:
     columns = (
         frame.items() if hasattr(frame, "iloc") else ((n, np.asarray(frame[n])) for n in names)
     )
-    return _from_columns("the data frame", columns, hints)
+    return sources.from_columns("the data frame", columns)
 
 
-def _from_columns(name: str, columns: Any, hints: Hints) -> Runs:
-    return layouts.read(header.named_by_first_row(sources.from_columns(name, columns)), hints)
-
-
-def _read_files(paths: Sequence[str], hints: Hints) -> Runs:
-    if len(paths) == 1:
-        return _read_file(paths[0], hints, None)
-    if len({os.path.realpath(path) for path in paths}) < len(paths):
-        raise InputError("`data` names one file twice, which would count its runs twice.")
-    stems = [Path(path).stem for path in paths]
-    labels = stems if len(set(stems)) == len(stems) else paths
-    return _merged(
-        [_read_file(path, hints, label) for path, label in zip(paths, labels, strict=True)]
-    )
-
-
-def _read_file(path: str, hints: Hints, alone: str | None) -> Runs:
+def _file(path: str, label: str, hints: Hints) -> Cells | Runs:
     if Path(path).suffix.lower() not in (".npy", ".npz"):
-        cells = sources.from_file(path, hints.encoding, hints.sheet)
-        return layouts.read(header.split(cells, hints.header), hints, alone)
+        return tables.of_runs(path, hints)
     stored = _numpy(path)
-    if isinstance(stored, dict) and hints.say_long:
-        return _from_columns(path, stored.items(), hints)
+    if isinstance(stored, dict) and (hints.say_long or set(hints.measures) & stored.keys()):
+        return sources.from_columns(path, stored.items())
     if isinstance(stored, dict):
         runs = in_memory(stored)
     elif stored.dtype.names:
-        return _from_columns(path, ((name, stored[name]) for name in stored.dtype.names), hints)
+        return sources.from_columns(path, ((name, stored[name]) for name in stored.dtype.names))
     elif stored.ndim < 2:
-        runs = in_memory({alone or Path(path).stem: stored})
+        runs = in_memory({label: stored})
     else:
         runs = in_memory(stored.T if hints.layout == "wide" else stored)
     runs.read = (
@@ -116,29 +123,3 @@ def _numpy(path: str) -> Any:
         raise InputError(
             f"{path} is not a NumPy file of plain arrays. Save numbers with numpy.save."
         ) from None
-
-
-def _merged(parts: list[Runs]) -> Runs:
-    """Join several files' runs. Those with the same label are of one system."""
-    systems: dict[str, Any] = {}
-    for part in parts:
-        if part.outputs is None or not part.named:
-            raise InputError(
-                "Several files must each hold runs of named systems. Join them into one."
-            )
-        systems |= dict(zip(part.labels, part.systems, strict=True))
-    place = {label: i for i, label in enumerate(systems)}
-    owner = np.concatenate(
-        [np.repeat([place[label] for label in p.labels], p.summary.n) for p in parts]
-    )
-    order = np.argsort(owner, kind="stable")
-    outputs, replication = (
-        np.concatenate([getattr(p, name) for p in parts])[order]
-        for name in ("outputs", "replication")
-    )
-    if len(systems) < sum(len(part.labels) for part in parts):
-        replication = positions(np.bincount(owner))
-    runs = Runs.of(list(systems), list(systems.values()), owner[order], replication, outputs)
-    runs.read = f"{len(parts)} files; {parts[0].read}"
-    runs.warnings = [warning for part in parts for warning in part.warnings]
-    return runs

@@ -16,6 +16,8 @@ from parsel.result.labels import label
 from parsel.stats import Floats, Ints
 from parsel.stats.summary import LARGEST_OUTPUT, Summary
 
+PART = 1 << 17  # outputs to summarize at a time
+
 
 class Designs(NamedTuple):
     """A design file. It has `labels` if a column names the systems."""
@@ -75,14 +77,17 @@ class Runs:
             owner, replication, outputs = owner[present], replication[present], outputs[present]
         if not outputs.size:
             raise InputError("The data hold no outputs.")
-        if (huge := np.abs(outputs) >= LARGEST_OUTPUT).any():
-            at = np.argmax(huge)
+        if max(outputs.max(), -outputs.min()) >= LARGEST_OUTPUT:
+            at = np.argmax(np.abs(outputs) >= LARGEST_OUTPUT)
             raise InputError(
                 f"System {labels[owner[at]]} has the output {outputs[at]}. Outputs must be finite."
             )
-        counts = np.bincount(owner, minlength=len(labels))
-        summary = Summary.empty(len(labels), extremes=True)
-        summary[counts > 0] = Summary.of_runs(outputs, counts[counts > 0], extremes=True)
+        bounds = np.searchsorted(owner, np.arange(len(labels) + 1, dtype=owner.dtype))
+        counts, summary = np.diff(bounds), Summary.empty(len(labels), extremes=True)
+        used = np.flatnonzero(counts)
+        for part in np.array_split(used, min(len(used), 1 + len(outputs) // PART)):
+            own = outputs[bounds[part[0]] : bounds[part[-1] + 1]]
+            summary[part] = Summary.of_runs(own, counts[part], extremes=True)
         return cls(labels, systems, summary, outputs, replication, warnings=warnings)
 
     def for_systems(self, systems: Sequence[Any], labels: Sequence[str] | None) -> Ints:

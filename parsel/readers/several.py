@@ -11,44 +11,54 @@ from parsel.options import suggest
 from parsel.readers.hints import Hints
 from parsel.readers.runs import Runs
 
-Reader = Callable[[Any, Hints], Runs]
+Reader = Callable[[Hints], Runs]
 
 
-def read(data: Any, hints: Hints, reader: Reader) -> Runs:
+def read(reader: Reader, hints: Hints) -> Runs:
     """Read each of the `measures` that is no factor. A lone one may stand for an unnamed output."""
-    plain, found, errors = replace(hints, measures=()), {}, {}
+    found, errors = {}, {}
     for name in hints.measures:
         try:
-            found[name] = read_one(data, replace(plain, response=name), reader)
+            found[name] = reader(replace(hints, response=name))
         except InputError as error:
             errors[name] = error
-    if not found and len(errors) == 1:
-        try:
-            unnamed = reader(data, plain)
-        except InputError:
-            raise errors.popitem()[1] from None
-        if unnamed.response is None:
-            found[errors.popitem()[0]] = unnamed
-    if not found:
-        raise errors.popitem()[1]
-    runs = min(found.values(), key=lambda each: len(each.labels))
-    factors = runs.systems[0] if isinstance(runs.systems[0], Mapping) else {}
-    for name in errors.keys() - factors.keys():
+    factors = {name for runs in found.values() for name in _factors(runs)}
+    outputs = {name: runs for name, runs in found.items() if name not in factors}
+    if not outputs and errors and (unnamed := _unnamed(reader, hints)):
+        factors = set(_factors(unnamed))
+        if len(lone := errors.keys() - factors) == 1:
+            outputs = {lone.pop(): unnamed}
+    outputs = outputs or found
+    missing = [name for name in errors if name not in outputs]
+    for name in [name for name in reversed(missing) if name not in factors or not outputs]:
         raise errors[name]
-    runs.responses = {name: each for name, each in found.items() if name not in factors}
-    for name, each in runs.responses.items():
+    runs = next(iter(outputs.values()))
+    runs.responses = outputs
+    for name, each in outputs.items():
         if list(each.labels) != list(runs.labels):
             raise InputError(f"The runs of {name!r} are of other systems. Give `by`.")
         runs.warnings += [text for text in each.warnings if text not in runs.warnings]
     return runs
 
 
-def read_one(data: Any, hints: Hints, reader: Reader) -> Runs:
-    """Also take a mapping of label to a dict of lists, or to a list of dicts."""
+def _factors(runs: Runs) -> list[str]:
+    return list(runs.systems[0]) if isinstance(runs.systems[0], Mapping) else []
+
+
+def _unnamed(reader: Reader, hints: Hints) -> Runs | None:
+    try:
+        runs = reader(hints)
+    except InputError:
+        return None
+    return runs if runs.response is None else None
+
+
+def picked(data: Any, hints: Hints) -> tuple[Any, Hints]:
+    """Take the `response` from a mapping of label to a dict of lists, or to a list of dicts."""
     if not (hints.response and isinstance(data, Mapping) and any(map(_is_named, data.values()))):
-        return reader(data, hints)
-    picked = {label: _picked(label, runs, hints.response) for label, runs in data.items()}
-    return reader(picked, replace(hints, response=None))
+        return data, hints
+    found = {label: _picked(label, runs, hints.response) for label, runs in data.items()}
+    return found, replace(hints, response=None)
 
 
 def _is_named(runs: Any) -> bool:

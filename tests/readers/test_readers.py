@@ -14,7 +14,6 @@ from support import cli_json
 
 import parsel
 from parsel.readers import reader
-from parsel.readers.formats import sources
 from parsel.readers.hints import Hints
 
 RUNS = {"A": [5.1, 4.7, 5.6, 5.2], "B": [6.3, 6.1, 5.4, 6.6], "C": [1.5, 2.25, 1.1, 1.9]}
@@ -39,15 +38,6 @@ NETLOGO = (
     '"BehaviorSpace results"\n"m.nlogo"\n"min-pxcor","max-pxcor"\n"0","9"\n"[run '
     'number]","size","plan","[step]","y"'
 )
-
-
-@pytest.fixture
-def file(tmp_path):
-    def write(content, name="runs.csv"):
-        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return tmp_path / name
-
-    return write
 
 
 def read(data, **hints):
@@ -294,20 +284,6 @@ def test_any_dialect_reads_back(tmp_path_factory, choose, seed):
         )
     )
     assert read(path) == runs
-
-
-def test_the_fast_reader_agrees_with_the_plain_one(file, monkeypatch):
-    rng = np.random.default_rng(1)
-    cells = [
-        (f"s{i % 50}", i // 50, str(y).replace(".", ","))
-        for i, y in enumerate(rng.normal(size=3000))
-    ]
-    text = lines("A title\n\nsystem;rep;y", "{};{};{}", cells).replace("s7;30;", "\ns7;30;")
-    plain = read(file(text))
-    monkeypatch.setattr(sources, "LARGE", 20_000)
-    assert sources._with_arrow(text.encode(), ";") and read(file(text)) == plain
-    with pytest.raises(parsel.InputError, match="row 3005, column y"):
-        read(file(text + "s1;99;oops\n"))
 
 
 @pytest.mark.parametrize("minimize", [False, True])

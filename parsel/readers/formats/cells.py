@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,34 +11,25 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from parsel.errors import InputError
+from parsel.readers.formats import numerals
+from parsel.readers.formats.numerals import EMPTY, FORMS, LOCAL, MISSING, PLAIN, trimmed
 from parsel.stats import Floats, Ints, Mask
 
-EMPTY, MISSING, TEXT, PLAIN, LOCAL = range(5)  # a LOCAL number has separators or a unit sign
-MISSING_WORDS = "na n/a n.a. nan -nan null none nil missing #n/a #nv <na> - -- – — . ?".split()
-SIGNS = "[$€£¥%]"
-GAPS = "[ '’\u00a0\u202f\u2009]"
-EXPONENT = r"([eE][-+]?\d+)?"
-PLAIN_FORM = rf"^[-+]?(\d+\.?\d*|\.\d+){EXPONENT}$"
-FORMS = {  # by decimal mark
-    mark: (
-        rf"^([-+−]?({SIGNS}{GAPS}?)?|{SIGNS}{GAPS}?[-+−])"
-        rf"(([1-9]\d{{0,2}}(([{other}]|{GAPS})\d{{3}})+|\d+)([{mark}]\d*)?|[{mark}]\d+)"
-        rf"{EXPONENT}({GAPS}?{SIGNS})?$"
-    )
-    for mark, other in (".,", ",.")
-}
 PART = 1 << 20
+SAMPLE = 20_000  # rows
 
 
 @dataclass
 class Cells:
-    """`text` holds the source's cells column after column. `rows` and `columns` are those in use.
+    """`texts`, `kinds` and `plain` have an entry for each of the source's columns.
 
-    `rows` rise. `kinds` and `plain` have a row for each source column, and `lines` number its rows.
+    A text is an Arrow array of strings, of coded strings or of numbers. `rows`, which rise, and
+    `columns` are those in use. `lines` number the source's rows, and `files` say where each file
+    starts, if several were stacked. `notes` and `warnings` are shared by all views of one source.
     """
 
     name: str
-    text: Any
+    texts: list[Any]
     kinds: Ints
     plain: Floats
     lines: Ints
@@ -48,62 +39,111 @@ class Cells:
     delimiter: str = ""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    files: dict[str, int] = field(default_factory=dict)
     _coded: dict[int, tuple[Ints, list[str]]] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(cls, name: str, text: Any, lines: Ints) -> Cells:
+        """Take one array of strings, column after column."""
         kinds, plain = np.empty(len(text), np.int8), np.empty(len(text))
-        for low in range(0, len(text), PART):
-            kinds[low : low + PART], plain[low : low + PART] = _parse(
-                _trimmed(text[low : low + PART])
-            )
+        _parse_into(text, kinds, plain)
         if not kinds.any():
             raise InputError(f"{name} is empty.")
-        grid = kinds.reshape(-1, len(lines))
-        rows, columns = (np.flatnonzero(grid.any(axis=axis)) for axis in (0, 1))
-        return cls(name, text, grid, plain.reshape(grid.shape), lines, rows, columns)
+        texts = [text.slice(low, len(lines)) for low in range(0, len(text), len(lines))]
+        shape = len(texts), len(lines)
+        return cls._filled(name, texts, kinds.reshape(shape), plain.reshape(shape), lines)
 
-    def only(self, rows: Mask | slice) -> Cells:
+    @classmethod
+    def of_columns(
+        cls, name: str, names: Sequence[str] | None, texts: list[Any], lines: Ints
+    ) -> Cells:
+        """Take an array a column, and change `texts` in place. Among numbers, null is empty."""
+        shape = len(texts), len(lines)
+        kinds, plain = np.empty(shape, np.int8), np.zeros(shape)
+        for j in range(len(texts)):
+            texts[j] = _typed_into(texts[j], kinds[j], plain[j])
+            pa.default_memory_pool().release_unused()
+        cells = cls._filled(name, texts, kinds, plain, lines)
+        if not len(cells.rows):
+            raise InputError(f"{name} has no rows.")
+        if names is not None:
+            cells.columns = np.union1d(cells.columns, np.flatnonzero(list(map(bool, names))))
+            cells.names = [names[j] for j in cells.columns]
+        return cells
+
+    @classmethod
+    def _filled(cls, name: str, texts: list[Any], kinds: Ints, plain: Floats, lines: Ints) -> Cells:
+        rows = np.arange(len(lines), dtype=np.int32)[kinds.any(axis=0)]
+        return cls(name, texts, kinds, plain, lines, rows, np.flatnonzero(kinds.any(axis=1)))
+
+    def only(self, rows: Mask | Ints | slice) -> Cells:
         return replace(self, rows=self.rows[rows])
 
+    def without(self, columns: Collection[int]) -> Cells:
+        kept = [j for j in range(len(self.columns)) if j not in columns]
+        names = self.names and [self.names[j] for j in kept]
+        return replace(self, columns=self.columns[kept], names=names)
+
+    def _span(self) -> Any:
+        """Return the rows, as a slice if they have no gaps."""
+        low, high = (int(self.rows[0]), int(self.rows[-1]) + 1) if len(self.rows) else (0, 0)
+        return slice(low, high) if high - low == len(self.rows) else self.rows
+
+    def _part(self, grid: Any, columns: Any) -> Any:
+        chosen = self.columns[columns]
+        if np.shape(chosen) == (1,):
+            return grid[chosen[0], self._span()][None]
+        return grid[chosen, self._span()] if np.ndim(chosen) == 0 else grid[:, self._span()][chosen]
+
     def kind(self, columns: Any = slice(None)) -> Ints:
-        return self.kinds[self.columns[columns]].take(self.rows, axis=-1)
+        return self._part(self.kinds, columns)
 
     def cell(self, row: int, column: int) -> str:
-        return (
-            self.text[int(self.columns[column]) * len(self.lines) + int(self.rows[row])]
-            .as_py()
-            .strip()
-        )
+        return self.only(np.array([row])).column(column)[0].as_py()
 
     def row(self, row: int) -> list[str]:
-        return [self.cell(row, column) for column in range(len(self.columns))]
+        texts = (self.texts[j][int(self.rows[row])].as_py() for j in self.columns)
+        return [x.strip() if isinstance(x, str) else self.cell(row, j) for j, x in enumerate(texts)]
+
+    def stored(self, column: int) -> Any:
+        text, span = self.texts[self.columns[column]], self._span()
+        return text[span] if isinstance(span, slice) else text.take(span)
 
     def column(self, column: int) -> Any:
-        low, high = (self.rows[0], self.rows[-1] + 1) if len(self.rows) else (0, 0)
-        span = self.text.slice(self.columns[column] * len(self.lines) + low, high - low)
-        return _trimmed(span if len(span) == len(self.rows) else span.take(self.rows - low))
+        text = self.stored(column)
+        if pa.types.is_floating(text.type):
+            return pc.replace_substring(text.cast(pa.large_string()), "nan", "NA").fill_null("")
+        return trimmed(text.cast(pa.large_string()).fill_null("NA"))
 
     def distinct(self, column: int) -> tuple[Ints, list[str]]:
         """Return each row's code, and the text for each code, in order of first appearance."""
         if column not in self._coded:
-            encoded = self.column(column).dictionary_encode()
-            self._coded[column] = encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
-            pa.default_memory_pool().release_unused()
+            coded = self.stored(column)
+            if not pa.types.is_dictionary(coded.type):
+                coded = self.column(column).dictionary_encode()
+            codes, words = coded.indices, coded.dictionary
+            if pa.types.is_dictionary(self.stored(column).type) and len(codes) < len(self.lines):
+                again = codes.dictionary_encode()
+                codes, words = again.indices, words.take(again.dictionary)
+            self._coded[column] = codes.to_numpy(), words.to_pylist()
         return self._coded[column]
 
     def title(self, column: int) -> str:
         return (self.names and self.names[column]) or str(self.columns[column] + 1)
 
     def where(self, row: int, column: int) -> str:
-        return f"{self.name}, row {self.lines[self.rows[row]]}, column {self.title(column)}"
+        at = self.rows[row]
+        name = [self.name, *(file for file, start in self.files.items() if start <= at)][-1]
+        return f"{name}, row {self.lines[at]}, column {self.title(column)}"
 
     def numbers(
         self, columns: Sequence[int], decimal: str | None = None, strict: bool = True
     ) -> Floats:
         """Return a row for each column. Missing is NaN, and so is text unless `strict`."""
         kinds = self.kind(list(columns))
-        values = self.plain[self.columns[list(columns)]].take(self.rows, axis=1)
+        values = self._part(self.plain, list(columns))
+        if (kinds != PLAIN).any():
+            values = np.where(kinds == PLAIN, values, np.nan)
         if (kinds == LOCAL).any() or decimal == "comma":
             text = pa.chunked_array([self.column(column) for column in columns])
             fits = {
@@ -114,9 +154,8 @@ class Cells:
                 fits, columns, strict
             )
             values = np.full(kinds.shape, np.nan)
-            values.ravel()[fits[mark]] = _local(text.filter(fits[mark]), mark)
-        bad = (kinds > MISSING) & ~np.isfinite(values)
-        if strict and bad.any():
+            values.ravel()[fits[mark]] = numerals.local(text.filter(fits[mark]), mark)
+        if strict and (bad := (kinds > MISSING) & ~np.isfinite(values)).any():
             row, at = np.argwhere(bad.T)[0]
             raise InputError(
                 f"{self.where(row, columns[at])}: {self.cell(row, columns[at])[:40]!r} is not a "
@@ -142,40 +181,36 @@ class Cells:
         return "," if doubtful else "."
 
 
-def _trimmed(text: Any) -> Any:
-    trimmed = pc.utf8_trim(text, " \t\r\n\u00a0\u200b\ufeff")
-    return trimmed.combine_chunks() if isinstance(trimmed, pa.ChunkedArray) else trimmed
+def _parse_into(text: Any, kinds: Ints, plain: Floats) -> None:
+    for low in range(0, len(text), PART):
+        part = slice(low, low + PART)
+        kinds[part], plain[part] = numerals.parse(trimmed(text[part]))
 
 
-def _parse(text: Any) -> tuple[Ints, Floats]:
-    try:
-        text[:100].cast(pa.float64())  # failing is slow, so try a few first
-        values = text.cast(pa.float64()).to_numpy()
-        return np.where(np.isnan(values), MISSING, PLAIN), values
-    except pa.ArrowInvalid:
-        encoded = text.dictionary_encode()
-    words, codes = encoded.dictionary, encoded.indices.to_numpy()
-
-    def mask(found: Any) -> Mask:
-        return found.to_numpy(zero_copy_only=False)
-
-    plain = mask(pc.match_substring_regex(words, PLAIN_FORM))
-    kinds, values = np.where(plain, PLAIN, TEXT), np.full(len(words), np.nan)
-    values[plain] = words.filter(plain).cast(pa.float64()).to_numpy()
-    others, rest = words.filter(~plain), np.flatnonzero(~plain)
-    kinds[rest[mask(pc.match_substring_regex(others, "|".join(FORMS.values())))]] = LOCAL
-    kinds[rest[mask(pc.is_in(pc.utf8_lower(others), pa.array(MISSING_WORDS, others.type)))]] = (
-        MISSING
-    )
-    for value, word in enumerate(("false", "true")):
-        truths = rest[mask(pc.equal(pc.utf8_lower(others), word))]
-        kinds[truths], values[truths] = PLAIN, value
-    kinds[rest[mask(pc.equal(others, ""))]] = EMPTY
-    return kinds[codes], values[codes]
-
-
-def _local(text: Any, mark: str) -> Floats:
-    percent = pc.match_substring(text, "%").to_numpy()
-    text = pc.replace_substring_regex(text, f"{SIGNS}|{GAPS}|[{',' if mark == '.' else '.'}]", "")
-    text = pc.replace_substring(pc.replace_substring(text, ",", "."), "−", "-")
-    return text.cast(pa.float64()).to_numpy() / np.where(percent, 100, 1)
+def _typed_into(text: Any, kinds: Ints, plain: Floats) -> Any:
+    """Fill in a column's kinds and values, and return the form in which to keep it."""
+    if pa.types.is_floating(text.type) or pa.types.is_integer(text.type):
+        np.concatenate([x.to_numpy(False) for x in getattr(text, "chunks", [text])], out=plain)
+        kinds[:] = PLAIN
+        kinds[np.isnan(plain)] = MISSING
+        if pa.types.is_integer(text.type):
+            return text
+        empty = text.is_null().to_numpy(zero_copy_only=False) if text.null_count else None
+        if empty is not None:
+            kinds[empty] = EMPTY
+        return pa.array(plain, mask=empty)
+    if len(text) <= SAMPLE or len(text[:SAMPLE].unique()) == SAMPLE:
+        _parse_into(text, kinds, plain)
+        return text
+    coded = text.dictionary_encode()
+    chunks = getattr(coded, "chunks", [coded])
+    codes = np.concatenate([chunk.indices.to_numpy() for chunk in chunks])
+    words = pc.replace_substring(trimmed(chunks[-1].dictionary), "\N{NO-BREAK SPACE}", " ")
+    words = words.dictionary_encode()
+    if len(words.dictionary) < len(words):
+        codes = words.indices.to_numpy()[codes]
+    own_kinds, values = numerals.parse(words.dictionary)
+    kinds[:] = own_kinds[0] if np.ptp(own_kinds) == 0 else own_kinds.astype(np.int8)[codes]
+    if PLAIN in own_kinds:
+        plain[:] = values[codes]
+    return pa.DictionaryArray.from_arrays(codes, words.dictionary, safe=False)

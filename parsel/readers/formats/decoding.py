@@ -23,7 +23,7 @@ def as_utf8(name: str, data: bytes, encoding: str | None) -> tuple[bytes, list[s
     encoding, warnings = encoding or _declared(data[:4096]), []
     if not encoding and b"\0" in data[:4096]:
         raise InputError(
-            f"{name} is not a text file or an .xlsx workbook. Save it as CSV or .xlsx."
+            f"{name} is not text, an Excel workbook or Parquet. Save it as CSV or .xlsx."
         )
     if not encoding and not _is_utf8(data):
         encoding = _guess(data[: 1 << 20])

@@ -1,4 +1,4 @@
-"""Turn text files, workbooks and data frames into a grid of text."""
+"""Turn text, Parquet and data frames into a grid of cells."""
 
 from __future__ import annotations
 
@@ -7,26 +7,18 @@ import io
 import itertools
 import re
 import sys
-import warnings
-import zipfile
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.csv
 
 from parsel.errors import InputError
 from parsel.readers.formats.cells import Cells
-from parsel.readers.formats.decoding import as_utf8
-from parsel.readers.formats.titles import NETLOGO_RUN
-from parsel.stats import Ints
 
 MOST_BYTES = 1 << 30
 MOST_CELLS = 200_000_000
-LARGE = 1 << 21  # bytes, from which Arrow's reader is worth trying
 DELIMITERS = "\t;,| "
 
 
@@ -35,6 +27,11 @@ def check_size(name: str, size: int) -> None:
         raise InputError(
             f"{name} is past the limit of 1 GiB. Give each system's n, mean and std instead."
         )
+
+
+def check_cells(name: str, cells: int) -> None:
+    if cells > MOST_CELLS:
+        raise InputError(f"{name} is past the limit of {MOST_CELLS:,} cells.")
 
 
 def content(path: str) -> bytes:
@@ -51,43 +48,56 @@ def content(path: str) -> bytes:
     return data
 
 
-def from_file(path: str, encoding: str | None = None, sheet: str | None = None) -> Cells:
-    name, data = "standard input" if path == "-" else path, content(path)
-    if data.startswith(b"PK\x03\x04"):
-        return _from_rows(name, _workbook(name, data, sheet))
-    if sheet:
-        raise InputError(f"{name} is no workbook. Leave out `sheet`.")
-    data, doubts = as_utf8(name, data, encoding)
+def from_text(name: str, data: bytes) -> Cells:
+    """Take delimited text in UTF-8."""
     if (delimiter := _delimiter(data)) != " ":
         data = data.replace("\N{NO-BREAK SPACE}".encode(), b" ")  # or one label would be two
-    if fast := _with_arrow(data, delimiter):
-        del data  # frees its memory
-        cells = Cells.of(name, *fast)
-    else:
-        cells = _from_rows(name, _rows(name, data, delimiter))
+    cells = from_rows(name, _rows(name, data, delimiter))
     cells.delimiter = delimiter
-    cells.warnings += doubts
     return cells
 
 
 def from_columns(name: str, columns: Iterable[tuple[Any, Any]]) -> Cells:
     """Take (name, values) pairs, as from a data frame."""
-    parts = []
-    for title, values in columns:
-        try:
-            text = pa.array(values, from_pandas=True).cast(pa.large_string())
-        except (pa.ArrowException, TypeError):
-            text = pa.array([None if x is None else str(x) for x in values], pa.large_string())
-        text = text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text
-        parts += [pa.array([str(title)], pa.large_string()), text.fill_null("NA")]
-    if not parts:
+    pairs = [(" ".join(str(title).split()), _array(values)) for title, values in columns]
+    if not pairs:
         raise InputError(f"{name} has no columns.")
-    return Cells.of(name, pa.concat_arrays(parts), np.arange(len(parts[1]) + 1))
+    names, texts = map(list, zip(*pairs, strict=True))
+    if len(set(map(len, texts))) > 1:
+        raise InputError(f"The columns of {name} differ in length. Give each a value a row.")
+    return Cells.of_columns(name, names, texts, np.arange(1, len(texts[0]) + 1, dtype=np.int32))
+
+
+def _array(values: Any) -> Any:
+    try:
+        array = values
+        if not isinstance(values, pa.Array | pa.ChunkedArray):
+            array = pa.array(values, from_pandas=True)
+        if pa.types.is_float64(array.type):
+            return array.fill_null(np.nan)
+        if pa.types.is_integer(array.type):
+            return array
+        return array.cast(pa.large_string()).fill_null("NA")
+    except (pa.ArrowException, TypeError, OverflowError):
+        return pa.array(["NA" if x is None else str(x) for x in values], pa.large_string())
+
+
+def from_parquet(name: str, data: bytes) -> Cells:
+    from pyarrow import parquet
+
+    try:
+        file = parquet.ParquetFile(pa.BufferReader(data))
+        check_cells(name, file.metadata.num_rows * file.metadata.num_columns)
+        table = file.read()
+    except (pa.ArrowException, OSError):
+        raise InputError(f"{name} is a damaged Parquet file. Write it again.") from None
+    names = [re.sub(r"^__index_level_\d+__$", "", title) for title in table.column_names]
+    return from_columns(name, zip(names, table.columns, strict=True))
 
 
 def _delimiter(data: bytes) -> str:
     """Return the first delimiter that splits most lines. Commas also serve as decimal marks."""
-    lines = list(filter(str.strip, data[:LARGE].decode(errors="ignore").splitlines()[:200]))
+    lines = list(filter(str.strip, data[: 1 << 21].decode(errors="ignore").splitlines()[:200]))
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?', lines[0])):
         return declared[1]
     lines = [re.sub(r'"[^"]*"', "x", x).strip(" ") for x in lines if not x.startswith("#")] or [""]
@@ -119,69 +129,7 @@ def _rows(name: str, data: bytes, delimiter: str) -> list[list[str]]:
     return rows
 
 
-def _from_rows(name: str, rows: Sequence[Sequence[str]]) -> Cells:
-    if len(rows) * max(map(len, rows), default=0) > MOST_CELLS:
-        raise InputError(f"{name} is past the limit of {MOST_CELLS:,} cells.")
+def from_rows(name: str, rows: Sequence[Sequence[str]]) -> Cells:
+    check_cells(name, len(rows) * max(map(len, rows), default=0))
     cells = itertools.chain.from_iterable(itertools.zip_longest(*rows, fillvalue=""))
     return Cells.of(name, pa.array(list(cells), pa.large_string()), np.arange(1, len(rows) + 1))
-
-
-def _with_arrow(data: bytes, delimiter: str) -> tuple[Any, Ints] | None:
-    """Return a long file's cells and line numbers, if its rows below any titles are alike."""
-    if len(data) < LARGE:
-        return None
-    lines = data[:LARGE].decode(errors="ignore").splitlines()[:100]
-    head = [next(csv.reader([line[:100_000]], delimiter=delimiter), []) for line in lines]
-    width = Counter(map(len, head)).most_common(1)[0][0]
-    skip = [len(row) for row in head].index(width)
-    may_be_data = any(len(row) > 1 or re.match(r"\s*[-+.\d]", "".join(row)) for row in head[:skip])
-    if not 0 < width <= 1000 or (may_be_data and NETLOGO_RUN not in head[skip]):
-        return None
-    names = [str(j) for j in range(width)]
-    try:
-        table = pyarrow.csv.read_csv(
-            pa.BufferReader(data),
-            pyarrow.csv.ReadOptions(column_names=names, skip_rows=skip),
-            pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
-        )
-    except pa.ArrowInvalid:
-        return None
-    text = pa.chunked_array([chunk for column in table.columns for chunk in column.chunks])
-    return text, np.arange(skip + 1, skip + 1 + table.num_rows)
-
-
-def _workbook(name: str, data: bytes, sheet: str | None) -> list[list[str]]:
-    import openpyxl
-
-    try:
-        check_size(
-            name, sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist())
-        )
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            sheets = {}
-            for page in book.worksheets:
-                if page.title == sheet or not sheet:
-                    page.reset_dimensions()
-                    sheets[page.title] = [[_shown(cell) for cell in row] for row in page.rows]
-    except InputError:
-        raise
-    except Exception:  # damage can show as nearly any error
-        raise InputError(
-            f"{name} is damaged, or is not an .xlsx workbook. Save it as CSV or .xlsx."
-        ) from None
-    used = [title for title, rows in sheets.items() if any(map(any, rows))]
-    if len(used) > 1 or (sheet and not sheets):
-        raise InputError(
-            f"{name} has the sheets {', '.join(used if sheets else book.sheetnames)}. Choose one "
-            "with `sheet`."
-        )
-    return sheets[used[0]] if used else []
-
-
-def _shown(cell: Any) -> str:
-    if type(cell.value) is int and re.fullmatch("00+", cell.number_format or ""):
-        return str(cell.value).zfill(len(cell.number_format))
-    return "" if cell.value is None else str(cell.value)

@@ -6,7 +6,8 @@ import re
 
 import numpy as np
 
-from parsel.readers.formats.cells import EMPTY, PLAIN, TEXT, Cells
+from parsel.readers.formats.cells import Cells
+from parsel.readers.formats.numerals import EMPTY, PLAIN, TEXT
 
 NETLOGO_RUN = "[run number]"
 UNIT = re.compile(

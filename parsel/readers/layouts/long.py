@@ -3,260 +3,231 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from parsel.errors import InputError
-from parsel.models.systems import Rows
-from parsel.readers import designs
-from parsel.readers.columns import Column, combined, find, is_fixed_within, titles
-from parsel.readers.formats.cells import EMPTY, Cells
-from parsel.readers.formats.titles import NETLOGO_RUN
+from parsel.readers import doubts
+from parsel.readers.columns import Column, all_of, groups_of, is_fixed_within, once_each, titles
 from parsel.readers.hints import Hints
-from parsel.readers.layouts import totals
-from parsel.readers.runs import Runs, positions
-from parsel.stats import Floats, Ints
+from parsel.readers.layouts import factors, measures, replications, systems, totals
+from parsel.readers.layouts.reading import Reading, flags, left_out
+from parsel.readers.layouts.roles import Roles
+from parsel.readers.runs import Runs
 
 
-@dataclass
-class Roles:
-    by: list[Column]
-    response: Column
-    run: Column | None
-    time: Column | None
-
-
-def read(cells: Cells, hints: Hints, notes: list[str], alone: str | None = None) -> Runs:
+def readings(columns: list[Column], hints: Hints, alone: str | None = None) -> list[Reading]:
     """`alone` labels the one system of a table that has no column for it."""
-    roles = assign([Column(cells, j) for j in range(len(cells.columns))], hints, alone is not None)
-    if not any(cells.cell(-1, column.index) for column in roles.by):
-        trimmed = totals.without_unlabelled(cells, [roles.response.index], notes)
-        if len(trimmed.rows) < len(cells.rows):
-            return read(trimmed, hints, notes, alone)
-    owner, labels, systems = identify(roles.by, len(cells.rows), alone)
-    runs = Runs.of(labels, systems, *_sorted(owner, roles, hints))
-    runs.response = roles.response.title
-    if roles.run and not roles.run.is_text and roles.run.is_whole:
-        runs.numbers = np.zeros(len(labels), np.int64)
-        np.maximum.at(runs.numbers, owner, np.nan_to_num(roles.run.values).astype(np.int64))
-    runs.read = (
-        f"a row a replication; {f'systems by {titles(roles.by)}; ' if roles.by else ''}response "
-        f"{roles.response.title}"
-    )
-    for column in roles.by:
-        if column.named("replication"):
-            notes.append(
-                f"--by {column.title} looks like the number of a replication, not like a system."
-            )
+    roles = Roles.of(columns, hints)
+    cells, response = columns[0].cells, roles.likely_response
+    labels = roles.by or [c for c in roles.free if c.named("system") or c.is_text or c.index == 0]
+    if response and labels and not any(cells.cell(-1, c.index) for c in labels):
+        trimmed = totals.without_unlabelled(cells, [response.index], cells.warnings)
+        if trimmed is not cells:
+            return readings(all_of(trimmed), hints, alone)
+    if roles.by:
+        return _tested(roles.by, roles, alone)
+    by, sure = factors.choose(roles)
+    if roles.file:
+        return _of_files(by, sure, roles)
+    if not by:
+        return _ungrouped(roles, alone)
+    found = _tested(by, roles, alone)
+    if not sure:
+        found[0].doubt = found[0].doubt or f"nothing shows that {titles(by)} were set, not measured"
+    return found
+
+
+def _ungrouped(roles: Roles, alone: str | None) -> list[Reading]:
+    """No column groups the rows. They may be of one system, or each of its own."""
+    named = [c for c in roles.free if c.named("system") and (c.is_text or c.is_whole)]
+    named += [c for c in roles.free if c.is_text and not (c.is_remark or c.is_status)]
+    sure, likely = factors.suspects([], roles)
+    if sure or likely:
+        found = _tested(sure + likely, roles, alone)[0]
+        found.doubt = f"nothing shows that {titles(sure + likely)} were set, not measured"
+        return [
+            found,
+            *([_reading([], roles, alone, sure + likely, "that is one system")] if alone else []),
+        ]
+    if alone:
+        return _tested([c for c in named[:1] if c.named("system") and not c.varies], roles, alone)
+    if not named:
+        first = [c for c in roles.columns if c.is_counter and c.is_unique][:1]
+        doubt = "each system would have one output"
+        return (
+            [_reading(first, roles, None, doubt=doubt)] if first and len(roles.numbers) > 1 else []
+        )
+    found = _tested(named[:1], roles, alone)[0]
+    others = [c for c in roles.free if c.varies and c not in (named[0], roles.likely_response)]
+    if named[0].is_unique and (others or (roles.run and roles.run.is_unique and roles.rows > 1)):
+        found.doubt = "each system would have one output"
+    elif not (named[0].is_text or named[0].counts_rows or roles.response) and named[0].varies:
+        found.doubt = f"{named[0].title} may hold outputs"
+    elif not named[0].varies and [c for c in others if c.is_text or not roles.run]:
+        found.doubt = found.doubt or "there would be only one system"
+    return [found]
+
+
+def _of_files(by: list[Column], sure: bool, roles: Roles) -> list[Reading]:
+    """A file may be a system, or a batch of runs of systems that its columns name."""
+    assert roles.file
+    files = roles.file.coded[0]
+    inner = [c for c in by if not is_fixed_within(c, files)]
+    if not by:
+        return _tested([roles.file], roles, None)
+    pooled = _tested(by, roles, None)
+    if inner:
+        if not sure:
+            pooled[0].doubt = pooled[0].doubt or f"nothing shows that {titles(by)} were set"
+            pooled.append(_reading([roles.file], roles, None, inner, f"{titles(inner)} varies"))
+        return pooled
+    named, same = by[0].named("system"), systems.count(by) == roles.file.levels
+    if named and (same or by[0].is_text or not pooled[0].doubt):
+        return pooled
+    apart = _tested([roles.file], roles, None)
+    return apart if same or pooled[0].doubt else pooled + apart
+
+
+def _tested(by: list[Column], roles: Roles, alone: str | None) -> list[Reading]:
+    """Return the reading by these columns. If it fails, add those that would mend it."""
+    groups = groups_of(by, roles.rows)
+    sure, likely = factors.suspects(by, roles)
+    told = bool(roles.by)
+    if roles.clash(groups):
+        assert roles.run
+        doubt = f"a system has the same {roles.run.title} twice"
+        pool = [*sure, *likely, *filter(None, [roles.file]), *(c for c in roles.free if c.repeats)]
+        pool = [c for c in dict.fromkeys(pool) if c not in by and not is_fixed_within(c, groups)]
+        for more in (sure, sure + likely, *([c] for c in pool[:20])):
+            if more and not roles.clash(groups_of(by + more, 0)):
+                pooled = [roles.run, *(c for c in more if c is not roles.file)]
+                return [
+                    _reading(by + more, roles, alone, doubt=f"without {titles(more)}, {doubt}"),
+                    _reading(
+                        by, roles, alone, pooled, "then all of a system's rows must be independent"
+                    ),
+                ][: 1 if roles.hints.per_run else 2]
+        if roles.hints.per_run and roles.time:
+            return [
+                _reading(
+                    by, roles, alone, [roles.time], f"a run has the same {roles.time.title} twice"
+                )
+            ]
+        return [_reading(by, roles, alone)]  # reading it names the row
+    if more := sure + ([] if told else likely):
+        doubt = f"{titles(more)} varies within a system like a factor"
+        found = [
+            _reading(by, roles, alone, more, doubt),
+            _reading(by + more, roles, alone, doubt=f"{titles(more)} may be no part of a system"),
+        ]
+        if not roles.run and once_each(groups, more[0].coded[0]):
+            found[0].flags = found[0].flags.replace("`ignore`", "`replication`", 1)
+        return found
+    notes = [
+        f"{titles(likely)} may be a factor, whose values are pooled within each system. If it is, "
+        f"add {flags(by=likely).replace('`by`', '--by')}."
+    ]
+    return [_reading(by, roles, alone, notes=notes if likely else None)]
+
+
+def _reading(
+    by: list[Column],
+    roles: Roles,
+    alone: str | None,
+    ignore: list[Column] | None = None,
+    doubt: str = "",
+    notes: list[str] | None = None,
+) -> Reading:
+    found = _responses(by, roles, ignore or [])
+    if len(found) != 1:
+        choices = f"Give `response`, from: {titles(found or roles.columns)}"
+        doubt = f"{doubt and f'{doubt}; and '}which column holds the outputs? {choices}"
+    response = _likeliest(found)
+    units = [c for c in roles.free if c.named("unit") and c.is_text and c.varies and c not in by]
+    if units and not doubt:
+        ignore, doubt = units, f"the outputs differ in {units[0].title}"
+
+    def read() -> Runs:
+        assert response
+        runs = _read(by, response, roles, alone)
+        runs.warnings += notes or []
+        return runs
+
+    what = f"a row a replication{f', with systems by {titles(by)}' if by else ''}"
+    if roles.hints.measure:
+        return Reading(
+            what,
+            flags(by=by, ignore=(ignore or []) + [c for c in found if c is not response]),
+            read,
+            doubt,
+        )
+    return Reading(what, flags(by=by, response=response, ignore=ignore), read, doubt)
+
+
+def _likeliest(found: list[Column]) -> Column | None:
+    """Return the response to show as an example."""
+    return min(reversed(found), key=lambda c: not c.named("output"), default=None)
+
+
+def _responses(by: list[Column], roles: Roles, ignore: list[Column]) -> list[Column]:
+    if roles.response:
+        return [roles.response]
+    found = [c for c in roles.numbers if c not in by and c not in ignore]
+    if len(found) > 1:
+        groups = groups_of(by, roles.rows)
+        later = [c for c in found if roles.run and c.index > roles.run.index]
+        found = [c for c in found if not is_fixed_within(c, groups)] or later or found
+    values = [c for c in found if c.named("value")]
+    return values if roles.hints.measure and len(values) == 1 else found
+
+
+def _read(by: list[Column], response: Column, roles: Roles, alone: str | None) -> Runs:
+    cells, hints = response.cells, roles.hints
+    if response in by:
+        raise InputError(f"{cells.name}: {response.title} is a factor, not an output.")
+    for column in [] if roles.by else by:
+        if measures.is_measure(column, response, len(by) > 1 or bool(alone or roles.file)):
+            raise measures.mixed(column)
+    owner, labels = groups_of([], roles.rows), [alone or ""]
+    designs: Sequence[Any] = labels
+    if by:
+        owner, labels, found = systems.identify(by, _asked_factors(by, roles))
+        designs = labels if by == [roles.file] else found
+    runs = replications.collect(labels, designs, owner, response, roles)
+    if not roles.by and len(by) > 1 and np.mean(runs.summary.n == 0) > 0.3:
+        raise InputError(
+            f"{cells.name}: many rows have no {response.title}, so they may be of several kinds. "
+            "Give `response` the name of a measure, or name the systems' columns with `by`."
+        )
+    if not roles.by and len(by) > 1 and runs.summary.n.max() == 1:
+        raise InputError(
+            f"{cells.name}: each system would have one output. If a column numbers the runs, name "
+            f"it with `replication`. If not, give {flags(by=by)}."
+        )
+    used = [*by, response, roles.run, roles.file, roles.time if hints.per_run else None]
+    unused = [c for c in roles.columns if c not in used and c.kinds.any()]
+    runs.response = response.title
+    runs.read = f"a row a replication; {f'systems by {titles(by)}; ' if by else ''}response "
+    runs.read += response.title + left_out(unused)
+    runs.warnings += doubts.about_counts(runs, None if hints.per_run else owner)
+    runs.warnings += [
+        f"--by {c.title} looks like the number of a replication, not like a system."
+        for c in by
+        if c.named("replication")
+    ]
+    runs.warnings += [
+        f"Runs were used whatever their {c.title} ({', '.join(c.coded[1])}). Delete any that did "
+        "not finish."
+        for c in unused
+        if c.is_status and len(set(c.coded[0][~np.isnan(response.values)])) > 1
+    ]
     return runs
 
 
-def _sorted(owner: Ints, roles: Roles, hints: Hints) -> tuple[Ints, Ints, Floats]:
-    """Return each replication's system, number and output, system after system."""
-    outputs = roles.response.cells.numbers([roles.response.index], hints.decimal)[0]
-    if not roles.run:
-        _refuse_steps(roles, hints)
-        order = np.argsort(owner, kind="stable")
-        return owner[order], positions(np.bincount(owner)), outputs[order]
-    run = _numbered(roles.run)
-    if _once_each(owner, run):
-        order = np.argsort(_keys(owner, run))
-        outputs = outputs[order]
-    else:
-        keys = _keys(owner, run)
-        order = np.lexsort((roles.time.values, keys) if roles.time and hints.per_run else [keys])
-        first = np.diff(keys[order], prepend=-1) > 0
-        _refuse_repeats(roles, hints, order[np.argmin(first)])
-        outputs = _per_run(outputs[order], np.flatnonzero(first), hints.per_run)
-        order = order[first]
-    owner, run = owner[order], run[order]
-    if np.bincount(run).max() == 1:  # numbered through the whole table
-        run = positions(np.bincount(owner))
-    return owner, run, outputs
-
-
-def one_measure(cells: Cells, hints: Hints) -> tuple[Cells, Hints]:
-    """Where a column says which measure a row holds, keep the one that `response` names."""
-    columns = [Column(cells, j) for j in range(min(len(cells.columns), 40))]
-    measure = next((c for c in columns if c.named("measure") and c.is_text and c.varies), None)
-    by = [name.casefold() for name in hints.by]
-    if not measure or measure.title.casefold() in by:
-        return cells, hints
-    codes, words = measure.coded
-    for code, word in enumerate(words):
-        if word.casefold() == (hints.response or "").casefold():
-            cells.notes.append(f"only the rows of {word}")
-            return cells.only(codes == code), replace(hints, response=None)
-    if by or any(
-        c.named("system") or (c.is_text and c.repeats) for c in columns if c is not measure
-    ):
-        raise InputError(
-            f"{cells.name}: column {measure.title} mixes measures. Give `response` one of them: "
-            f"{', '.join(words[:12])}. If it is part of a system, add it to `by`."
-        )
-    return cells, hints
-
-
-def assign(columns: list[Column], hints: Hints, may_be_alone: bool) -> Roles:
-    by = [find(columns, name, "by") for name in hints.by]
-    response = find(columns, hints.response, "response") if hints.response else None
-    if response in by:
-        raise InputError("`by` and `response` name the same column. Give two.")
-    free = [c for c in columns if c not in by and c is not response]
-    counters = [find(columns, hints.replication, "replication")] if hints.replication else []
-    lowered = [c.title.lower() for c in columns]
-    netlogo = lowered[0] == NETLOGO_RUN and "[step]" in lowered
-    step = lowered.index("[step]") if netlogo else len(columns)
-    time = (
-        columns[step]
-        if netlogo
-        else next((c for c in free if c not in counters and c.is_time), None)
-    )
-    counters += sorted(
-        (c for c in free if c is not time and (c.is_counter or c.named("row"))),
-        key=lambda c: (not c.named("surely replication"), not c.named("replication")),
-    )
-    run = next((c for c in counters if c.named("replication") or hints.replication), None)
-    free = [c for c in free if c not in counters and c is not time]
-    if not by and netlogo:
-        by = [c for c in free if c.index < step and c.varies] or free[:1]
-    elif not by:
-        by = _systems(free, run, may_be_alone, columns, response is not None)
-    response = response or _response(
-        [c for c in free if c not in by and not c.is_text and (c.index > step or not netlogo)],
-        by,
-        columns,
-    )
-    return Roles(by, response, run, time)
-
-
-def _systems(
-    free: list[Column],
-    run: Column | None,
-    may_be_alone: bool,
-    columns: list[Column],
-    has_response: bool,
-) -> list[Column]:
-    named = [c for c in free if c.named("system")]
-    others = [
-        c for c in free if c not in named and c.varies and (c.repeats if c.is_text else c.is_factor)
-    ]
-    if not has_response and all(c.is_text or c in named + others for c in free):
-        others = [c for c in others if c is not free[-1]]  # something must be the response
-    candidates = (
-        named + others or [c for c in free if c.is_text and not c.varies][: not may_be_alone]
-    )
-    if not candidates and may_be_alone:
-        return []
-    for size in range(1, len(candidates) + 1):
-        groups = combined([c.coded[0] for c in candidates[:size]])
-        settled = size == len(candidates) > 1 or all(
-            is_fixed_within(c, groups) for c in candidates[size:]
-        )
-        if settled and (size == 1 or (not named and not run)):
-            return candidates[:size]
-        if run and run.repeats and _once_each(groups, run.coded[0]):
-            return candidates[:size]
-    raise InputError(
-        f"{columns[0].cells.name}: which columns tell the systems apart? Give `by` for each, "
-        f"from: {titles(candidates or columns)}."
-    )
-
-
-def _once_each(owner: Ints, run: Ints) -> bool:
-    """Whether no system has two rows with one run's number."""
-    return bool(np.diff(np.sort(_keys(owner, run))).all())
-
-
-def _keys(owner: Ints, run: Ints) -> Ints:
-    return owner.astype(np.int64) * (int(run.max()) + 1) + run
-
-
-def _response(candidates: list[Column], by: list[Column], columns: list[Column]) -> Column:
-    if len(candidates) > 1:
-        groups = combined([c.coded[0] for c in by] or [np.zeros(len(columns[0].cells.rows), int)])
-        candidates = [c for c in candidates if not is_fixed_within(c, groups)] or candidates
-    if len(candidates) != 1:
-        raise InputError(
-            f"{columns[0].cells.name}: which column holds the outputs? Give `response`, from: "
-            f"{titles(candidates or columns)}."
-        )
-    return candidates[0]
-
-
-def identify(
-    by: Sequence[Column], rows: int, alone: str | None = None
-) -> tuple[Ints, list[str], Sequence[object]]:
-    """Return each row's system, and the systems' labels and designs."""
-    if not by:
-        return np.zeros(rows, int), [alone or ""], [alone]
-    cells = by[0].cells
-    blank = (cells.kind([column.index for column in by]) == EMPTY).all(axis=0)
-    if blank.any():
-        raise InputError(
-            f"{cells.where(int(np.argmax(blank)), by[0].index)}: no system is named. Fill it in, "
-            "or delete the row."
-        )
-    owner = combined([column.coded[0] for column in by])
-    firsts = np.diff(np.maximum.accumulate(owner), prepend=-1) > 0
-    once = cells.only(firsts)
-    texts = [once.column(column.index).to_pylist() for column in by]
-    labels = texts[0]
-    if len(by) > 1:
-        labels = [
-            ", ".join(f"{c.title}={text}" for c, text in zip(by, row, strict=True))
-            for row in zip(*texts, strict=True)
-        ]
-    return owner, labels, Rows({c.title: designs.typed(once, c.index) for c in by})
-
-
-def _numbered(run: Column) -> Ints:
-    codes, words = run.coded
-    if "" in words:
-        row = int(np.argmax(codes == words.index("")))
-        raise InputError(
-            f"{run.cells.where(row, run.index)}: the row has no replication number, so it may be "
-            "a mean or a total. Number it, or delete it."
-        )
-    if run.is_text:
-        return codes
-    firsts = np.diff(np.maximum.accumulate(codes), prepend=-1) > 0
-    return run.cells.only(firsts).numbers([run.index], strict=False)[0].argsort().argsort()[codes]
-
-
-def _refuse_steps(roles: Roles, hints: Hints) -> None:
-    if roles.time:
-        raise InputError(
-            f"{roles.time.cells.name}: column {roles.time.title} suggests that rows are time "
-            "steps, which are not independent replications. Name the column that numbers the "
-            "runs with `replication`, and add `per_run` last, mean or sum if a run has several "
-            "rows."
-        )
-    if hints.per_run:
-        raise InputError(
-            "`per_run` needs a column that numbers the runs. Name it with `replication`."
-        )
-
-
-def _refuse_repeats(roles: Roles, hints: Hints, row: int) -> None:
-    assert roles.run
-    if not hints.per_run:
-        cause = (
-            f"a row for each time step ({roles.time.title})"
-            if roles.time
-            else "a second row, as for a time step"
-        )
-        raise InputError(
-            f"{roles.run.cells.where(row, roles.run.index)}: run "
-            f"{roles.run.cells.cell(row, roles.run.index)} of one system has {cause}, and rows of "
-            "one run are not replications. Give `per_run` last, mean or sum; or add a column to "
-            "`by`; or name another with `replication`."
-        )
-
-
-def _per_run(outputs: Floats, starts: Ints, how: str | None) -> Floats:
-    counts = np.diff(starts, append=len(outputs))
-    if how == "last":
-        return outputs[starts + counts - 1]
-    return np.add.reduceat(outputs, starts) / (counts if how == "mean" else 1)
+def _asked_factors(by: list[Column], roles: Roles) -> list[Column]:
+    """Return the columns that a question names, and that describe a system before its runs."""
+    before = [c for c in roles.columns if roles.run and c.index < roles.run.index]
+    asked = [c for c in before if c.title in roles.hints.measures and c not in by]
+    return [c for c in asked if is_fixed_within(c, groups_of(by, 0))]

@@ -1,0 +1,92 @@
+"""Whether the series that would be taken for systems look like one measure."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from parsel.readers import patterns
+from parsel.readers.names import plays, words
+from parsel.stats import Floats
+
+FEW = 40  # series; more than these are not a table's fields
+FAR, APART = 30, 8  # ratios of size, to refuse and to warn at
+
+
+def named_alike(names: Sequence[str]) -> bool:
+    """Whether they differ only by a number or a letter, or all share a word."""
+    stems = {re.sub(r"[\d.]+|\b[a-z]\b", "", words(name)).strip() for name in names}
+    return len(stems) == 1
+
+
+def names_outputs(names: Sequence[str]) -> str:
+    """Return a name that says what was measured, unless they all say the same."""
+    found = [{x for x in words(name).split() if plays(x, "output")} for name in names]
+    if named_alike(names) or set.intersection(*found):
+        return ""
+    exact = [name for name in names if plays(name, "output")]
+    partly = [name for name, own in zip(names, found, strict=True) if own]
+    return (exact or (partly if len(set(map(frozenset, found)) - {frozenset()}) > 1 else [""]))[0]
+
+
+def gap(names: Sequence[str], series: Sequence[Floats]) -> tuple[float, str]:
+    """Return the widest ratio between sizes that are next to each other, and say whose it is."""
+    sizes = [np.abs(x[np.isfinite(x)]) for x in series]
+    ranked = sorted((x.mean(), name) for x, name in zip(sizes, names, strict=True) if x.any())
+    ratios = [(b[0] / a[0], a[1], b[1]) for a, b in zip(ranked, ranked[1:], strict=False)]
+    ratio, small, large = max(ratios, default=(1, "", ""))
+    return ratio, f"{large} is about {ratio:,.0f} times the size of {small}"
+
+
+def doubt(names: Sequence[str], series: Sequence[Floats]) -> str:
+    """Say why they may be factors or different measures, if they may."""
+    if not 1 < len(series) <= FEW:
+        return ""
+    for name, own in zip(names, series, strict=True):
+        if is_set(own, [x for x in series if x is not own]):
+            return f"{name} looks like a factor or a count, unlike the others"
+    if name := names_outputs(names):
+        return f"{name} names a measure, not a system"
+    ratio, said = gap(names, series)
+    return (
+        f"{said}, so they may be different measures"
+        if ratio > FAR and not named_alike(names)
+        else ""
+    )
+
+
+def warning(names: Sequence[str], series: Sequence[Floats]) -> list[str]:
+    if not 1 < len(series) <= FEW or named_alike(names):
+        return []
+    ratio, said = gap(names, series)
+    return [f"{said}. Check that they are systems, not different measures."] * int(ratio > APART)
+
+
+def is_set(own: Floats, others: Sequence[Floats]) -> bool:
+    """Whether it has a design's pattern or whole numbers, beside series of another nature."""
+    own = own[np.isfinite(own)][: patterns.ROWS]
+    others = [x[np.isfinite(x)][: patterns.ROWS] for x in others]
+    others = [x for x in others if len(x) and np.ptp(x)]
+    levels, codes, counts = np.unique(own, return_inverse=True, return_counts=True)
+    if len(levels) < 2 or not others:
+        return False
+    repeats = 2 * len(levels) <= len(own)
+    if repeats and patterns.chance(codes) < patterns.UNLIKELY / 10:
+        return True
+    whole = [np.mean(np.floor(x) == x) for x in others]
+    if (np.floor(own) == own).all() and min(whole) < 1:
+        return bool(max(min(whole), 0.1) ** len(own) < 2 * patterns.UNLIKELY)
+    if not repeats:
+        return False
+    free = [x for x in others if 2 * len(np.unique(x)) > len(x)]
+    if np.ptp(counts) == 0 and counts[0] > 1:
+        rest = np.concatenate(others)
+        if levels[-1] < rest.min() or levels[0] > rest.max() or len(own) > FEW:
+            return True
+        if free and min(whole) < 1:
+            return True
+    if not (free and patterns.spaced(own)):
+        return False
+    return bool(np.diff(levels).min() > 3 * min(np.diff(np.unique(x)).min() for x in free))

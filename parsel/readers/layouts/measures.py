@@ -1,0 +1,119 @@
+"""Tables with a row a measure, where a column says which measure a row holds."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from parsel.errors import InputError
+from parsel.readers import alike
+from parsel.readers.columns import Column, all_of, groups_of, is_fixed_within, some, titles
+from parsel.readers.formats import sources
+from parsel.readers.formats.cells import Cells
+from parsel.readers.formats.numerals import EMPTY
+from parsel.readers.hints import Hints
+from parsel.readers.layouts.reading import flags
+from parsel.readers.names import plays
+from parsel.stats import Mask
+
+
+def one(cells: Cells, hints: Hints, several_files: bool) -> tuple[Cells, Hints]:
+    """Keep the rows of the measure that `response` names. Refuse a mix of measures."""
+    columns = all_of(cells)[: alike.FEW]
+    by = [name.casefold() for name in hints.by]
+    texts = [c for c in columns if c.is_text and c.title.casefold() not in by]
+    asked = (hints.response or "").casefold()
+    is_column = any(asked == cells.title(j).casefold() for j in range(len(cells.columns)))
+    for column in sorted(texts, key=lambda c: not c.named("measure")) if asked else []:
+        codes, words = column.coded
+        found = [code for code, word in enumerate(words) if word.casefold() == asked]
+        if found and (column.named("measure") or not is_column) and not column.named("unit"):
+            cells.notes.append(f"only the rows of {words[found[0]]}")
+            chosen = _with_settings(column, np.isin(codes, found))
+            return chosen, replace(hints, response=None, measure=words[found[0]])
+    for column in texts:
+        if (
+            column.named("measure")
+            and column.levels > 1
+            and _is_mixed(column, columns, hints, several_files)
+        ):
+            raise mixed(column)
+    return cells, hints
+
+
+def mixed(column: Column) -> InputError:
+    words = [word for word in column.coded[1][:1000] if word]
+    return InputError(
+        f"{column.cells.name}: column {column.title} mixes measures. Give `response` one of them: "
+        f"{some(words)}. If it is part of a system, add {flags(by=column)} to the others."
+    )
+
+
+def _is_mixed(measure: Column, columns: list[Column], hints: Hints, several_files: bool) -> bool:
+    named = [c for c in columns if c.named("system")]
+    if named and not named[0].is_unique and is_fixed_within(measure, groups_of(named[:1], 0)):
+        return False
+    others = [c for c in columns if c is not measure and c.varies and not c.is_counter]
+    return bool(
+        hints.by
+        or named
+        or several_files
+        or any(c.is_factor or (c.is_text and c.repeats) for c in others)
+    )
+
+
+def is_measure(column: Column, response: Column, among_others: bool) -> bool:
+    """Whether a column that would tell systems apart names measures, by its words or sizes."""
+    if not (column.is_text and 1 < column.levels <= alike.FEW):
+        return False
+    codes, words = column.coded
+    if not (response.named("value") or column.named("measure")):
+        return False
+    if alike.names_outputs(words) and 2 * sum(plays(x, "output", True) for x in words) >= len(
+        words
+    ):
+        return True
+    if not among_others or alike.named_alike(words):
+        return False
+    return (
+        alike.gap(words, [response.values[codes == i] for i in range(len(words))])[0] > alike.APART
+    )
+
+
+def _with_settings(measure: Column, chosen: Mask) -> Cells:
+    """Return the chosen rows. Rows of no measure may give a run settings, as name and value."""
+    cells = measure.cells
+    own, bare = cells.only(chosen), cells.only(measure.kinds == EMPTY)
+    full = np.flatnonzero((bare.kind() != EMPTY).all(axis=1)).tolist() if len(bare.rows) else []
+    pair = [j for j in full if (own.kind(j) == EMPTY).any()]
+    if len(pair) < 2 and len(bare.rows):
+        pair = [
+            j
+            for j in range(len(cells.columns))
+            if (own.kind(j) == EMPTY).any() and bare.kind(j).any()
+        ]
+    run = next((c for c in all_of(cells) if c.index in full and c.named("replication")), None)
+    if run is None or len(pair) != 2:
+        return own.without([measure.index, *np.flatnonzero(~own.kind().any(axis=1)).tolist()])
+    own = own.only(own.kind(pair[0]) == EMPTY)
+    ids = own.column(run.index).to_pylist()
+    kept = [c for c in all_of(own) if c.kinds.any() and c.index not in (run.index, measure.index)]
+    if len(set(ids)) < len(ids):
+        raise InputError(
+            f"{cells.name}: a run has several rows of that measure, which differ in "
+            f"{titles([c for c in kept if c.varies])}. Export one of them."
+        )
+    settings: dict[str, dict[str, str]] = {}
+    for at, name, value in zip(
+        *(bare.column(j).to_pylist() for j in (run.index, *pair)), strict=True
+    ):
+        settings.setdefault(name, {})[at] = value
+    columns = [(name, [given.get(at, "") for at in ids]) for name, given in settings.items()]
+    joined = sources.from_columns(
+        cells.name, columns + [(c.title, own.column(c.index)) for c in kept]
+    )
+    joined.notes, joined.warnings = cells.notes, cells.warnings
+    joined.lines = own.lines[own.rows]
+    cells.notes.append(f"settings from {cells.title(pair[0])} and {cells.title(pair[1])}")
+    return joined

@@ -1,0 +1,143 @@
+"""From a file to a table of cells with its header."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import re
+
+from parsel.errors import InputError
+from parsel.readers import header, turned
+from parsel.readers.columns import Column
+from parsel.readers.formats import large, sources, workbooks
+from parsel.readers.formats.cells import Cells
+from parsel.readers.formats.decoding import as_utf8
+from parsel.readers.hints import Hints
+
+LARGE = 1 << 19  # bytes, from which the first rows decide how to read the others
+PARQUET = b"PAR1"
+FENCE = re.compile(rb"^[ \t]*(```|~~~)[\w+-]*[ \t]*(?=\r?$)", re.MULTILINE)
+COMMENT = re.compile(rb"(?:^|(?<=\r))[ \t]*\"?(#|//)[^\r\n]*", re.MULTILINE)
+
+
+def of_runs(path: str, hints: Hints) -> Cells:
+    if os.path.isfile(path) and not (hints.encoding or hints.sheet):
+        sources.check_size(path, os.path.getsize(path))
+        if cells := _large(path, path, _start(path), hints):
+            return cells
+    name, data = _content(path)
+    if cells := _binary(name, data, hints):
+        return cells if cells.names else _named(cells, hints)
+    data, doubts = as_utf8(name, data, hints.encoding)
+    cells = _large(name, data, data[: LARGE + 1], hints)
+    cells = cells or _named(sources.from_text(name, _unfenced(data)), hints)
+    cells.warnings += doubts
+    return cells
+
+
+def of_designs(path: str, hints: Hints) -> Cells:
+    name, data = _content(path)
+    if cells := _binary(name, data, hints):
+        return cells
+    data, doubts = as_utf8(name, data, hints.encoding)
+    cells = _uncommented(name, _unfenced(data))
+    cells.warnings += doubts
+    return cells
+
+
+def _content(path: str) -> tuple[str, bytes]:
+    return "standard input" if path == "-" else path, sources.content(path)
+
+
+def _start(path: str) -> bytes:
+    try:
+        with open(path, "rb") as file:
+            return file.read(LARGE + 1).removeprefix(codecs.BOM_UTF8) + b" " * 3
+    except OSError:
+        return b""
+
+
+def _binary(name: str, data: bytes, hints: Hints) -> Cells | None:
+    if data.startswith((workbooks.XLSX, workbooks.XLS)):
+        return sources.from_rows(name, workbooks.rows(name, data, hints.sheet))
+    if hints.sheet:
+        raise InputError(f"{name} is no workbook. Leave out `sheet`.")
+    if data.startswith(PARQUET) and b"\0" in data[:4096]:
+        return sources.from_parquet(name, data)
+    return None
+
+
+def _named(cells: Cells, hints: Hints) -> Cells:
+    may_turn = hints.layout in (None, "long") and not hints.header
+    if may_turn and cells.only(slice(2)).kind().all() and (upright := turned.runs(cells)):
+        return upright  # whose first rows would pass for titles
+    cells = header.without_titles(cells)
+    return (turned.runs(cells) if may_turn else None) or header.split(cells, hints.header)
+
+
+def _large(name: str, source: str | bytes, start: bytes, hints: Hints) -> Cells | None:
+    head = start[: max(start.rfind(b"\n"), start.rfind(b"\r"), 0)]
+    if len(start) <= LARGE or b"\0" in head or len(head.splitlines()) < 2 * header.HEAD:
+        return None
+    try:
+        head.decode()
+        sample = header.without_titles(sources.from_text(name, head))
+        sample = header.split(sample, hints.header)
+    except (InputError, UnicodeError):
+        return None
+    by = {title.casefold() for title in hints.by}
+    labels = [
+        j
+        for j in range(len(sample.columns))
+        if hints.decimal == "comma"
+        or sample.title(j).casefold() in by
+        or Column(sample, j).named("system")
+    ]
+    cells = large.read(source, head, sample, labels)
+    return cells and header.without_repeats(cells)
+
+
+def _unfenced(data: bytes) -> bytes:
+    """Blank the fence of a pasted block of Markdown, and any words around it."""
+    fences = list(FENCE.finditer(data)) if b"```" in data or b"~~~" in data else []
+    if len(fences) == 2:
+        above, below = data[: fences[0].start()], data[fences[1].end() :]
+        if not re.search(rb"[,;\t|] *[-+.]?\d", above + b"\n" + below):
+            return b"\n" * above.count(b"\n") + data[fences[0].end() : fences[1].start()]
+    return FENCE.sub(b"", data) if fences else data
+
+
+def _uncommented(name: str, data: bytes) -> Cells:
+    """Blank a design file's comment lines. A "#" may also open a header, or every label."""
+    comments = list(COMMENT.finditer(data)) if b"#" in data or b"//" in data else []
+    rest = COMMENT.sub(b"", data) if comments else data
+    if not comments or len(rest.split()) == 0 or len(rest.strip().splitlines()) == 1:
+        return sources.from_text(name, data)
+    bare = sources.from_text(name, rest)
+    above = [x for x in comments if not COMMENT.sub(b"", data[: x.start()]).strip()]
+    if above and _is_header(above[-1][0].decode(), bare):
+        comments.remove(above[-1])
+    comments = [x for x in comments if not x[0].lstrip().startswith(b'"') or b"# " in x[0][:4]]
+    starts = {x.start() for x in comments}
+    cells = sources.from_text(
+        name, COMMENT.sub(lambda x: b"" if x.start() in starts else x[0], data)
+    )
+    rows = [x[0].decode() for x in comments if x not in above]
+    if rows := [x for x in rows if _fields(x, bare) == len(bare.columns) and re.search(r"\d", x)]:
+        cells.warnings.append(
+            f"{name}: left out {len(rows):,} commented out like {rows[0].strip()[:40]!r}. To keep "
+            "a design whose name starts with #, put the name in quotes."
+        )
+    return cells
+
+
+def _fields(line: str, cells: Cells) -> int:
+    line = line.strip().removeprefix("# ")
+    return len(line.split() if cells.delimiter == " " else line.split(cells.delimiter))
+
+
+def _is_header(line: str, bare: Cells) -> bool:
+    """Whether a comment names the columns of rows that have no other header."""
+    if _fields(line, bare) != len(bare.columns):
+        return False
+    return header.split(header.without_titles(bare, designs=True), designs=True).names is None
