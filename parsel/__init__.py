@@ -11,6 +11,7 @@ from parsel.evaluation.estimates import Estimate, Evaluation
 from parsel.models.command import command
 from parsel.models.contract import vectorized
 from parsel.models.systems import grid
+from parsel.procedures.custom import Procedure
 from parsel.report import views as _views  # noqa: F401
 from parsel.result import VERSION, Guarantee, Record, Result, Timing
 from parsel.runner.group_screening import GroupScreening
@@ -25,6 +26,7 @@ __all__ = [
     "ModelError",
     "ParselError",
     "ParselWarning",
+    "Procedure",
     "Record",
     "Result",
     "Timing",

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, overload
 
 from typing_extensions import Unpack
 
 from parsel import keywords
+from parsel.evaluation.comparison import Comparison
 from parsel.evaluation.estimates import Evaluation
 from parsel.models.contract import Function
+from parsel.procedures.custom import Procedure
 from parsel.result import Result
 from parsel.runner import calls
 from parsel.stats import Floats
@@ -20,7 +22,7 @@ def select(
     systems: Iterable[Any] | None = None,
     *,
     delta: float | None = None,
-    procedure: str = "race",
+    procedure: str | type[Procedure] = "race",
     alpha: float = 0.05,
     minimize: bool = False,
     seed: int | None = None,
@@ -37,7 +39,7 @@ def select(
             line.
         systems: The candidates: a sequence, a dict by label, a data frame or a design file.
         delta: The smallest difference in means that matters.
-        procedure: Its name; see docs/procedures.md.
+        procedure: Its name, or a subclass of `Procedure`; see docs/procedures.md.
         alpha: The chance of error.
         minimize: Whether smaller outputs are better.
         seed: Fixes the result. By default one is drawn and reported.
@@ -62,7 +64,7 @@ def screen(
     systems: Iterable[Any] | None = None,
     *,
     delta: float | None = None,
-    procedure: str = "sttb",
+    procedure: str | type[Procedure] = "sttb",
     alpha: float = 0.05,
     minimize: bool = False,
     seed: int | None = None,
@@ -76,7 +78,7 @@ def screen(
         model: As for `select`.
         systems: As for `select`.
         delta: Systems this close to the best are protected too. By default 0.
-        procedure: Its name; see docs/procedures.md.
+        procedure: Its name, or a subclass of `Procedure`; see docs/procedures.md.
         alpha: The chance of error.
         minimize: Whether smaller outputs are better.
         seed: Fixes the result. By default one is drawn and reported.
@@ -152,22 +154,49 @@ def plan(
     return calls.plan(outputs, systems, **named, **options)
 
 
+@overload
 def evaluate(
     model: Function | str,
     systems: Iterable[Any] | None = None,
     *,
-    procedure: str = "race",
+    procedure: str | type[Procedure] = "race",
     means: Any = None,
     macroreplications: int = 100,
     goal: str | None = None,
     **options: Unpack[keywords.EvaluateKeywords],
-) -> Evaluation:
+) -> Evaluation: ...
+
+
+@overload
+def evaluate(
+    model: Function | str,
+    systems: Iterable[Any] | None = None,
+    *,
+    procedure: list[Any],
+    means: Any = None,
+    macroreplications: int = 100,
+    goal: str | None = None,
+    **options: Unpack[keywords.EvaluateKeywords],
+) -> Comparison: ...
+
+
+def evaluate(
+    model: Function | str,
+    systems: Iterable[Any] | None = None,
+    *,
+    procedure: str | type[Procedure] | list[Any] = "race",
+    means: Any = None,
+    macroreplications: int = 100,
+    goal: str | None = None,
+    **options: Unpack[keywords.EvaluateKeywords],
+) -> Evaluation | Comparison:
     """Run a procedure many times on a problem with known means, and report how it did.
 
     Args:
         model: As for `select`.
         systems: As for `select`.
-        procedure: Its name.
+        procedure: Its name or class. For a list of them, the result is a sequence of evaluations,
+            which prints as one table and can `save` a plot.
         means: The true means, as a sequence or a function of a system, with a dict a system if
             there are several outputs. A built-in problem knows its own.
         macroreplications: How many runs to make.

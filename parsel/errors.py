@@ -4,6 +4,11 @@ A message names the cause and the fix. It writes a keyword in backticks, as in `
 the command line turns into the flag.
 """
 
+import traceback
+from pathlib import Path
+
+PACKAGE = Path(__file__).parent
+
 
 class ParselError(Exception):
     """The run failed. The other errors are kinds of this one.
@@ -44,3 +49,14 @@ class ParselWarning(UserWarning):
 
 class EarlyWarning(ParselWarning):
     """A warning given while the run goes on."""
+
+
+def user_traceback(error: BaseException) -> str:
+    """Format an error from the user's code, without our frames or the import system's."""
+    report = traceback.TracebackException.from_exception(error)
+    report.stack[:] = [
+        frame
+        for frame in report.stack
+        if PACKAGE not in Path(frame.filename).parents and "importlib" not in frame.filename
+    ]
+    return "".join(report.format()).rstrip()

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
 from typing import Any, Literal, TypedDict
 
 Path = str | os.PathLike[str]
@@ -72,6 +73,8 @@ class _Simulating(_Everywhere, total=False):
     checkpoint_every: float | None
     look_ahead: bool | None
     save_outputs: Path | None
+    executor: Executor | None
+    callback: Callable[[Any], object] | None
 
 
 class ScreenDataKeywords(_Everywhere, _Screens, total=False):
@@ -94,6 +97,10 @@ class SelectKeywords(_Simulating, _Rule, total=False):
     group_size: int | None
     restart_n0: int | None
     unsorted: bool | None
+    mean_batch: int | None
+    screening_rounds: int | None
+    phi: float | None
+    increment: int | None
     screen: Literal["sttb", "dsttb", "bipass"] | None
     screen_alpha: float | None
     screen_delta: float | None

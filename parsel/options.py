@@ -138,9 +138,15 @@ PROCEDURE = {
         "proved",
         "conjectured",
     ),
-    "group_size": _count(1, "systems in a group (default: the square root of k)"),
+    "group_size": _count(1, "systems in a group (default: the square root of k; for kt, 20)"),
     "restart_n0": _count(2, "first outputs after the restart (default: the cheapest)"),
     "unsorted": _flag("screen in the order given"),
+    "mean_batch": _count(1, "a system's outputs a round, on average (default: 100)"),
+    "screening_rounds": _count(1, "most rounds of screening (default: 10)"),
+    "phi": Option(
+        float, "larger gives later rounds more (default: 3)", "at least 2", lambda x: x >= 2
+    ),
+    "increment": _count(1, "outputs a round (default: 5%% of those so far, and at least 20)"),
 }
 
 #: Keywords that put a screen before any selection procedure.
@@ -261,6 +267,10 @@ def for_procedure(options: Mapping[str, Any]) -> dict[str, Any]:
         own["standard"] = -own["standard"]
     if "bounds" in own and options.get("minimize"):
         own["bounds"] = [0.0 - end for end in reversed(own["bounds"])]
+    if "budget" in options:
+        own["spend"] = options["budget"] // options.get("batch_means", 1)
+    if "checkpoint" in options:
+        own["saved"] = True
     if "rare" in options:
         own["least"] = sequences.outputs_to_see(options["rare"] * options.get("batch_means", 1))
     return own

@@ -16,6 +16,7 @@ from parsel import api
 from parsel.cli.doctor import examine
 from parsel.engine import launcher, transports
 from parsel.errors import EarlyWarning, InputError
+from parsel.evaluation import comparison
 from parsel.models.command import command
 from parsel.readers.hints import paths_in
 from parsel.report import export, text, wording
@@ -42,9 +43,19 @@ def plan(**given: Any) -> bool:
     return True
 
 
-def evaluate(model: str | None, json: bool = False, **given: Any) -> bool:
-    """Repeat a procedure on a problem with known means."""
-    return _report(api.evaluate, _model(model, given), json, **given)
+def evaluate(model: str | None, json: bool = False, out: Sequence[str] = (), **given: Any) -> bool:
+    """Repeat one or more procedures on a problem with known means."""
+    names = [name for listed in given.pop("procedure", ["race"]) for name in listed.split(",")]
+    for path in out:
+        transports.on_master(functools.partial(comparison.check, path))
+
+    def run(model: Any, **options: Any) -> Any:
+        found = api.evaluate(model, procedure=names, **options)
+        for path in out if launcher.is_master() else ():
+            found.save(path)
+        return found if len(names) > 1 else found[0]
+
+    return _report(run, _model(model, given), json, **given)
 
 
 def replay(model: str | None, **given: Any) -> bool:

@@ -24,6 +24,9 @@ PATIENCE = 30.0
 
 
 class Echo:
+    def copy(self) -> Echo:
+        return self
+
     def isolating(self) -> Echo:
         return self
 

@@ -82,6 +82,9 @@ def build() -> Parser:
     shared = {name: o for name, o in options.RUN.items() if name not in options.NOT_FOR_EVALUATE}
     _add_options(sub.add_argument_group("the runs"), shared)
     sub.add_argument("--json", action="store_true", help="print JSON, and nothing else")
+    sub.add_argument(
+        "--out", metavar="FILE", action="append", help="write .json, or plot to .svg or .html"
+    )
 
     sub = command(commands.report)
     sub.add_argument("result", metavar="RESULT.json")
@@ -119,9 +122,11 @@ def _add_data(parser: Parser, reading: Mapping[str, Option]) -> None:
 def _add_procedure(parser: Parser, goals: list[str]) -> None:
     group = parser.add_argument_group("the procedure")
     names = list(dict.fromkeys(name for goal in goals for name in procedures.REGISTRY[goal]))
-    group.add_argument(
-        "--procedure", metavar="P", help=f"{names[0]} (default), {', '.join(names[1:])}"
-    )
+    help = f"{names[0]} (default), {', '.join(names[1:])}, or file.py:Class"
+    if len(goals) > 1:
+        group.add_argument("--procedure", metavar="P", action="append", help=f"{help}; or P,Q,...")
+    else:
+        group.add_argument("--procedure", metavar="P", help=help)
     # All are parsed, so that one given to the wrong procedure gets a helpful error.
     for keyword, option in options.PROCEDURE.items():
         takers = dict.fromkeys(

@@ -10,7 +10,7 @@ import numpy as np
 
 from parsel.engine.signals import signals
 from parsel.engine.task import MAIN, SAMPLE_DEPTH, Call, Failure, Task
-from parsel.models import contract
+from parsel.errors import user_traceback
 from parsel.models.contract import BadOutput, Died, Misnamed, OutOfBounds
 from parsel.models.model import Model
 from parsel.models.responses import Responses
@@ -108,6 +108,4 @@ def failure(error: BaseException, systems: list[int], start: int, n: int, phase:
         where = systems[row], start + column, systems, start, n, phase
         return Failure(str(error), *where, error.details, isinstance(error, Died))
     what = "exited" if isinstance(error, SystemExit) else f"raised {type(error).__name__}"
-    return Failure(
-        what, systems[0], start, systems, start, n, phase, contract.user_traceback(error)
-    )
+    return Failure(what, systems[0], start, systems, start, n, phase, user_traceback(error))

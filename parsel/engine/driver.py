@@ -18,6 +18,7 @@ from parsel.engine.transports.base import Transport
 GRACE = 2.0  # seconds to wait for tasks under way, once stopping
 TICK = 0.2
 BUDGET, MAX_TIME, JOB_END, FAILURE = "budget", "max_time", "job_end", "failure"
+CALLBACK = "the callback"
 TOO_LARGE, LARGEST_ROUND = "too_large", 10**11  # outputs; the master keeps a record of each block
 
 
@@ -34,6 +35,7 @@ class Driver:
     budget: float = math.inf
     time_limits: dict[str, float] = field(default_factory=dict)  # reason to stop: seconds
     on_tick: Callable[[], None] = lambda: None
+    after_round: Callable[[], bool] = lambda: False  # whether to stop
     announce: Callable[[str, int, float], None] = lambda title, replications, seconds: None
     sampling: bool = True
     look_ahead: bool = False
@@ -57,6 +59,8 @@ class Driver:
             self._play(current)
             if current.complete:
                 run.end_round()
+                if self.after_round():
+                    self.stop = self.stop or CALLBACK
             else:
                 self.stop = self.stop or BUDGET
         if not (run.round or self.failure or run.ask()):

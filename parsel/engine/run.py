@@ -131,6 +131,10 @@ class Run:
         started, ended, ledger = perf_counter(), self.round, self.ledger
         finished = ended.finished(with_dropped=True)
         answer = ended.finished() if finished.dropped.size else finished
+        if not ended.failures:
+            self._tell(
+                answer
+            )  # first, so that nothing is counted twice if a user's procedure fails
         if self.spool:
             systems, counts = finished.systems, finished.summary.n
             self.spool.append(systems, ledger.total.n[systems], counts, ended.outputs_of(systems))
@@ -144,9 +148,7 @@ class Run:
         failed = np.array(sorted(ended.failures), dtype=np.int64)
         ledger.failed |= {system: reason for system, (_, reason) in sorted(ended.failures.items())}
         self.sample[failed[failed % self.stride == 0] // self.stride] = np.nan
-        if not failed.size:
-            self._tell(answer)
-        elif not self.all_failed:
+        if failed.size and not self.all_failed:
             self._go_on_without(failed, answer)
         entry = {"replications": self.replications, "survivors": self.procedure.remaining()}
         self.history.append({"round": len(self.history) + 1, **entry})

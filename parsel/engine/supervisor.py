@@ -10,6 +10,7 @@ import signal
 import sys
 import time
 import warnings
+import weakref
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -38,6 +39,9 @@ class Supervisor:
     timeout: float = math.inf
     isolated: bool = False
     _child: Child | None = field(init=False, default=None)
+
+    def copy(self) -> Supervisor:
+        return replace(self, simulator=replace(self.simulator, _streams=None))
 
     def isolating(self) -> Supervisor:
         return replace(self, isolated=True)
@@ -76,6 +80,7 @@ class Supervisor:
 
 
 NO_CALL = Call(-1, -1, -1)
+_pipes: weakref.WeakSet[Any] = weakref.WeakSet()  # to children, of which each thread may have one
 
 
 class Child:
@@ -86,18 +91,21 @@ class Child:
 
     def __init__(self, simulator: Simulator) -> None:
         self._mark: Any = memoryview(mmap.mmap(-1, 4 * 8)).cast("d")
-        self._pipe, theirs = Pipe()
         self._status: int | None = None
         self._late: tuple[Call, BadOutput] | None = None
         janitor.start()
         _flush()
-        with warnings.catch_warnings():
+        with janitor.starting, warnings.catch_warnings():
             warnings.simplefilter("ignore", DeprecationWarning)  # about our idle threads
+            self._pipe, theirs = Pipe()
+            _pipes.add(self._pipe)
             self._pid = os.fork()
+            if self._pid:
+                theirs.close()
         if not self._pid:
-            self._pipe.close()
+            for pipe in _pipes:
+                pipe.close()
             self._serve(simulator, theirs)
-        theirs.close()
         with contextlib.suppress(OSError):
             os.setpgid(self._pid, self._pid)
         janitor.watch(self._pid)
@@ -133,7 +141,7 @@ class Child:
             os.killpg(self._pid, signal.SIGKILL)
         if self._status is None:
             self._status = os.waitpid(self._pid, 0)[1]
-        janitor.watch(0)
+        janitor.forget(self._pid)
         self._pipe.close()
         code = os.waitstatus_to_exitcode(self._status)
         what = f"was killed by signal {-code}" if code < 0 else f"exited with status {code}"

@@ -18,6 +18,7 @@ from parsel.engine.supervisor import Supervisor
 from parsel.engine.task import Failure
 from parsel.engine.transports.base import Transport
 from parsel.engine.transports.serial import Serial
+from parsel.errors import ParselError
 from parsel.evaluation.truth import Truth
 from parsel.procedures.shared.base import Procedure
 from parsel.result.guarantee import Guarantee
@@ -47,6 +48,7 @@ class Batch:
     trials: dict[int, Trial] = field(default_factory=dict)
     seconds: float = 0.0
     failure: tuple[Failure, int] | None = None
+    error: ParselError | None = None  # of a user's procedure, or in the names of outputs
     signal: str | None = None
 
 
@@ -66,6 +68,9 @@ class Macroreplicator:
     def serving(self) -> contextlib.AbstractContextManager[None]:
         return self.supervisor.serving()
 
+    def copy(self) -> Macroreplicator:
+        return replace(self, supervisor=self.supervisor.copy())
+
     def isolating(self) -> Macroreplicator:
         return replace(self, supervisor=self.supervisor.isolating())
 
@@ -76,7 +81,11 @@ class Macroreplicator:
             run = Run(self.build(), seed_of(seed, number), simulator.vectorized, simulator.batch)
             run.negated = simulator.minimize
             loop = Driver(run, Serial(self.supervisor), self.budget)
-            loop.drive()
+            try:
+                loop.drive()
+            except ParselError as error:
+                batch.error = error
+                break
             if loop.stop not in (None, BUDGET, TOO_LARGE):
                 batch.failure = (loop.failure, run.seed) if loop.failure else None
                 break
@@ -144,6 +153,8 @@ class MacroDriver:
         return [self.trials[i] for i in range(finished)]
 
     def _record(self, batch: Batch) -> None:
+        if batch.error:
+            raise batch.error
         self.trials |= batch.trials
         self.clock.simulate += batch.seconds
         self.clock.tasks += 1

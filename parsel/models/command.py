@@ -173,7 +173,7 @@ def _run(arguments: list[str], out: IO[bytes], err: IO[bytes], timeout: float) -
         timer.cancel()
         end()
         process.wait()
-        janitor.watch(0)
+        janitor.forget(process.pid)
 
 
 def _tail(file: IO[bytes], size: int = 2000) -> str:

@@ -6,10 +6,8 @@ import functools
 import math
 import numbers
 import reprlib
-import traceback
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,7 +16,6 @@ from parsel.stats import Floats, Mask
 from parsel.stats.summary import LARGEST_OUTPUT
 
 Function = Callable[..., Any]
-PACKAGE = Path(__file__).parent.parent
 FINITE = math.nextafter(-LARGEST_OUTPUT, 0), math.nextafter(LARGEST_OUTPUT, 0)
 
 
@@ -139,14 +136,3 @@ def check_outputs(outputs: Floats, bounds: Sequence[float] | None = None) -> Non
 
 def _out_of_range(value: float) -> str:
     return f"returned {value}, not a finite number (below {LARGEST_OUTPUT:g} in size)"
-
-
-def user_traceback(error: BaseException) -> str:
-    """Format an error from the user's code, without our frames or the import system's."""
-    report = traceback.TracebackException.from_exception(error)
-    report.stack[:] = [
-        frame
-        for frame in report.stack
-        if PACKAGE not in Path(frame.filename).parents and "importlib" not in frame.filename
-    ]
-    return "".join(report.format()).rstrip()

@@ -23,7 +23,7 @@ from typing import Any
 
 import numpy as np
 
-from parsel.models.contract import PACKAGE
+from parsel.errors import PACKAGE
 from parsel.models.hidden_state import GENERATORS
 
 CODE, VALUE, GLOBAL = "code", "value", "global"

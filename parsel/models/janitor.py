@@ -1,4 +1,4 @@
-"""End a group of child processes if this process is killed outright."""
+"""End groups of child processes if this process is killed outright."""
 
 from __future__ import annotations
 
@@ -6,20 +6,33 @@ import functools
 import os
 import subprocess
 import sys
+import threading
 
 SCRIPT = """
 import os, sys
-group = 0
-for line in sys.stdin:
-    group = int(line)
-if group:
-    os.killpg(group, 9)
+groups = set()
+for group in map(int, sys.stdin):
+    groups.add(group) if group > 0 else groups.discard(-group)
+for group in groups:
+    try:
+        os.killpg(group, 9)
+    except OSError:
+        pass
 """
 
 
-@functools.cache
+# Held to start a process. A fork by another thread would inherit its pipes, and keep them open.
+starting = threading.RLock()
+
+
 def start() -> subprocess.Popen[bytes]:
     """Return the janitor, which acts when its pipe from this process closes."""
+    with starting:
+        return _started()
+
+
+@functools.cache
+def _started() -> subprocess.Popen[bytes]:
     return subprocess.Popen(
         [sys.executable, "-ISc", SCRIPT],
         bufsize=0,
@@ -31,20 +44,26 @@ def start() -> subprocess.Popen[bytes]:
 
 
 def watch(group: int) -> None:
-    """Name the process group to end; 0 for none."""
+    """Name a process group to end."""
     pipe = start().stdin
     assert pipe
     pipe.write(b"%d\n" % group)
 
 
+def forget(group: int) -> None:
+    watch(-group)
+
+
 def _let_go() -> None:
     """Close a forked child's copy of the pipe."""
-    if start.cache_info().currsize:
-        inherited = start()
+    global starting
+    starting = threading.RLock()
+    if _started.cache_info().currsize:
+        inherited = _started()
         assert inherited.stdin
         inherited.stdin.close()
         inherited.poll()
-        start.cache_clear()
+        _started.cache_clear()
 
 
 os.register_at_fork(after_in_child=_let_go)

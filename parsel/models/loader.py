@@ -11,8 +11,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from parsel.errors import InputError, ModelError
-from parsel.models.contract import user_traceback
+from parsel.errors import InputError, ModelError, user_traceback
 from parsel.options import suggest
 
 

@@ -9,10 +9,10 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
-from parsel.errors import InputError
+from parsel.errors import PACKAGE, InputError
 from parsel.models import loader
 from parsel.models.by_keyword import Keywords, keywords_of, takes
-from parsel.models.contract import PACKAGE, Function, is_vectorized
+from parsel.models.contract import Function, is_vectorized
 
 
 class Model:

@@ -8,14 +8,19 @@ from typing import Any
 
 from parsel.errors import InputError
 from parsel.options import QUESTION, SCREEN_FIRST, suggest
+from parsel.procedures import custom
 from parsel.procedures.bipass import BiPASS
 from parsel.procedures.constrained import ConstrainedRace
 from parsel.procedures.dsttb import DSTTB
 from parsel.procedures.dudewicz_dalal import DudewiczDalal, RestrictedSubset
+from parsel.procedures.fbkt import FBKT
 from parsel.procedures.group import Group
+from parsel.procedures.gsp import GSP
 from parsel.procedures.ikn import IKN
 from parsel.procedures.kn import KN
+from parsel.procedures.kt import KT
 from parsel.procedures.nsgs import NSGS
+from parsel.procedures.ocba import OCBA
 from parsel.procedures.pareto import ParetoRace, ParetoScreen
 from parsel.procedures.race import Race, RaceScreen
 from parsel.procedures.restart import Restart, Restricted
@@ -47,9 +52,15 @@ REGISTRY: dict[str, dict[str, type[Procedure]]] = {
         "restart": Restart,
         "sort-screen": SortScreen,
         "restricted": Restricted,
+        "gsp": GSP,
+        "kt": KT,
+        "fbkt": FBKT,
+        "ocba": OCBA,
     },
 }
 
+
+FROM_THE_ENGINE = {"spend", "saved"}  # the budget in outputs, and whether there is a checkpoint
 
 #: What stands in for a procedure when there are constraints, a top or several objectives.
 FOR_QUESTIONS: dict[str, dict[str, type[Procedure]]] = {
@@ -59,13 +70,13 @@ FOR_QUESTIONS: dict[str, dict[str, type[Procedure]]] = {
 
 
 def keywords(procedure: type[Procedure]) -> set[str]:
-    return {f.name for f in fields(procedure) if f.init} - {"k", "measures"}
+    return {f.name for f in fields(procedure) if f.init} - {"k", "measures", "user"}
 
 
 def _first_stages(procedure: type[Procedure], given: dict[str, Any], least: int) -> dict[str, int]:
     """Return the sizes of first stages that give every system `least` outputs or more."""
     usual: dict[str, Any] = {f.name: f.default for f in fields(procedure)} | given
-    sizes = {"n0": max(usual["n0"], least)}
+    sizes = {"n0": max(usual["n0"] or 0, least)}
     if "restart_n0" in usual:
         sizes["restart_n0"] = max(usual["restart_n0"] or sizes["n0"], least)
     return sizes
@@ -80,29 +91,37 @@ def accepting(keyword: str, goal: str) -> list[str]:
 class Plan:
     """A procedure with its options, checked as far as is possible before k is known.
 
-    The option `least` is the number of outputs that a system needs before it is ruled out.
+    The option `least` is the number of outputs that a system needs before it is ruled out. Those in
+    `FROM_THE_ENGINE` go only to a procedure that takes them. `user` is a user's own class.
     """
 
     goal: str
     name: str
     options: dict[str, Any]
     has_data: bool = False
+    user: type[custom.Procedure] | None = None
     measures: tuple[Measure, ...] = ()
 
     def __post_init__(self) -> None:
         goal, name = self.goal, self.name
-        if name not in REGISTRY[goal]:
+        if name not in REGISTRY[goal] and not self.user:
             other = "select" if goal == "screen" else "screen"
             if name in REGISTRY[other]:
                 raise InputError(f"{name} is a procedure of {other}, not of {goal}. Use {other}.")
             raise InputError(f"There is no `procedure` {name!r}.{suggest(name, REGISTRY[goal])}")
-        given = self.options.keys() - {"least"} | ({"data"} if self.has_data else set())
+        given = self.options.keys() - {"least", *FROM_THE_ENGINE} | (
+            {"data"} if self.has_data else set()
+        )
         if asked := sorted(given & QUESTION.keys()):
             self._check_question(asked[0], given)
             given -= QUESTION.keys()
         procedure = self.procedure
         if "screen" in given and "bounds" in given:
             raise InputError("A `screen` assumes normal outputs, so it cannot go with `bounds`.")
+        if self.user and "least" in self.options:
+            raise InputError(f"{name} sets its own sample sizes, so it cannot take `rare`.")
+        if "screen" in given and (self.user or "spend" in keywords(procedure)):
+            raise InputError(f"{name} cannot follow a `screen`. Leave it out.")
         if "screen" in given and goal == "select":
             given -= {*SCREEN_FIRST, "data"}
         for keyword in sorted(given & SCREEN_FIRST.keys()):
@@ -124,7 +143,7 @@ class Plan:
         takers = FOR_QUESTIONS[self.goal]
         if "objectives" in given and self.goal == "select":
             raise InputError("Several `objectives` have no one best system. Use screen.")
-        if self.name not in takers:
+        if self.name not in takers or self.user:
             raise InputError(
                 f"{self.name} does not take `{keyword}`. Leave it out, or use a `procedure` that "
                 f"takes it: {', '.join(takers)}."
@@ -134,12 +153,16 @@ class Plan:
 
     @property
     def procedure(self) -> type[Procedure]:
+        if self.user:
+            return custom.CustomSelection if self.goal == "select" else custom.Custom
         table = FOR_QUESTIONS if self.options.keys() & QUESTION.keys() else REGISTRY
         return table[self.goal][self.name]
 
     def keywords(self) -> dict[str, Any]:
         """Return the options as the procedure's class takes them."""
-        options = dict(self.options)
+        unwanted = FROM_THE_ENGINE - keywords(self.procedure)
+        options = {name: x for name, x in self.options.items() if name not in unwanted}
+        options |= {"user": self.user} if self.user else {}
         if options.keys() & QUESTION.keys():
             options.pop("constraints", None)
             options.pop("objectives", None)

@@ -40,7 +40,7 @@ class Timing:
         master_screen: In the procedure, on the master.
         utilization: The share of the workers' time that went to outputs that were used.
         workers: How many there were.
-        transport: "serial", "processes" or "mpi".
+        transport: "serial", "processes", "mpi" or "executor".
         tasks: The tasks that the workers answered.
 
     >>> import parsel
@@ -64,7 +64,8 @@ class Result:
 
     Attributes:
         procedure: The procedure's name.
-        status: "complete", or "stopped" if the run ended before the guarantee asked for.
+        status: "complete", or "stopped" if the run ended before the guarantee asked for. A
+            callback sees "running".
         seed: The seed that repeats the run; None for recorded runs.
         replications: How many this run made, or read.
         guarantee: What can be promised of this result.

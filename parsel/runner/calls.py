@@ -7,6 +7,7 @@ from typing import Any
 from parsel import options as keywords
 from parsel.engine import transports
 from parsel.errors import InputError, ModelError
+from parsel.evaluation.comparison import Comparison
 from parsel.evaluation.estimates import Evaluation
 from parsel.models.contract import Function
 from parsel.procedures import REGISTRY, Plan
@@ -15,6 +16,7 @@ from parsel.runner import (
     agreement,
     inputs,
     model_errors,
+    own_procedures,
     planning,
     recorded,
     replaying,
@@ -28,14 +30,17 @@ FOR_RECORDED_RUNS = {"minimize", "quiet", "rare"}  # of the engine's keywords
 
 
 def simulate(goal: str, model: Function | str, systems: Any, **given: Any) -> Result:
-    with transports.using(given.pop("comm", None)):
-        name, data = given.pop("procedure"), given.pop("data", None)
+    with transports.using(given.pop("comm", None), given.pop("executor", None)):
+        procedure, data = given.pop("procedure"), given.pop("data", None)
+        callback = given.pop("callback", None)
+        if not (callback is None or callable(callback)):
+            raise InputError(f"`callback` must be a function of a result, not {callback!r}.")
         options = keywords.check(given)
-        call = options | {"procedure": name, "data": data is not None}
+        call = options | {"procedure": own_procedures.name_of(procedure), "data": data is not None}
         agreement.on_call(goal, model, systems, call)
-        plan = Plan(goal, name, keywords.for_procedure(options), data is not None)
+        plan = own_procedures.plan(goal, procedure, options, data is not None)
         resolved = inputs.resolve(model, systems, options, data)
-        return Session(setup.bound(plan, resolved, options), resolved, options).execute()
+        return Session(setup.bound(plan, resolved, options), resolved, options, callback).execute()
 
 
 def screen_data(outputs: Any, systems: Any, procedure: str, **given: Any) -> Result:
@@ -63,20 +68,28 @@ def plan(outputs: Any, systems: Any, **given: Any) -> Result:
         return transports.on_master(lambda: planning.plan(asked, outputs, systems, options))
 
 
-def evaluate(model: Function | str, systems: Any, means: Any, **given: Any) -> Evaluation:
-    with transports.using(given.pop("comm", None)):
-        name, goal, count = (given.pop(key) for key in ("procedure", "goal", "macroreplications"))
+def evaluate(
+    model: Function | str, systems: Any, means: Any, **given: Any
+) -> Evaluation | Comparison:
+    with transports.using(given.pop("comm", None), given.pop("executor", None)):
+        asked, goal, count = (given.pop(key) for key in ("procedure", "goal", "macroreplications"))
         count = keywords.EVALUATE["macroreplications"].check("macroreplications", count)
-        selects = name in REGISTRY["select"] and not given.get("objectives")
-        goal = goal or ("select" if selects else "screen")
-        goal = keywords.EVALUATE["goal"].check("goal", goal)
+        for keyword in ("callback", "data"):
+            if given.pop(keyword, None) is not None:
+                raise InputError(f"evaluate does not take `{keyword}`. Leave it out.")
         options = keywords.check(given)
         for keyword in options.keys() & keywords.NOT_FOR_EVALUATE:
             raise InputError(f"evaluate does not take `{keyword}`. Leave it out.")
-        plan = Plan(goal, name, keywords.for_procedure(options))
-        agreement.on_call("evaluate", model, systems, options | {"procedure": name, "goal": goal})
+        listed = list(asked) if isinstance(asked, list | tuple) else [asked]
+        names = list(map(own_procedures.name_of, listed))
+        only_screens = REGISTRY["screen"].keys() - REGISTRY["select"].keys()
+        screens = "objectives" in options or only_screens & set(names)
+        goal = keywords.EVALUATE["goal"].check("goal", goal or ("screen" if screens else "select"))
+        agreement.on_call("evaluate", model, systems, options | {"procedure": names, "goal": goal})
+        plans, notes = study.plans(goal, listed, options)
         resolved = inputs.resolve(model, systems, options)
-        return study.run(setup.bound(plan, resolved, options), resolved, means, count, options)
+        found = study.run_each(plans, resolved, means, count, options)
+        return Comparison(found, notes) if isinstance(asked, list | tuple) else found[0]
 
 
 def replay(

@@ -15,8 +15,7 @@ import numpy as np
 from parsel.engine import transports
 from parsel.engine.ledger import Ledger
 from parsel.engine.run import Clock
-from parsel.errors import ParselWarning
-from parsel.models.contract import PACKAGE
+from parsel.errors import PACKAGE, ParselWarning
 from parsel.procedures.shared.base import Decision
 from parsel.procedures.shared.measures import largest
 from parsel.result import Result, Timing, versions

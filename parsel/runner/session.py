@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 import functools
 import math
 import secrets
@@ -42,6 +43,7 @@ class Session:
     plan: Plan
     inputs: Inputs
     options: dict[str, Any]
+    callback: Callable[[Result], object] | None = None
     run: Run | None = field(init=False, default=None)
     _warned: list[str] = field(init=False, default_factory=list)
     _said_reach: bool = field(init=False, default=False)
@@ -97,6 +99,8 @@ class Session:
         loop = Driver(run, transport, options.get("budget", math.inf))
         progress = Progress(Status(self.plan.name, loop), options.get("quiet", False))
         loop.announce, loop.look_ahead = progress.announce, setup.looks_ahead(options, run)
+        if self.callback:
+            loop.after_round = functools.partial(self._call_back, loop, in_force)
         checkpoint = self._checkpoint(run, progress.say) if "checkpoint" in options else None
         with contextlib.ExitStack() as files:
             if "save_outputs" in options:
@@ -152,6 +156,14 @@ class Session:
                 checkpoint.save(run)
         if loop.failure:
             raise model_errors.explain(loop.failure, self.inputs, run.seed, self.options)
+
+    def _call_back(self, loop: Driver, in_force: dict[str, Any]) -> bool:
+        """Show the user a copy of the result so far. Return whether they want to stop."""
+        assert self.callback
+        findings = copy.deepcopy(self._findings(loop, dict(in_force), []))
+        result = replace(as_result(self.plan.name, findings, self.inputs), status="running")
+        returned = self.callback(result)
+        return returned is True or returned is np.True_
 
     def _shape(self, run: Run) -> diagnostics.Shape:
         return diagnostics.Shape.of(run.sample, self.options, run.procedure.adapts())

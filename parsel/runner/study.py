@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from parsel import procedures
 from parsel.engine import transports
 from parsel.engine.driver import MAX_TIME
 from parsel.engine.run import Run
@@ -22,10 +23,12 @@ from parsel.evaluation.estimates import Evaluation
 from parsel.evaluation.macro import MacroDriver, Macroreplicator
 from parsel.evaluation.truth import Truth
 from parsel.models import loader
-from parsel.procedures import Plan
+from parsel.options import PROCEDURE
+from parsel.procedures import REGISTRY, Plan
+from parsel.procedures.custom import Custom
 from parsel.procedures.shared.measures import Intervals
 from parsel.report.progress import Progress
-from parsel.runner import agreement, model_errors, setup
+from parsel.runner import agreement, model_errors, own_procedures, setup
 from parsel.runner.findings import as_timing
 from parsel.runner.inputs import Inputs
 from parsel.stats import Floats
@@ -66,18 +69,57 @@ def _column(means: Any, name: str, labels: Sequence[str] | None) -> Floats:
     return np.array(means, float)
 
 
+def plans(goal: str, listed: list[Any], options: dict[str, Any]) -> tuple[list[Plan], list[str]]:
+    """Give each procedure the keywords that it takes, and say which it went without.
+
+    `delta` also says which systems are good, so it need not suit any.
+    """
+    if not listed:
+        raise InputError("Give at least one `procedure`.")
+    given, refused = options.keys() & PROCEDURE.keys(), []
+    for each in listed:
+        known = Custom if own_procedures.class_of(each) else REGISTRY[goal].get(each)
+        refused.append(given - procedures.keywords(known) if known else set())
+    by_all = set.intersection(*refused) - {"delta"}  # which the first plan will report
+    made, notes = [], []
+    for each, without in zip(listed, refused, strict=True):
+        own = {name: x for name, x in options.items() if name not in without - by_all}
+        made.append(own_procedures.plan(goal, each, own))
+        if names := sorted(without - {"delta"}):
+            notes.append(f"{made[-1].name} ran without {', '.join(names)}, which it does not take.")
+    return made, notes
+
+
+def run_each(
+    plans: list[Plan], inputs: Inputs, means: Any, count: int, options: dict[str, Any]
+) -> list[Evaluation]:
+    """Evaluate the plans in turn, from one seed, once all are known to be sound."""
+    plans = [setup.bound(plan, inputs, options) for plan in plans]
+    batch = options.get("batch_means", 1)
+
+    def check() -> int:
+        for plan in plans:
+            first = Run(plan.build(len(inputs.systems)), 0, False, batch)
+            setup.check_limits(plan.name, first, options, limits=("budget",))
+        return options.get("seed", secrets.randbits(32))
+
+    options, found = options | {"seed": transports.on_master(check)}, []
+    for plan in plans:
+        found.append(run(plan, inputs, means, count, options))
+        if found[-1].status == "stopped" and "max_time" not in options:
+            break  # by a signal
+    return found
+
+
 def run(plan: Plan, inputs: Inputs, means: Any, count: int, options: dict[str, Any]) -> Evaluation:
     supervisor = setup.supervisor(inputs, options)
-    simulator = supervisor.simulator
     agreement.on_problem(inputs, supervisor)
     truth = transports.on_master(lambda: truth_of(means, inputs, options))
     build = functools.partial(plan.build, len(inputs.systems))
     budget = options.get("budget", math.inf)
 
     def lead(transport: Transport) -> Evaluation:
-        seed = options.get("seed", secrets.randbits(32))
-        first = Run(build(), seed, simulator.vectorized, simulator.batch)
-        setup.check_limits(plan.name, first, options, limits=("budget",))
+        seed = options["seed"]
         loop = MacroDriver(transport, seed, count, min(setup.time_limits(options).values()))
         transport.start()
 
@@ -95,7 +137,7 @@ def run(plan: Plan, inputs: Inputs, means: Any, count: int, options: dict[str, A
         if len(trials) < 2:
             raise ParselError("Stopped before two macroreplications had finished.")
         complete = len(trials) == count
-        limit = {"budget": budget} if "budget" in options else {}
+        given = {name: options[name] for name in ("budget", "delta") if name in options}
         return Evaluation(
             procedure=plan.name,
             status="complete" if complete else "stopped",
@@ -104,7 +146,7 @@ def run(plan: Plan, inputs: Inputs, means: Any, count: int, options: dict[str, A
             guarantees=dict(Counter(trial.guarantee.kind for trial in trials)),
             **estimates.measure(trials, truth),  # type: ignore[arg-type]
             warnings=[] if complete else [f"Stopped after {len(trials):,} of {count:,} runs."],
-            settings=setup.settings(plan, inputs, first.procedure, options) | limit,
+            settings=setup.settings(plan, inputs, build(), options) | given,
             timing=as_timing(loop.clock, transport.workers, transport.name),
         )
 

@@ -60,6 +60,22 @@ def restricted(k: int, alpha: float, n0: int, m: int) -> float:
     return _solve(error, k, alpha, nu)
 
 
+@functools.lru_cache(maxsize=4096)
+def gsp(k: int, alpha: float, n0: int) -> float:
+    """Solve E[2 (1 - Phi(eta sqrt(R)))] = 1 - (1 - alpha)^(1 / (k - 1)) for GSP's eta.
+
+    R is the lesser of two independent chi-squared variables with n0 - 1 degrees of freedom.
+    """
+    nu, tail = n0 - 1, sidak(alpha, k - 1)
+    x, weight = _chi_squared(nu, NEGLIGIBLE * tail, 0.1)
+    weight = 2 * weight * scipy.special.chdtrc(nu, nu * x)
+
+    def error(t: float) -> float:
+        return float((2 * scipy.special.ndtr(-t * np.sqrt(x)) * weight).sum())
+
+    return _solve(error, 2, tail, nu) / math.sqrt(nu)
+
+
 def _solve(error: Callable[[float], float], k: int, alpha: float, nu: int) -> float:
     if error(0.0) <= alpha:
         return 0.0

@@ -3,8 +3,11 @@
 import json
 import re
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import cases
+import loky
+import models
 import pytest
 from support import MODELS, ROOT, cli, cli_json, python, run, timeless
 
@@ -31,7 +34,18 @@ def test_the_cases_cover_every_procedure():
 
 
 def test_local_workers_give_the_serial_result(serial):
-    assert [timeless(result) for result in cases.run_all(workers=2)] == serial
+    """Each run starts new processes, so this takes a sample of the cases."""
+    for i in range(0, 2 * len(cases.CASES), 7):
+        model = models.vectorized if i % 2 else models.plain
+        assert timeless(cases.run(cases.CASES[i // 2], model, workers=2)) == serial[i]
+
+
+@pytest.mark.parametrize("kind", [ThreadPoolExecutor, loky.ProcessPoolExecutor])
+def test_an_executor_gives_the_serial_result(serial, kind):
+    with kind(3) as executor:
+        results = cases.run_all(executor=executor)
+    assert [timeless(result) for result in results] == serial
+    assert (results[0].timing.transport, results[0].timing.workers) == ("executor", 3)
 
 
 @pytest.mark.parametrize("ranks", [2, 3, 8])

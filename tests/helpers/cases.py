@@ -28,6 +28,10 @@ CASES = [
     ("select", "restart", {"delta": 0.2}),
     ("select", "restricted", {"delta": 0.2, "size": 4}),
     ("screen", "restricted", {"delta": 0.2, "size": 4}),
+    ("select", "gsp", {"delta": 0.1, "n0": 10, "mean_batch": 10, "screening_rounds": 3}),
+    ("select", "kt", {"delta": 0.3, "n0": 10, "group_size": 5, "crn": True}),
+    ("select", "fbkt", {"budget": 600}),
+    ("select", "ocba", {"budget": 600, "increment": 100}),
     ("select", "race", {"delta": 0.1, "screen": "bipass"}),
     ("select", "kn", {"delta": 0.2, "screen": "dsttb"}),
 ]

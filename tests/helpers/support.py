@@ -3,6 +3,7 @@
 import json
 import os
 import shlex
+import shutil
 import subprocess
 import sys
 import time
@@ -20,6 +21,16 @@ MPIRUN = shlex.split(os.environ.get("PARSEL_TEST_MPIRUN", str(BIN / "mpirun")))
 def python(*arguments, ranks=None):
     launch = [*MPIRUN, "-n", str(ranks)] if ranks else []
     return [*launch, sys.executable, *map(str, arguments)]
+
+
+def on_loopback(command):
+    """Run a command in a network namespace of its own, where the system allows one."""
+    own = ["unshare", "-rn", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
+    allowed = (
+        shutil.which("unshare")
+        and not subprocess.run([*own, "true"], capture_output=True).returncode
+    )
+    return [*own, *command] if allowed else command
 
 
 def start(command, env=None, **details):

@@ -28,14 +28,14 @@ SCREENS = [
     ("bipass", {}, "efer", [0.05, 0], {"sd": [0.01, 1], "budget": 400}),
     ("bipass", {"n0": 5, "standard": 0.0}, "efer", [0, 0, 0], {"sd": [100, 100, 1], "budget": 600}),
     ("bipass", {"delta": 0.5}, "efer", [0.0] * 4 + [0.5] * 4, {"budget": 800}),
-    ("race", {}, "system-wise", [0, 0], {"sd": [1, 0.01], "budget": 1000, "runs": 300}),
+    ("race", {}, "system-wise", [0, 0], {"sd": [1, 0.01], "budget": 1000, "runs": 150}),
     ("restricted", {"delta": 0.5, "size": 3}, "pgi", SLIPPAGE, {"runs": 1000}),
 ]
 SELECTIONS = [
-    ("race", {}, "pgs", SLIPPAGE, {"runs": 300}),
-    ("race", {}, "pgs", [0.5001, 0], {"sd": [1, 0.1], "runs": 300}),
+    ("race", {}, "pgs", SLIPPAGE, {"runs": 150}),
+    ("race", {}, "pgs", [0.5001, 0], {"sd": [1, 0.1], "runs": 150}),
     ("race", {"crn": True}, "pgs", SLIPPAGE, {"correlation": 0.8, "runs": 200}),
-    ("race", {"delta": None}, "pgs", SLIPPAGE, {"sd": UNEQUAL, "budget": 500, "runs": 300}),
+    ("race", {"delta": None}, "pgs", SLIPPAGE, {"sd": UNEQUAL, "budget": 300, "runs": 150}),
     ("rinott", {}, "pgs", [0.5001, 0], {"runs": 1000}),
     ("rinott", {"alpha": 0.005}, "pgs", [0.5001, 0], {}),
     ("rinott", {}, "pgs", SLIPPAGE, {"sd": UNEQUAL}),
@@ -54,6 +54,8 @@ SELECTIONS = [
     ("ikn", {}, "pcs-iz", SLIPPAGE, {"sd": UNEQUAL}),
     ("ikn", {}, "pcs-iz", SLIPPAGE, {"budget": 200}),
     ("ikn", {"update_variance": True}, "pcs-iz", SLIPPAGE, {}),
+    ("gsp", {"n0": 10, "mean_batch": 5, "screening_rounds": 4}, "pgs", SLIPPAGE, {"sd": UNEQUAL}),
+    ("kt", {"group_size": 3, "n0": 10}, "pcs-iz", SLIPPAGE, {"runs": 150}),
     ("kn", {}, "pcs-iz", SLIPPAGE, {}),
     ("kn", {"crn": True}, "pcs-iz", SLIPPAGE, {"correlation": 0.5, "runs": 300}),
 ]

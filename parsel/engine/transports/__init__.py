@@ -16,23 +16,31 @@ from parsel.errors import InputError, ParselError
 
 T = TypeVar("T")
 _comm: ContextVar[Any] = ContextVar("comm", default=None)
+_executor: ContextVar[Any] = ContextVar("executor", default=None)
 
 
 @contextlib.contextmanager
-def using(comm: Any) -> Iterator[None]:
-    """Work with the ranks of this communicator; by default, with all that were launched."""
+def using(comm: Any, executor: Any = None) -> Iterator[None]:
+    """Work with an executor, or with a communicator's ranks; by default, with all launched."""
+    if executor is not None and (comm is not None or not hasattr(executor, "submit")):
+        raise InputError("`executor` must be a concurrent.futures executor, with no `comm`.")
+    if hasattr(executor, "get_executor"):  # a Dask client
+        executor = executor.get_executor()
     if comm is not None:
         mpi.check_comm(comm)
-    token = _comm.set(comm)
+    tokens = _comm.set(comm), _executor.set(executor)
     try:
         ranks()  # from here on, one rank reports an error and all raise it
         yield
     finally:
-        _comm.reset(token)
+        _comm.reset(tokens[0])
+        _executor.reset(tokens[1])
 
 
 def ranks() -> mpi.World | None:
     """Return the MPI world, if there are other ranks and they are not already at work."""
+    if _executor.get() is not None:
+        return None
     comm = _comm.get()
     has_others = launcher.has_ranks() if comm is None else comm.size > 1
     world = mpi.world(comm) if has_others else None
@@ -40,6 +48,8 @@ def ranks() -> mpi.World | None:
 
 
 def is_master() -> bool:
+    if _executor.get() is not None:
+        return True
     comm = _comm.get()
     return launcher.is_master() if comm is None else comm.rank == 0
 
@@ -58,6 +68,11 @@ def _with_workers(work: Work, master: Callable[[Transport], T], workers: int | N
         if workers is not None:
             raise InputError("Under mpirun or srun the ranks are the workers. Leave out `workers`.")
         return world.run(work, master)
+    if (executor := _executor.get()) is not None:
+        from parsel.engine.transports.executors import Executors
+
+        with contextlib.closing(Executors(work, executor, workers)) as executors:
+            return master(executors)
     if workers in (None, 1) or signals.received:
         with working(work):
             return master(Serial(work))

@@ -27,6 +27,9 @@ class Work(Protocol):
 
     def serving(self) -> contextlib.AbstractContextManager[None]: ...
 
+    def copy(self) -> Work:
+        """Return the same work, for another thread."""
+
     def isolating(self) -> Work:
         """Return the same work, done so that the worker survives a crash of the model."""
 

@@ -19,8 +19,7 @@ from loky.backend import get_context
 from parsel.engine import launcher
 from parsel.engine.signals import signals
 from parsel.engine.transports.base import Work, WorkerDied, working
-from parsel.errors import InputError, ParselError
-from parsel.models.contract import user_traceback
+from parsel.errors import InputError, ParselError, user_traceback
 
 MOST_WORKERS = 256
 MOST_DEATHS = 2  # of one worker in a row

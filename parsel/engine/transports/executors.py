@@ -1,0 +1,155 @@
+"""Workers behind any `concurrent.futures` executor: threads, processes, Dask, Ray or MPI."""
+
+from __future__ import annotations
+
+import concurrent.futures
+import contextlib
+import os
+import queue
+import threading
+import uuid
+from collections import deque
+from concurrent.futures import BrokenExecutor, Future
+from typing import Any
+
+import cloudpickle
+
+from parsel.engine.transports.base import Work, WorkerDied, working
+from parsel.errors import InputError, ParselError, user_traceback
+
+MOST_LOSSES = 2  # of one task in a row
+MOST_HOSTED = 4  # runs, in one process
+GRACE = 1.0  # seconds for tasks under way, once the run is over
+
+
+class Executors:
+    """Keeps `workers` tasks under way. A process that lacks the work asks for it, and keeps it."""
+
+    name = "executor"
+
+    def __init__(self, work: Work, executor: Any, workers: int | None) -> None:
+        self.workers = workers or _size(executor)
+        self._work, self._executor = work, executor
+        self._token, self._pickled = uuid.uuid4().hex, b""
+        self._tasks: list[deque[Any]] = [deque() for _ in range(self.workers)]
+        self._losses = [0] * self.workers
+        self._running: dict[Future[Any], int] = {}
+        self._done: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
+
+    def start(self) -> None:
+        _hosted[self._token] = _Hosted(self._work)  # threads need nothing sent
+
+    def send(self, worker: int, task: Any) -> None:
+        self._tasks[worker].append(task)
+        if len(self._tasks[worker]) == 1:
+            self._submit(worker)
+
+    def _submit(self, worker: int, work: bytes = b"") -> None:
+        # The last argument keeps Dask from taking a repeated call for one that it has answered.
+        arguments = self._token, self._tasks[worker][0], work, uuid.uuid4().hex
+        try:
+            future = self._executor.submit(_serve, *arguments)
+        except Exception as error:
+            raise ParselError(f"The `executor` takes no more tasks: {error}") from None
+        self._running[future] = worker
+        future.add_done_callback(self._done.put)
+
+    def receive(self, timeout: float) -> tuple[int, Any] | None:
+        try:
+            future = self._done.get(timeout=timeout)
+        except queue.Empty:
+            return None
+        worker = self._running.pop(future)
+        try:
+            reply = future.result()
+        except ParselError:
+            raise
+        except Exception as error:
+            self._try_again(worker, error)
+            return None
+        if reply is None:
+            self._submit(worker, self._pickled_work())
+            return None
+        self._tasks[worker].popleft()
+        self._losses[worker] = 0
+        if self._tasks[worker]:
+            self._submit(worker)
+        return worker, reply
+
+    def _try_again(self, worker: int, error: Exception) -> None:
+        self._losses[worker] += 1
+        if isinstance(error, BrokenExecutor) or self._losses[worker] > MOST_LOSSES:
+            death = WorkerDied(f"The executor lost a task, with {type(error).__name__},")
+            death.task = self._tasks[worker][0]
+            raise death from None
+        self._submit(worker)
+
+    def _pickled_work(self) -> bytes:
+        try:
+            self._pickled = self._pickled or cloudpickle.dumps(self._work)
+        except Exception as error:
+            raise InputError(
+                f"The model or its systems cannot be sent to the `executor`: {error}. Open files "
+                "and connections inside the model."
+            ) from None
+        return self._pickled
+
+    def interrupt(self) -> None:
+        pass
+
+    def close(self) -> None:
+        running = [future for future in self._running if not future.cancel()]
+        concurrent.futures.wait(running, GRACE)
+        _release(self._token)
+        with contextlib.suppress(Exception):  # it may be broken, or shut down
+            for _ in range(self.workers if self._pickled else 0):
+                self._executor.submit(_release, self._token, uuid.uuid4().hex)
+
+
+def _size(executor: Any) -> int:
+    """Return the executor's workers, if it is of a kind that tells."""
+    if client := getattr(executor, "_client", None):  # Dask
+        return sum(client.nthreads().values()) or 1
+    told = getattr(executor, "num_workers", None) or getattr(executor, "_max_workers", None)
+    return told or os.cpu_count() or 1
+
+
+class _Hosted:
+    """A run's work in one process, with a copy for each thread."""
+
+    def __init__(self, work: Work) -> None:
+        self._work, self._copies, self._lock = work, threading.local(), threading.Lock()
+        self.pid, self.stack, self._is_open = os.getpid(), contextlib.ExitStack(), False
+
+    def __call__(self, task: Any) -> Any:
+        if not hasattr(self._copies, "work"):
+            work = self._copies.work = self._work.copy()
+            with self._lock:
+                self.stack.enter_context(work.serving() if self._is_open else working(work))
+                self._is_open = True
+        return self._copies.work(task)
+
+
+_hosted: dict[str, _Hosted] = {}
+_loading = threading.Lock()
+
+
+def _serve(token: str, task: Any, pickled: bytes, _: str) -> Any:
+    """Return the reply, or None if this process needs the work first."""
+    with _loading:
+        if token not in _hosted and pickled:
+            try:
+                _hosted[token] = _Hosted(cloudpickle.loads(pickled))
+            except Exception as error:
+                raise ParselError(
+                    f"A worker could not load the model.\n\n{user_traceback(error)}"
+                ) from None
+            for earlier in list(_hosted)[:-MOST_HOSTED]:
+                _release(earlier)
+        hosted = _hosted.get(token)
+    return hosted and hosted(task)
+
+
+def _release(token: str, _: str = "") -> None:
+    if (hosted := _hosted.pop(token, None)) and hosted.pid == os.getpid():
+        hosted.stack.close()

@@ -1,0 +1,120 @@
+"""Executors that are not in this process, and what goes wrong with them."""
+
+import json
+import os
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import loky
+import models
+import pytest
+from support import MODELS, on_loopback, python, run, timeless
+
+import parsel
+
+STUDY = {"delta": 0.1, "seed": 1}
+ON_DASK = """
+import json, os, models, parsel, support
+from distributed import Client, LocalCluster
+
+def kill_a_worker(so_far):
+    if len(so_far.history) == 3:
+        os.kill(min(client.run(os.getpid).values()), 9)
+
+if __name__ == "__main__":
+    details = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 60}
+    with LocalCluster(n_workers=2, threads_per_worker=2, **details) as cluster:
+        client = Client(cluster)
+        first = set(client.run(os.getpid).values())
+        results = [
+            parsel.select(
+                models.slow, models.SYSTEMS, delta=0.1, seed=1,
+                executor=client.get_executor(), callback=callback,
+            )
+            for callback in (None, kill_a_worker)
+        ]
+        assert first - set(client.run(os.getpid).values())
+        assert results[0].timing.workers == 4
+    print(json.dumps(list(map(support.timeless, results))))
+"""
+ON_MPI_FUTURES = """
+import json, models, parsel, support
+from mpi4py.futures import MPIPoolExecutor
+
+if __name__ == "__main__":
+    with MPIPoolExecutor() as executor:
+        result = parsel.select(models.slow, models.SYSTEMS, delta=0.1, seed=1, executor=executor)
+    print(json.dumps([support.timeless(result)]))
+"""
+
+
+@pytest.fixture(scope="module")
+def serial():
+    return timeless(parsel.select(models.slow, models.SYSTEMS, **STUDY))
+
+
+def results_of(script, command, folder):
+    (folder / "study.py").write_text(script)
+    path = os.pathsep.join([str(MODELS.parent), os.environ.get("PYTHONPATH", "")])
+    done = run(command, cwd=folder, env={"PYTHONPATH": path})
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+def test_dask_also_with_a_worker_killed(serial, tmp_path):
+    assert results_of(ON_DASK, on_loopback(python("study.py")), tmp_path) == [serial] * 2
+
+
+def test_mpi4py_futures(serial, tmp_path):
+    command = python("-m", "mpi4py.futures", "study.py", ranks=3)
+    assert results_of(ON_MPI_FUTURES, command, tmp_path) == [serial]
+
+
+def test_the_model_is_loaded_once_a_process(tmp_path):
+    class Counted:
+        def __call__(self, system, rng):
+            return models.slow(system, rng)
+
+        def __getstate__(self):
+            return True
+
+        def __setstate__(self, state):
+            with open(tmp_path / "loads", "a") as file:
+                print(os.getpid(), file=file)
+
+    with loky.ProcessPoolExecutor(2) as executor:
+        result = parsel.select(Counted(), models.SYSTEMS, executor=executor, **STUDY)
+    loads = (tmp_path / "loads").read_text().split()
+    assert len(loads) == len(set(loads)) <= 2 and result.timing.tasks > 10
+
+
+def test_workers_says_how_many_tasks_are_under_way():
+    lock, running, most = threading.Lock(), set(), []
+
+    def model(system, rng):
+        with lock:
+            running.add(threading.get_ident())
+            most.append(len(running))
+        time.sleep(0.002)
+        running.remove(threading.get_ident())
+        return rng.random()
+
+    with ThreadPoolExecutor(8) as executor:
+        parsel.screen(model, range(20), executor=executor, workers=3)
+    assert max(most) == 3
+
+
+def test_threads_with_a_timeout_and_with_the_flow_line():
+    with ThreadPoolExecutor(3) as executor:
+        for study in ({"timeout": 5}, {}):
+            threaded = parsel.select("flowline:R=7,B=4", executor=executor, **STUDY | study)
+            assert timeless(threaded) == timeless(parsel.select("flowline:R=7,B=4", **STUDY))
+
+
+def test_a_broken_pool_ends_the_run_with_its_work_saved(tmp_path):
+    with loky.ProcessPoolExecutor(2) as executor:
+        options = {"executor": executor, "checkpoint": tmp_path / "saved"}
+        with pytest.raises(parsel.ModelError, match="The executor lost a task.* on system"):
+            parsel.screen(models.dies, models.SYSTEMS, **options)
+    assert (tmp_path / "saved").exists()
