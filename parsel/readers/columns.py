@@ -184,7 +184,7 @@ def once_each(groups: Ints, codes: Ints) -> bool:
 
 def firsts(codes: Ints) -> Ints:
     """Return the row at which each code first appears, for codes in that order."""
-    most = np.maximum.accumulate(codes)
+    most = np.maximum.accumulate(codes[: np.argmax(codes) + 1])
     return np.searchsorted(most, np.arange(most[-1] + 1, dtype=most.dtype))
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -60,9 +61,13 @@ class Cells:
         """Take an array a column, and change `texts` in place. Among numbers, null is empty."""
         shape = len(texts), len(lines)
         kinds, plain = np.empty(shape, np.int8), np.zeros(shape)
-        for j in range(len(texts)):
+
+        def fill(j: int) -> None:
             texts[j] = _typed_into(texts[j], kinds[j], plain[j])
             pa.default_memory_pool().release_unused()
+
+        with ThreadPoolExecutor(2) as pool:
+            list((pool.map if len(lines) > SAMPLE else map)(fill, range(len(texts))))
         cells = cls._filled(name, texts, kinds, plain, lines)
         if not len(cells.rows):
             raise InputError(f"{name} has no rows.")

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import re
 from collections import defaultdict
 from collections.abc import Iterable
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from parsel.readers.columns import Column, all_of
 from parsel.readers.formats.cells import Cells
@@ -15,7 +16,7 @@ from parsel.readers.names import pattern, words
 from parsel.stats import Mask
 
 COLUMNS, TRIED = 40, 8
-HINT = re.compile("mean|av(era)?g|tot|sum|med|st ?d|dev|min|max|var|all|cv|half|mittel|moy", re.I)
+HINT = "mean|av(era)?g|tot|sum|med|st ?d|dev|min|max|var|all|cv|half|mittel|moy"
 
 
 def marked(cells: Cells) -> Mask:
@@ -37,7 +38,7 @@ def _by_word(column: Column, columns: list[Column]) -> Mask:
     """Return the rows labelled like "A_mean" or "Average", and the other statistics beside them."""
     codes, labels = column.coded
     found = np.zeros(len(codes), bool)
-    if not HINT.search("\n".join(labels)):
+    if not pc.any(pc.match_substring_regex(pa.array(labels), HINT, ignore_case=True)).as_py():
         return found
     counts, places = np.bincount(codes), {words(label): i for i, label in enumerate(labels)}
     kinds = defaultdict(list)

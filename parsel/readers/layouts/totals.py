@@ -61,7 +61,7 @@ def _marked(column: Column) -> Mask:
         return np.isin(codes, [code for code, x in enumerate(words[:99]) if plays(x, "total")])
     if column.index == 0 and len(words) == len(codes) > 1 and all(map(numbers_a_run, words[:2])):
         return ~np.array([numbers_a_run(word) for word in words])
-    last = range(max(len(words) - 1000, 0), len(words))
+    last = range(max(len(words) - 200, 0), len(words))
     if not (found := [code for code in last if plays(words[code][:40], "total")]):
         return np.zeros(len(codes), bool)
     marked = np.isin(codes, found) & (kinds == TEXT)
