@@ -21,8 +21,10 @@ from parsel.problems.flowline import exact_rate
 
 def measure(name: str, seed: int, python: str, crn: bool) -> list[float]:
     started = perf_counter()
-    if name == "parsel":
-        command = f"select flowline --delta 0.1 --workers 2 --seed {seed}".split()
+    if name.islower():
+        command = (
+            f"select flowline --procedure {name} --delta 0.1 --workers 2 --seed {seed}".split()
+        )
         result, _ = in_own_process(*command, *(["--crn"] if crn else []))
         found = result["replications"], result["timing"]["wall"], result["selected"]["system"]
     else:
@@ -35,7 +37,7 @@ def measure(name: str, seed: int, python: str, crn: bool) -> list[float]:
 
 def main() -> None:
     given = arguments(__doc__, python=str(OUT / "pyprs/bin/python"), runs=3, crn=0)
-    names = ["parsel", "KT"] if given.crn else ["parsel", "KT", "GSP"]  # GSP cannot pair
+    names = ["race", "kt", "KT"] + ([] if given.crn else ["gsp", "GSP"])  # PyPRS's are in capitals
     seeds = range(1, 2 if given.quick else given.runs + 1)
     runs = np.array(
         [[measure(name, seed, given.python, bool(given.crn)) for name in names] for seed in seeds]

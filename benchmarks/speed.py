@@ -21,19 +21,26 @@ def all_pairs(mean: Floats, a: Floats) -> Mask:
 
 
 def sttb(k: int) -> Rows:
+    """Time all that the master does with a round of outputs, beside a bare loop over pairs."""
     problem = synthetic.beta(k)
-    summary = Summary.of_matrix(problem.model(problem.systems, 20, np.random.default_rng(1)))
+    outputs = problem.model(problem.systems, 20, np.random.default_rng(1))
+    mean = outputs.mean(axis=1, keepdims=True)
+    scale = (mean - mean.min() + 1e-3) / outputs.std(axis=1, keepdims=True)
+    rising = mean + scale * (outputs - mean)  # the strongest rival varies throughout
+    for name, each in (("Table 1's problem", outputs), ("Variance rising with the mean", rising)):
+        yield [name, *against_all_pairs(each)]
+
+
+def against_all_pairs(outputs: Floats) -> list[str]:
+    k, summary, found = len(outputs), Summary.of_matrix(outputs), []
     a = screens.squared_margins(summary, screens.sidak(0.05, k - 1))
-    rising = 2 * (summary.mean - summary.mean.min()) ** 2  # the strongest rival varies throughout
-    for name, margins in (("Table 1's problem", a), ("Variance rising with the mean", rising)):
-        yield [name, *against_all_pairs(summary.mean, margins)]
-
-
-def against_all_pairs(mean: Floats, a: Floats) -> list[str]:
-    found = []
-    slow = seconds(lambda: found.append(all_pairs(mean, a)))
-    fast = np.median([seconds(lambda: found.append(screens.sttb(mean, a, 0.0))) for _ in range(9)])
-    assert (found[0] == found[1]).all()
+    slow = seconds(lambda: found.append(all_pairs(summary.mean, a)))
+    model = parsel.vectorized(lambda systems, n, rng: outputs[systems])
+    results = [
+        parsel.screen(model, np.arange(k), worker_screen="none", quiet=True) for _ in range(9)
+    ]
+    assert [record.survived for record in results[0].records] == found[0].tolist()
+    fast = np.median([result.timing.master_screen for result in results])
     return [f"{slow:.1f} s", f"{1000 * fast:.1f} ms", f"{slow / fast:,.0f}"]
 
 

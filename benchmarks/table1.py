@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import functools
 import json
 import sys
 import tempfile
 from pathlib import Path
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 from common import OUT, arguments, on_ranks, table
@@ -39,11 +41,18 @@ def all_pairs(mean: Floats, a: Floats) -> np.ndarray:
     return keep
 
 
+@functools.cache
+def compiled() -> Any:
+    import numba
+
+    return numba.njit("b1[:](f8[::1], f8[::1])")(all_pairs)
+
+
 class PapersMethod:
     """One processor does each worker's part in turn. A run costs the slowest plus the master."""
 
-    def __init__(self, file: Path) -> None:
-        summary = Summary.of_matrix(np.load(file))
+    def __init__(self, outputs: Floats) -> None:
+        summary, self.all_pairs = Summary.of_matrix(outputs), compiled()
         self.k, self.mean = len(summary), summary.mean
         tails = {"sttb": screens.sidak(0.05, self.k - 1), "dsttb": screens.sidak(0.05, self.k)}
         self.a = {rule: screens.squared_margins(summary, tail) for rule, tail in tails.items()}
@@ -54,7 +63,7 @@ class PapersMethod:
             alive = alive[screens.dsttb(self.mean[alive], self.a["dsttb"][alive], 0.0)]
         if "sttb" in scheme.split("+"):
             alive = alive[np.argsort(self.mean[alive])]
-            alive = alive[all_pairs(self.mean[alive], self.a["sttb"][alive])]
+            alive = alive[self.all_pairs(self.mean[alive], self.a["sttb"][alive])]
         return perf_counter() - started, alive
 
     def run(self, worker: str, master: str, p: int) -> tuple[float, int]:
@@ -89,9 +98,6 @@ def cell(runs: list[tuple[float, int]]) -> str:
 
 
 def main() -> None:
-    import numba
-
-    globals()["all_pairs"] = numba.njit("b1[:](f8[::1], f8[::1])")(all_pairs)
     given = arguments(__doc__, runs=10)
     k, runs, ps = (3000, 2, [2]) if given.quick else (100_000, given.runs, [10, 20, 50, 100])
     problem = synthetic.beta(k)
@@ -101,7 +107,7 @@ def main() -> None:
         for seed, file in enumerate(files):
             np.save(file, problem.model(problem.systems, N, np.random.default_rng(seed)).copy())
         real = {p: on_ranks(p + 1, __file__, "ranks", *files) for p in ps}
-        papers = [PapersMethod(file) for file in files]
+        papers = [PapersMethod(np.load(file)) for file in files]
 
     rows = []
     for row, (scheme, published) in enumerate(PUBLISHED.items()):

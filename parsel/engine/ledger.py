@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -88,7 +88,7 @@ class Ledger:
     held: int = 0  # in `past`
 
     def add(self, finished: Answer) -> None:
-        self.total[finished.systems] += replace(finished.summary, extremes=None)
+        self.total.include(finished.systems, finished.summary)
         for name, summary in finished.others.items():
             if name not in self.others:
                 self.others[name] = Summary.empty(len(self.total))

@@ -79,9 +79,7 @@ class Comparison(Sequence[Evaluation]):
             cost, rate = each.replications, self._rate(each)
             costs = f"{cost.value:,.0f}", f"{cost.low:,.0f} to {cost.high:,.0f}"
             rates = f"{rate.value:.1%}", f"{rate.low:.1%} to {rate.high:.1%}"
-            rows.append(
-                [wording.printable(each.procedure), "/".join(each.guarantees), *costs, *rates]
-            )
+            rows.append([wording.printable(each.procedure), _promise(each), *costs, *rates])
         if not self._selects():
             sizes = ["survivors", *(f"{each.subset_size.value:,.1f}" for each in self)]
             rows = [[*row, size] for row, size in zip(rows, sizes, strict=True)]
@@ -100,3 +98,10 @@ class Comparison(Sequence[Evaluation]):
 
     def _repr_html_(self) -> str:
         return f'{self._plot()}<pre style="overflow-x: auto">{escape(repr(self))}</pre>'
+
+
+def _promise(found: Evaluation) -> str:
+    """Name the guarantees stated, with the mean epsilon if that often fell short of delta."""
+    kinds, epsilon = "/".join(found.guarantees), found.epsilon
+    is_short = epsilon and (epsilon.p90 or 0) > found.settings.get("delta", 0)
+    return f"{kinds}, epsilon {epsilon.value:.2g}" if epsilon and is_short else kinds

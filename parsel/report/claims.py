@@ -5,6 +5,7 @@ from __future__ import annotations
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
 from parsel.question import Question
+from parsel.report.page.names import shortened
 from parsel.report.wording import count, name, printable, some
 from parsel.result import Result
 
@@ -15,7 +16,9 @@ def answer(result: Result) -> str:
         return f"Not settled yet: make {more}, of {count(len(result.plan), 'system')}"
     lead = "Selected" if result.status == "complete" else "Leading so far"
     if result.selected and len(result.top) > 1:
-        return f"{lead}: systems {some([printable(r.label, 40) for r in result.top[:11]], 10)}"
+        labels = [record.label for record in result.top[:11]]
+        short = shortened(labels, 40)
+        return f"{lead}: systems {some([short[label] for label in labels], 10)}"
     if result.selected:
         return f"{lead}: system {name(result.selected)}"
     survivors = len(result.survivors)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from html import escape
 from importlib import resources
 
-from parsel.report import charts, claims, reproduce, wording
+from parsel.report import charts, claims, plan, reproduce, wording
 from parsel.report.page import effects, leaders, listing, tradeoffs
 from parsel.report.page.study import Study
 from parsel.result import Result
@@ -16,7 +16,7 @@ MOST_WARNINGS = 20
 def page(result: Result) -> str:
     study = Study(result)
     body = [
-        _answer(result),
+        _answer(result) + _steps(result),
         leaders.section(study, 10),
         effects.section(study),
         tradeoffs.section(study),
@@ -34,7 +34,7 @@ def page(result: Result) -> str:
 
 
 def cell(result: Result) -> str:
-    body = _answer(result) + leaders.section(Study(result), 5) + _account(result)
+    body = _answer(result) + _steps(result) + leaders.section(Study(result), 5) + _account(result)
     # Notebooks would otherwise typeset the text between two dollar signs.
     classes = "parsel parsel-cell tex2jax_ignore mathjax_ignore"
     return f'<style>{_file("style.css")}</style><div class="{classes}">{body}</div>'
@@ -51,6 +51,10 @@ def _answer(result: Result) -> str:
         f'<p class="guarantee">{escape(claims.guarantee(result))}</p>'
         + "".join(f'<p class="warning">{escape(warning)}</p>' for warning in warnings)
     )
+
+
+def _steps(result: Result) -> str:
+    return f"<pre>{escape(plan.steps(result))}</pre>" if result.plan else ""
 
 
 def _account(result: Result) -> str:

@@ -9,10 +9,16 @@ import numpy as np
 
 from parsel.stats import Floats, Ints
 
+MANY, LEVELS = 1000, 256
+
 
 def front(mean: Floats, a: Floats) -> Ints:
     """Return the systems that no other matches in mean with a smaller a, by falling mean."""
-    order = np.argsort(-mean)
+    near = np.arange(len(mean))
+    if len(mean) > MANY:  # one strong system rules out most, which then need no sorting
+        strong = np.argmax(mean - np.sqrt(a))
+        near = np.flatnonzero((mean >= mean[strong]) | (a < a[strong]))
+    order = near[np.argsort(-mean[near])]
     sorted_a = a[order]
     smallest_before = np.minimum.accumulate(np.concatenate(([np.inf], sorted_a[:-1])))
     return order[sorted_a < smallest_before]
@@ -39,6 +45,17 @@ def strongest(rival_mean: Floats, rival_a: Floats, a: Floats) -> Ints:
     result = np.empty(k, dtype=np.int64)
     result[order] = best[1:-1]
     return result
+
+
+def bracket(rival_mean: Floats, rival_a: Floats, a: Floats) -> tuple[Floats, Floats]:
+    """Return a value below and one above the strongest threat to each finite a, from a grid."""
+    step = float(a.max()) / LEVELS or 1.0
+    levels = step * np.arange(LEVELS + 2)
+    j = strongest(rival_mean, rival_a, levels)
+    reach = np.sqrt(levels + rival_a[j])
+    threat, rounding = rival_mean[j] - reach, 1e-9 * (np.abs(rival_mean[j]) + reach)
+    level = (a / step).astype(np.intp)
+    return (threat - rounding)[1:].take(level), (threat + rounding).take(level)
 
 
 def _search(rival_mean: Floats, rival_a: Floats, a: Floats, low: Ints, high: Ints) -> Ints:

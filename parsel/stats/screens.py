@@ -31,6 +31,9 @@ def t_quantile(tail: float, dof: Ints | int) -> Floats:
 
 def squared_margins(summary: Summary, tail: float, pooled: bool = False) -> Floats:
     """Return each system's a, which is infinite below two outputs."""
+    if not pooled and len(summary) and 1 < (n := int(summary.n.min())) == summary.n.max():
+        t = t_quantile(tail, n - 1)
+        return t * t * (summary.m2 / (n - 1)) / n
     dof = np.maximum(summary.n - 1, 0)
     if pooled:
         total = max(int(dof.sum()), 1)
@@ -54,13 +57,17 @@ def dsttb(mean: Floats, a: Floats, delta: float) -> Mask:
 
 def withstands(mean: Floats, a: Floats, rival_mean: Floats, rival_a: Floats, delta: float) -> Mask:
     """Keep the systems that no rival leads by more than delta + sqrt(a + rival's a)."""
-    keep = np.ones(len(mean), dtype=bool)
-    front = envelope.front(rival_mean, rival_a)
-    if front.size:
-        tested = np.isfinite(a)
-        mean, a = mean[tested], a[tested]
-        j = front[envelope.strongest(rival_mean[front], rival_a[front], a)]
-        keep[tested] = rival_mean[j] - mean <= delta + np.sqrt(a + rival_a[j])
+    keep, front = np.isinf(a), envelope.front(rival_mean, rival_a)
+    if not front.size:
+        return np.ones(len(mean), dtype=bool)
+    rival_mean, rival_a, doubtful = rival_mean[front], rival_a[front], ~keep
+    if len(mean) > envelope.MANY and not keep.any():
+        below, above = envelope.bracket(rival_mean - delta, rival_a, a)
+        keep = mean > above
+        doubtful = ~keep & (mean >= below)
+    tested = np.flatnonzero(doubtful)
+    j = envelope.strongest(rival_mean, rival_a, a[tested])
+    keep[tested] = rival_mean[j] - mean[tested] <= delta + np.sqrt(a[tested] + rival_a[j])
     return keep
 
 

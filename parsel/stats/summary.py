@@ -96,6 +96,14 @@ class Summary:
             merged.extremes = np.column_stack(ends)
         return merged
 
+    def include(self, systems: Ints, other: Summary) -> None:
+        """Merge new outputs of some systems into this summary."""
+        is_first = len(systems) == len(self) and not self.n.any()
+        if is_first and (systems[1:] > systems[:-1]).all():
+            self[:] = other
+        else:
+            self[systems] += other
+
     def __neg__(self) -> Summary:
         ends = None if self.extremes is None else -self.extremes[:, ::-1]
         return Summary(self.n, -self.mean, self.m2, ends)

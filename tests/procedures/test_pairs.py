@@ -86,3 +86,13 @@ def test_bounds_hold_with_pairs():
     unpaired = parsel.select(model, [0.3, 0.5, 0.3], delta=0.1, bounds=(0, 1), seed=1)
     assert result.selected.index == 1 and "within the bounds" in result.guarantee.assumes
     assert result.replications < unpaired.replications
+
+
+@pytest.mark.parametrize("rates", [[0, 3, 3], [0, 0, 0.05, 2], [0.02] * 6 + [0.5]])
+@pytest.mark.parametrize("minimize", [False, True])
+def test_constant_systems_beside_noisy_ones(rates, minimize):
+    for seed in range(4):
+        result = parsel.select(
+            lambda rate, rng: rng.poisson(rate), rates, delta=0.3, minimize=minimize, seed=seed
+        )
+        assert abs(result.selected.system - (min if minimize else max)(rates)) < 0.3

@@ -42,6 +42,16 @@ def test_sttb(seed, delta, ragged, pooled):
     )
 
 
+@pytest.mark.parametrize("offset, delta", [(0, 0), (0, 0.2), (1e9, 0)])
+@pytest.mark.parametrize("rising", [False, True])
+def test_the_short_cuts_for_many_systems(offset, delta, rising):
+    rng = np.random.default_rng(1)
+    mean, a = rng.normal(size=3000).round(2), rng.chisquare(3, 3000).round(1)
+    mean, a = mean + offset, 0.3 * (mean + 4) ** 2 if rising else a
+    expected = (mean - mean[:, None] <= delta + np.sqrt(a + a[:, None])).all(axis=1)
+    assert 0 < expected.sum() < 3000 and (screens.sttb(mean, a, delta) == expected).all()
+
+
 @given(seeds, st.sampled_from([0.3, 2.0]), st.booleans())
 def test_the_original_rule(seed, delta, ragged):
     rows, options = table(seed, ragged), {"delta": delta, "rule": "original"}

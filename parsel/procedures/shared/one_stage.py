@@ -65,8 +65,9 @@ class OneStage(Procedure):
         return self.delta
 
     def update(self, answer: Answer) -> None:
-        self.total[answer.systems] += answer.summary
-        self.alive = np.setdiff1d(self.alive, answer.dropped, assume_unique=True)
+        self.total.include(answer.systems, answer.summary)
+        if answer.dropped.size:
+            self.exclude(answer.dropped)
         self.alive = self.screen_on_master(answer)
 
     def apply(self, steps: Steps, delta: float) -> Ints:
@@ -74,7 +75,8 @@ class OneStage(Procedure):
         alive = self.alive
         for rule, tail in steps:
             a = screens.squared_margins(self.total, tail, self.pooled)
-            alive = alive[rule(self.total.mean[alive], a[alive], delta)]
+            among = alive if len(alive) < self.k else slice(None)
+            alive = alive[rule(self.total.mean[among], a[among], delta)]
         return alive
 
     def is_last_round(self) -> bool:

@@ -93,7 +93,7 @@ class Racing(Procedure):
         if self.finished():
             return None
         systems: Ints = np.flatnonzero(np.isinf(self.upper))
-        if systems.size and not self.pairs.growing:
+        if systems.size and not (self.pairs.growing and self.plans_on_pairs()):
             doubled = np.minimum(n[systems], self.trusted - n[systems])
             return self._request(systems, np.where(self.total.constant[systems], doubled, 1))
         return self._request(*self.allocate())
