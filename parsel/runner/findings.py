@@ -62,15 +62,17 @@ def best_first(decision: Decision) -> Ints:
 
 
 def runners_up(
-    decision: Decision, total: Summary, binding: Binding, pairing: differences.Pairing, **how: Any
+    decision: Decision, ledger: Ledger, binding: Binding, pairing: differences.Pairing, **how: Any
 ) -> list[dict[str, Any]]:
     """Return the differences from the first survivor of the next ones, then of the best others."""
-    question = binding.question
+    question, total = binding.question, ledger.total
     if question.is_pareto or question.objective in binding.columns or not decision.survivors.size:
         return []
     order = decision.survivors[best_first(decision)][: differences.RUNNERS_UP + 1]
     if not question.constraints:
-        others = np.setdiff1d(np.flatnonzero(total.n), decision.survivors, assume_unique=True)
+        is_other = total.n > 0
+        is_other[decision.survivors] = is_other[list(ledger.failed)] = False
+        others = np.flatnonzero(is_other)
         order = np.append(order, largest(total.mean, others, differences.RUNNERS_UP))
     found = differences.of(order[: differences.RUNNERS_UP + 1], total, pairing, **how)
     sign = question.objectives[question.objective]

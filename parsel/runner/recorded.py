@@ -94,7 +94,7 @@ def findings(
         warnings + diagnostics.about_outputs(decision, seen, ledger),
         notes=diagnostics.about_few_outputs(runs.summary.n, decision.survivors, options),
         names=tuple(runs.responses),
-        differences=runners_up(decision, ledger.total, inputs.binding, pairing, **how),
+        differences=runners_up(decision, ledger, inputs.binding, pairing, **how),
     )
 
 

@@ -226,7 +226,7 @@ class Session:
             names=run.names,
             differences=runners_up(
                 decision,
-                run.ledger.total,
+                run.ledger,
                 self.inputs.binding,
                 run.procedure.differences,
                 alpha=run.procedure.alpha,

@@ -200,7 +200,7 @@ class Procedure(metaclass=ABCMeta):
 
 def request(systems: Ints, have: Ints | int, want: Ints | int, **details: Any) -> Request | None:
     """Ask to bring each system from `have` outputs up to `want`; None if all are there."""
-    starts = np.broadcast_to(have, systems.shape)
+    starts = np.broadcast_to(np.copy(have), systems.shape)  # the procedure's counts will change
     counts = np.broadcast_to(np.subtract(want, have), systems.shape)
     if not (counts > 0).any():
         return None
