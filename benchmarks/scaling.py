@@ -21,6 +21,7 @@ RUNS: dict[str, tuple[Any, dict[str, Any]]] = {
     "race": (parsel.select, {"delta": 0.1}),
     "ikn": (parsel.select, {"delta": 0.1}),
 }
+CASES = "sttb:10,bipass:10,race:10,ikn:10,race:40,ikn:40"
 
 
 def model(mean: list[float], pause: list[float], system: int, rng: np.random.Generator) -> float:
@@ -28,35 +29,23 @@ def model(mean: list[float], pause: list[float], system: int, rng: np.random.Gen
     return rng.normal(mean[system], 0.1)
 
 
-def measure(k: int, seconds: float) -> None:
+def measure(k: int, cases: list[str]) -> None:
+    """Each case is a procedure and a replication's mean milliseconds, such as "race:10"."""
     mean = synthetic.beta(k).model.mean.tolist()  # type: ignore[attr-defined]
     spread = np.random.default_rng(1).permutation(np.geomspace(1, 100, k))
-    pauses = {"equal": np.full(k, seconds), "varying 100-fold": seconds * spread / spread.mean()}
     parsel.select("slippage", delta=1, quiet=True)  # loads SciPy
     rows = []
-    for name, (run, options) in RUNS.items():
-        for times, pause in pauses.items():
-            started = time.process_time()
-            result = run(
-                functools.partial(model, mean, pause.tolist()),
-                range(k),
-                procedure=name,
-                seed=1,
-                quiet=True,
-                **options,
-            )
-            cpu, timing = time.process_time() - started, result.timing
-            rows.append(
-                [
-                    name,
-                    times,
-                    f"{result.replications:,}",
-                    len(result.history),
-                    f"{timing.wall:.1f} s",
-                    f"{timing.utilization:.1%}",
-                    f"{1e6 * cpu / timing.tasks:.0f} µs",
-                ]
-            )
+    for name, ms in (case.split(":") for case in cases):
+        (run, options), shares = RUNS[name], []
+        started, tasks = time.process_time(), 0
+        for pause in (np.ones(k), spread / spread.mean()):
+            sleeper = functools.partial(model, mean, (float(ms) / 1000 * pause).tolist())
+            result = run(sleeper, range(k), procedure=name, seed=1, quiet=True, **options)
+            shares.append(f"{result.timing.utilization:.1%}")
+            tasks += result.timing.tasks
+        cost = f"{1e6 * (time.process_time() - started) / tasks:.0f} µs"
+        rows.append([name, f"{ms} ms", len(result.history), *shares, cost])
+
     # One replication at a time is under way, so nearly all ranks wait.
     before = time.process_time(), time.perf_counter()
     parsel.screen(lambda system, rng: time.sleep(k / 1000) or rng.random(), [0], n0=2, quiet=True)
@@ -106,30 +95,22 @@ def measure_uneven(runs: int) -> None:
 
 
 def main() -> None:
-    given = arguments(__doc__, workers=99, k=10_000, ms=10.0, uneven=0)
+    given = arguments(__doc__, workers=99, k=10_000, cases=CASES, uneven=0)
     if given.uneven:
         rows = on_ranks(33, __file__, "uneven", given.uneven)
         table("Useful time of 32 workers", ["Study", "Not looking ahead", "Looking ahead"], rows)
         return
     workers, k = (3, 10) if given.quick else (given.workers, given.k)
-    rows, idle = on_ranks(workers + 1, __file__, "ranks", k, given.ms / 1000)
-    header = [
-        "Procedure",
-        "Replication times",
-        "Replications",
-        "Rounds",
-        "Wall",
-        "Utilization",
-        "Master's CPU a task",
-    ]
-    table(f"{workers} workers, {k:,} systems, {given.ms:g} ms a replication", header, rows)
+    rows, idle = on_ranks(workers + 1, __file__, "ranks", k, *given.cases.split(","))
+    header = ["Procedure", "A replication", "Rounds", "Equal", "Varying", "Master's CPU a task"]
+    table(f"Useful time of {workers} workers, on {k:,} systems", header, rows)
     print(f"\nAn idle rank used {np.median(idle):.1%} of a core (the most: {max(idle):.1%}).")
 
 
 if __name__ == "__main__":
     match sys.argv[1:]:
-        case ["ranks", k, seconds]:
-            measure(int(k), float(seconds))
+        case ["ranks", k, *cases]:
+            measure(int(k), cases)
         case ["uneven", runs]:
             measure_uneven(int(runs))
         case _:

@@ -197,8 +197,10 @@ def test_stored_checkpoints_resume(name, saved):
         if key in (*parsel.options.OPTIONS, "procedure")
     }
     run = getattr(parsel, identity["goal"])
-    resumed = run(identity["model"], checkpoint=saved, **options)
     expected = parsel.Result.load(STORED / f"{name}.json")
+    resumed = run(
+        identity["model"], checkpoint=saved, budget=expected.settings.get("budget"), **options
+    )
     assert [(r.index, r.n) for r in resumed.survivors] == [
         (r.index, r.n) for r in expected.survivors
     ]
