@@ -81,7 +81,8 @@ def _of_the_chosen(result: Result, question: Question, delta: str) -> str:
     word = "lower" if question.objectives[question.objective] < 0 else "higher"
     by = f" by more than {delta}" if result.guarantee.delta else ""
     if not question.constraints:
-        return f"no other system has a {mean} {word}{by} than that of any of the {chosen} selected"
+        them = subject if chosen == 1 else f"any of the {chosen} selected"
+        return f"no other system has a {mean} {word}{by} than that of {them}"
     return (
         f"{subject} has {_limits(question, result, True)}, and no other system with "
         f"{_limits(question, result)} has a {word} {mean}{by}"

@@ -47,10 +47,10 @@ def screen_data(outputs: Any, systems: Any, procedure: str, **given: Any) -> Res
     with transports.using(given.pop("comm", None)):
         options = keywords.check(given)
         agreement.on_call("screen_data", None, None, {})
-        plan = Plan("screen", procedure, keywords.for_procedure(options))
+        plan = own_procedures.plan("screen", procedure, options)
         if procedure not in ("sttb", "dsttb"):
             raise InputError(
-                f"{procedure} needs a model to simulate. Use `procedure` sttb or dsttb."
+                f"{plan.name} needs a model to simulate. Use `procedure` sttb or dsttb."
             )
         ignored = {*keywords.RUN, "n0", "worker_screen"} - FOR_RECORDED_RUNS
         for name in sorted(options.keys() & ignored):
