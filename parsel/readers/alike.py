@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from parsel.readers.names import plays, words
 from parsel.stats import Floats
 
 FEW = 40  # series; more than these are not a table's fields
-FAR, APART = 30, 8  # ratios of size, to refuse and to warn at
+NEAR, APART, FAR = 1.5, 8, 30  # ratios of size: alike, worth a warning, and unlike
 
 
 def named_alike(names: Sequence[str]) -> bool:
@@ -26,12 +26,12 @@ def names_outputs(names: Sequence[str]) -> str:
     found = [{x for x in words(name).split() if plays(x, "output")} for name in names]
     if named_alike(names) or set.intersection(*found):
         return ""
-    exact = [name for name in names if plays(name, "output")]
+    exact = [name for name in names if plays(name, "output") or name in ("f", "y", "f(x)")]
     partly = [name for name, own in zip(names, found, strict=True) if own]
     return (exact or (partly if len(set(map(frozenset, found)) - {frozenset()}) > 1 else [""]))[0]
 
 
-def gap(names: Sequence[str], series: Sequence[Floats]) -> tuple[float, str]:
+def gap(names: Sequence[str], series: Iterable[Floats]) -> tuple[float, str]:
     """Return the widest ratio between sizes that are next to each other, and say whose it is."""
     sizes = [np.abs(x[np.isfinite(x)]) for x in series]
     ranked = sorted((x.mean(), name) for x, name in zip(sizes, names, strict=True) if x.any())
@@ -47,9 +47,10 @@ def doubt(names: Sequence[str], series: Sequence[Floats]) -> str:
     for name, own in zip(names, series, strict=True):
         if is_set(own, [x for x in series if x is not own]):
             return f"{name} looks like a factor or a count, unlike the others"
-    if name := names_outputs(names):
-        return f"{name} names a measure, not a system"
     ratio, said = gap(names, series)
+    several = sum(plays(name, "output", in_part=True) for name in names) > 1
+    if (name := names_outputs(names)) and (ratio > NEAR or several):
+        return f"{name} names a measure, not a system"
     return (
         f"{said}, so they may be different measures"
         if ratio > FAR and not named_alike(names)
@@ -57,11 +58,15 @@ def doubt(names: Sequence[str], series: Sequence[Floats]) -> str:
     )
 
 
-def warning(names: Sequence[str], series: Sequence[Floats]) -> list[str]:
+def warning(names: Sequence[str], series: Sequence[Floats] | Floats) -> list[str]:
     if not 1 < len(series) <= FEW or named_alike(names):
         return []
     ratio, said = gap(names, series)
-    return [f"{said}. Check that they are systems, not different measures."] * int(ratio > APART)
+    if name := names_outputs(names):
+        said = f"{name} sounds like a measure"
+    elif ratio <= APART:
+        return []
+    return [f"{said}. Check that all {len(names)} are systems, and not different measures."]
 
 
 def is_set(own: Floats, others: Sequence[Floats]) -> bool:
@@ -72,6 +77,10 @@ def is_set(own: Floats, others: Sequence[Floats]) -> bool:
     levels, codes, counts = np.unique(own, return_inverse=True, return_counts=True)
     if len(levels) < 2 or not others:
         return False
+    if all(
+        len(np.unique(x)) == len(levels) > 2 and (np.floor(x) < x).any() for x in [own, *others]
+    ):
+        return False  # as when rows were pasted twice
     repeats = 2 * len(levels) <= len(own)
     if repeats and patterns.chance(codes) < patterns.UNLIKELY / 10:
         return True
@@ -87,6 +96,7 @@ def is_set(own: Floats, others: Sequence[Floats]) -> bool:
             return True
         if free and min(whole) < 1:
             return True
-    if not (free and patterns.spaced(own)):
+    finer = [x for x in others if len(np.unique(x)) > 2 * len(levels)] or free
+    if not (finer and patterns.spaced(own)):
         return False
-    return bool(np.diff(levels).min() > 3 * min(np.diff(np.unique(x)).min() for x in free))
+    return bool(np.diff(levels).min() > 3 * min(np.diff(np.unique(x)).min() for x in finer))

@@ -119,6 +119,11 @@ class Column:
         return self.named("remark") and bool(self.is_text or np.mean(self.kinds > MISSING) < 0.5)
 
     @property
+    def is_unit(self) -> bool:
+        few = self.named("unit") and self.is_text and self.levels < 8
+        return few and all(plays(x, "unit name") for x in self.coded[1])
+
+    @property
     def is_status(self) -> bool:
         return self.is_text and self.levels < 8 and all(plays(x, "status") for x in self.coded[1])
 

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import unicodedata
+from collections.abc import Sequence
+
 import numpy as np
 
 from parsel.errors import InputError
@@ -10,10 +13,27 @@ from parsel.readers.runs import Runs
 from parsel.stats import Floats, Ints
 
 SYSTEMS, DEPTH = 60, 2000  # to look at
+MOST_LABELS = 10_000
 COINCIDENCE = 1e-4
 
 
 def about(runs: Runs) -> list[str]:
+    return _about_labels(runs.labels) + _about_outputs(runs)
+
+
+def _about_labels(labels: Sequence[str]) -> list[str]:
+    seen: dict[str, str] = {}
+    for label in labels[:MOST_LABELS]:
+        plain = unicodedata.normalize("NFKC", label).casefold().replace(" ", "").rstrip(".")
+        if len(plain) > 1 and seen.setdefault(plain, label) != label:
+            return [
+                f"{seen[plain]!r} and {label!r} were read as two systems. If they are one, spell "
+                "them alike."
+            ]
+    return []
+
+
+def _about_outputs(runs: Runs) -> list[str]:
     rows = _first_rows(runs)
     if len(rows) > 1:
         _refuse_means(rows, runs.summary.n.max() <= DEPTH)
@@ -60,7 +80,12 @@ def _first_rows(runs: Runs) -> list[Floats]:
 def _step(rows: list[Floats]) -> float:
     """Return the finest difference that the outputs show."""
     gaps = np.diff(np.unique(np.concatenate(rows)))
-    return float(gaps.min()) if len(gaps) else np.inf
+    if not len(gaps):
+        return np.inf
+    scaled = np.minimum(gaps, 1e6) * 1e6
+    if scaled.min() > 0.5 and np.abs(scaled - scaled.round()).max() < 1e-3:  # rounded outputs
+        return float(np.gcd.reduce(scaled.round().astype(np.int64)) / 1e6)
+    return float(gaps.min())
 
 
 def _tie(row: Floats, step: float) -> float:
@@ -104,14 +129,15 @@ def _refuse_means(rows: list[Floats], whole: bool) -> None:
     """Refuse if the first or last output of every system is the mean of its others."""
     if not whole or min(map(len, rows)) < 3:
         return
-    step = _step(rows)
     for end, place in ((0, "first"), (-1, "last")):
         rests = [np.delete(row, end) for row in rows]
         gaps = np.array([abs(row[end] - x.mean()) for row, x in zip(rows, rests, strict=True)])
         spreads = np.array([x.std() for x in rests])
         if spreads.all() and (gaps < 0.05 * spreads).all():
-            close = np.maximum(gaps, min(step, _step(rests)) / 2) / spreads
-            if np.prod(np.minimum(close, 1)) < COINCIDENCE**2:
+            others = np.concatenate(rests)
+            coarse = (np.floor(others) == others).all() or len(set(others)) < 0.8 * len(others)
+            close = np.maximum(gaps, coarse * _step(rests) / 2) / spreads
+            if np.prod(np.minimum(close, 1)) < COINCIDENCE / 100:
                 raise InputError(
                     f"The {place} output of every system is the mean of its others, and so is no "
                     "replication. Delete those rows, or label them as means."

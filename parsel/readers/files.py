@@ -57,7 +57,11 @@ def _footless(cells: Cells) -> Cells:
     columns = [c for c in all_of(cells)[:50] if c.varies and not c.is_counter]
     if not columns or any(c.is_text or c.is_factor for c in columns):
         return cells
-    return totals.without_unlabelled(cells, [c.index for c in columns], cells.warnings)
+    notes: list[str] = []
+    trimmed = totals.without_unlabelled(cells, [c.index for c in columns], notes)
+    if trimmed is not cells:  # over many files, mere likenesses would be noise
+        cells.warnings += notes
+    return trimmed
 
 
 def _stacked(tables: list[Cells], labels: Sequence[str]) -> Cells:

@@ -9,6 +9,7 @@ NUMBERED = "( ?(number|num|no|nr|id|idx|index|name))?"
 REPLICATION = "rep|repl|replication|replicate|repetition|repeat"
 RUN = f"{REPLICATION}|run|(random |rng )?seed|trial|iter(ation)?|sample|obs|fold"
 SYSTEM = "system|scenario|design|alternative|config(uration)?|policy|label|name|candidate|option"
+MEASURE = "metric|measure|variable|statistic|stat|kpi|response|reporter|indicator|output|quantity"
 COUNTED = "reps|runs|obs|replications|samples|trials|repeats|repetitions|observations"
 END = r"(ci ?\d* ?%? ?)?({})( ?\d+ ?%?)?( ci| bound| limit)?|mean .*interval {}"
 STATISTICS = {
@@ -22,8 +23,9 @@ STATISTICS = {
     "upper": END.format("upper|high|hi|ucl", "end"),
 }
 OTHER_STATISTICS = (
-    r"totals?|sum|sub ?total|all|median|min(imum)?|max(imum)?|summe|gesamt|mittelwert|moyenne|cv|"
-    r"\d+ ?%( ci)?|ci ?\d*|(lower|upper)( \d+ ?%)?( ci| bound| limit)?|(1st|3rd) qu|summary|overall"
+    r"totals?|sum|sub ?total|all|median|min(imum)?|max(imum)?|summe|gesamt|mittelwert|moyenne|"
+    r"\d+ ?%( ci)?|ci ?\d*|(lower|upper)( \d+ ?%)?( ci| bound| limit)?|(1st|3rd) qu|"
+    r"summary|overall|cv|aggregate|p\d\d|iqr"
 )
 SUMS = "|".join(STATISTICS[name] for name in ("n", "mean", "std", "variance", "se", "half width"))
 ROLES = STATISTICS | {
@@ -37,15 +39,20 @@ ROLES = STATISTICS | {
     "row": "|index|row|unnamed 0",
     "system": f"({SYSTEM}|variant|treatment|strategy){NUMBERED}",
     "factor": "(params?|parameters?|config|factor|setting|hparams?) .+",
-    "time": "time|t|step|time ?step|ticks?|clock|sim ?time|period|day|hour|minute|week|month|epoch",
-    "measure": "(metric|measure|variable|statistic|stat|kpi|response|reporter|indicator)( name)?",
+    "time": (
+        "time|t|step|time ?step|ticks?|clock|sim ?time|period|day|hour|minute|week|month|epoch|"
+        "gen|generation|episode|frame"
+    ),
+    "measure": f"({MEASURE})( name)?",
+    "key": "name|key|(data )?item|field|what",
     "value": "value|val|result|(mean|avg|average)( value)?",
     "output": (
         "value|result|response|output|objective|fitness|score|loss|accuracy|acc|reward|cost|profit|"
         "revenue|wait|waiting|delay|latency|throughput|utili[sz]ation|util|makespan|runtime|"
-        "duration|elapsed|time|length"
+        "duration|elapsed|time|length|obj"
     ),
     "unit": "(time )?units?",
+    "unit name": "|(ops )?([nuµm]?s|secs?|seconds|mins?|minutes|h|hours|days|[kmg]?b)( op)?",
     "remark": "(remark|comment|note)s?",
     "circumstance": "(batch|block|trip|worker|host|hostname|node|date|user|operator|session)( id)?",
     "status": (
@@ -58,7 +65,7 @@ ROLES = STATISTICS | {
 @functools.lru_cache(4096)
 def words(text: str) -> str:
     """Return a name in lower case, with a space between its words."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:200])
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"±|\+/?-", " plus minus ", text[:200]))
     return re.sub(r"(?:[^\w%]|_)+", " ", spaced).strip().lower()
 
 

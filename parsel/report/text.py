@@ -45,7 +45,8 @@ def _leaders(result: Result, most: int) -> str:
         header.append("meets limits")
     if shown[0].mcb:
         header.append("lead over the others")
-    rows = [header, *(_row(record, others) for record in shown)]
+    named = zip(wording.names(shown), shown, strict=True)
+    rows = [header, *([name, *_row(record, others)] for name, record in named)]
     if question.objective in result.settings.get("columns", ()):
         rows = [row[:2] + row[3:] for row in rows]
     lines = table(rows)
@@ -58,7 +59,7 @@ def _row(record: Record, others: list[str]) -> list[str]:
     mean = wording.number(record.mean, record.std)
     if record.responses and record.std == 0:
         mean = f"{record.mean:.10g}"
-    cells = [wording.name(record), mean, wording.number(record.std), f"{record.n:,}"]
+    cells = [mean, wording.number(record.std), f"{record.n:,}"]
     cells += [
         wording.number(each.mean, each.std) for each in map(record.responses.__getitem__, others)
     ]

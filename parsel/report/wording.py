@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+import re
+import zlib
+from collections.abc import Mapping, Sequence
 
 from parsel.question import Question
 from parsel.result import Record, Result
@@ -14,17 +16,44 @@ FEW = 50  # systems
 
 
 def printable(text: str, most: int = 100) -> str:
-    """Return text that cannot steer a terminal, cut to a length."""
-    text = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text[: most + 1])
-    return text if len(text) <= most else text[: most - 3] + "..."
+    """Return text that cannot steer a terminal. If it is cut, a checksum tells it from others."""
+    short = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text[: most + 1])
+    if len(short) <= most:
+        return short
+    end = "".join(c if c.isprintable() else "?" for c in text[-(most // 3) :])
+    end = f"...{end} #{zlib.crc32(text.encode(errors='backslashreplace')):08x}"
+    return short[: max(most - len(end), 0)] + end
+
+
+def names(records: Sequence[Record], most: int = 100) -> list[str]:
+    """Name systems for a list. Long names lose the words that all share, not those that differ."""
+    full = list(map(_full_name, records))
+    if len(full) > 1 and max(map(len, full)) > most:
+        parts = [re.findall(r"[^\W_]+[\W_]*|[\W_]+", text) for text in full]
+        shared = set.intersection(*(set(enumerate(own)) for own in parts))
+        short = [_without(own, {i for i, _ in shared}) for own in parts]
+        full = short if len(set(short)) == len(set(full)) else full
+    return [printable(text, most) for text in full]
+
+
+def _without(words: list[str], shared: set[int]) -> str:
+    """Keep the first word, those that differ, and the word before each of them."""
+    kept = [
+        x if i == 0 or not {i, i + 1} <= shared | {len(words)} else "" for i, x in enumerate(words)
+    ]
+    return "".join(x or ("..." if kept[i - 1] else "") for i, x in enumerate(kept))
 
 
 def name(record: Record) -> str:
+    return printable(_full_name(record))
+
+
+def _full_name(record: Record) -> str:
     """Return the label, with the design if that says more."""
     system = plain(record.system)
     if isinstance(system, Mapping):
         if len(system) == 1 and [str(value) for value in system.values()] == [record.label]:
-            return printable(f"{next(iter(system))}={record.label}")
+            return f"{next(iter(system))}={record.label}"
         design = ", ".join(
             f"{key}={value}"
             for key, value in system.items()
@@ -32,7 +61,7 @@ def name(record: Record) -> str:
         )
     else:
         design = "" if system is None else str(system)
-    return printable(record.label if design in ("", record.label) else f"{record.label} ({design})")
+    return record.label if design in ("", record.label) else f"{record.label} ({design})"
 
 
 def number(value: float, scale: float = math.nan) -> str:

@@ -36,7 +36,7 @@ def test_every_output_is_in_the_records_and_the_file(case, tmp_path):
         assert (record.n, record.mean, record.std) == expected == (read.n, read.mean, read.std)
 
 
-@pytest.mark.parametrize("ending", ["csv"])
+@pytest.mark.parametrize("ending", ["csv", "parquet"])
 def test_the_file_is_the_same_across_transports_and_a_kill(ending, tmp_path):
     study = ["select", f"{MODELS}:paced", "--systems", f"{MODELS}:SYSTEMS", "--delta", 0.2]
     whole, pieced, calls = (tmp_path / name for name in (f"a.{ending}", f"b.{ending}", "calls"))
@@ -49,6 +49,27 @@ def test_the_file_is_the_same_across_transports_and_a_kill(ending, tmp_path):
     assert finish(process).returncode
     cli_json(*study, ranks=3)
     assert pieced.read_bytes() == whole.read_bytes()
+    assert parsel.screen_data(pieced).replications == total
+
+
+@pytest.mark.parametrize("ending", ["csv", "parquet"])
+def test_the_file_is_read_back_whatever_the_factors_are_called(ending, tmp_path):
+    def model(system, rng):
+        return {"gain": rng.normal(system["mean"]), "lost": rng.poisson(1)}
+
+    names = "n std time rep seed run metric name note state unit batch value params_k".split()
+    path, options = tmp_path / f"outputs.{ending}", {"delta": 0.3, "seed": 1, "response": "gain"}
+    for factors in [[name] for name in names] + [names]:
+        systems = [
+            {"mean": mean} | {x: f"v{i}" if x in ("metric", "unit") else i for x in factors}
+            for i, mean in enumerate([2, 2.1, -3], 1)
+        ]
+        result = parsel.select(model, systems, save_outputs=path, **options)
+        read = parsel.screen_data(path, response="gain")
+        assert [r.n for r in read.records] == [r.n for r in result.records]
+        assert not [text for text in read.warnings if "cut short" in text or "left out" in text]
+    read = parsel.screen_data(path, response="mean", constraints=["lost <= 9"])
+    assert [(r.mean, r.system["mean"]) for r in read.survivors] == [(2.1, 2.1)]
 
 
 def test_outputs_that_were_not_kept_cannot_be_saved(tmp_path):

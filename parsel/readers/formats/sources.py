@@ -105,6 +105,9 @@ def _delimiter(data: bytes) -> str:
         return ";"  # one column, perhaps with decimal commas
     shares = {mark: np.mean([mark in line for line in lines]) for mark in DELIMITERS}
     usual = [mark for mark in DELIMITERS if shares[mark] > 0.5]
+    counts = {line.count(",") for line in lines}
+    if len(counts) == 1 and min(counts) > 1 and usual[0] not in lines[0]:
+        return ","  # the other mark stands inside a field
     return usual[0] if usual else max(DELIMITERS[:3], key=shares.__getitem__)
 
 

@@ -37,12 +37,20 @@ class Head:
     def count_titles(self) -> int:
         if NETLOGO_RUN in (lowered := [first.lower() for first in self.first]):
             return lowered.index(NETLOGO_RUN)
+        if self._heads_sparse_rows():
+            return 0
         if not (self._could_be_header(0) and self.filled[0] == self.width):
             for row in range(1, min(self.rows, 20)):
                 set_apart = self.gap_after[row - 1] and not self.gap_after[row:].all()
                 if set_apart and self._could_be_header(row):
                     return row
         return next((row for row in range(self.rows - 1) if not self._is_title(row)), 0)
+
+    def _heads_sparse_rows(self) -> bool:
+        """Whether the first row names every column, and no row below fills them all."""
+        kinds = self.cells.kind()
+        named = self.wordy[0] and self.filled[0] == len(kinds) > self.filled[1:].max(initial=0)
+        return bool(named and kinds[:, 1:].any(axis=1).all())
 
     def _could_be_header(self, row: int) -> bool:
         """A row of words above one with numbers. It may lack a name for the first column."""

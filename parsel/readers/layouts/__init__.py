@@ -35,7 +35,13 @@ def prepare(cells: Cells, hints: Hints, several_files: bool = False) -> tuple[Ce
 
 def read(cells: Cells, hints: Hints, alone: str | None = None) -> Runs:
     """Read a prepared table. `alone` labels a file's one system, when there are several files."""
-    runs = choose(cells.name, readings(all_of(cells), hints, alone))
+    columns = all_of(cells)
+    if not (found := readings(columns, hints, alone)):
+        raise InputError(
+            f"{cells.name}: which columns tell the systems apart, and which holds the outputs? "
+            f"Give `by` and `response`, from: {titles(columns)}."
+        )
+    runs = choose(cells.name, found)
     runs.warnings += cells.warnings
     runs.read = "; ".join([runs.read, *cells.notes])
     runs.response = hints.measure or runs.response

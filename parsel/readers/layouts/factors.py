@@ -7,7 +7,7 @@ import numpy as np
 from parsel.readers import alike, patterns
 from parsel.readers.columns import Column, groups_of, is_fixed_within, once_each
 from parsel.readers.formats.numerals import TEXT
-from parsel.readers.layouts.roles import Roles
+from parsel.readers.layouts.roles import Roles, rises
 from parsel.stats import Ints
 
 REGULAR = 0.02  # the chance of a pattern, below which it is taken for a design
@@ -46,7 +46,15 @@ def choose(roles: Roles) -> tuple[list[Column], bool]:
     sure = all(c in strong for c in by) or (len(by) == 1 and by[0].is_text)
     if not sure and not any(_is_circumstance(c) or c.is_counter for c in by):
         sure = roles.proves(groups) and _gapless(groups, roles)
-    return by, sure
+    return by, sure and not _may_be_steps(by, roles)
+
+
+def _may_be_steps(by: list[Column], roles: Roles) -> bool:
+    """Whether the last factor stands after the run's number, and counts up within each run."""
+    last = max(by, key=lambda c: c.index, default=None)
+    if not (roles.run and last and by[0].index < roles.run.index < last.index):
+        return False
+    return last.levels > 3 and not last.named("factor") and rises(last)
 
 
 def _pool(roles: Roles) -> list[Column]:
@@ -56,9 +64,11 @@ def _pool(roles: Roles) -> list[Column]:
     pool = [
         c
         for c in free
-        if c.varies and not c.is_unique and (asked or c is not roles.likely_response)
+        if c.varies
+        and (c.named("factor") or not c.is_unique)
+        and (asked or c is not roles.likely_response)
         if c.repeats or c.named("factor") or (c.is_whole and (c.named("system") or roles.run))
-        if not (c.is_remark or c.is_status or c.named("unit"))
+        if not (c.is_remark or c.is_status or c.is_unit)
     ]
     return sorted(pool, key=lambda c: not c.named("system"))
 
@@ -123,7 +133,7 @@ def suspects(by: list[Column], roles: Roles) -> tuple[list[Column], list[Column]
     proven, sure, likely = roles.proves(groups), [], []
     if roles.hints.per_run and roles.run and not roles.clash(groups):
         runs = groups_of([*by, roles.run], 0)
-        pool = [c for c in pool if is_fixed_within(c, runs)]
+        pool = [c for c in pool if is_fixed_within(c, runs) or (c.is_factor and not roles.time)]
     for column in pool:
         codes = column.coded[0]
         if column.named("factor") or column in roles.settings:

@@ -145,7 +145,7 @@ def _reading(
         choices = f"Give `response`, from: {titles(found or roles.columns)}"
         doubt = f"{doubt and f'{doubt}; and '}which column holds the outputs? {choices}"
     response = _likeliest(found)
-    units = [c for c in roles.free if c.named("unit") and c.is_text and c.varies and c not in by]
+    units = [c for c in roles.free if c.is_unit and c.varies and c not in by]
     if units and not doubt:
         ignore, doubt = units, f"the outputs differ in {units[0].title}"
 
@@ -188,8 +188,12 @@ def _read(by: list[Column], response: Column, roles: Roles, alone: str | None) -
     if response in by:
         raise InputError(f"{cells.name}: {response.title} is a factor, not an output.")
     for column in [] if roles.by else by:
-        if measures.is_measure(column, response, len(by) > 1 or bool(alone or roles.file)):
-            raise measures.mixed(column)
+        inside = roles.file and not is_fixed_within(column, roles.file.coded[0])
+        others = len(by) > 1 or bool(alone or inside)
+        late = roles.run and by[0].index < roles.run.index < column.index == response.index - 1
+        paired = late and column.is_text and response.named("value")
+        if column is not roles.file and (paired or measures.is_measure(column, response, others)):
+            raise measures.mixed(column, hints)
     owner, labels = groups_of([], roles.rows), [alone or ""]
     designs: Sequence[Any] = labels
     if by:
@@ -201,7 +205,8 @@ def _read(by: list[Column], response: Column, roles: Roles, alone: str | None) -
             f"{cells.name}: many rows have no {response.title}, so they may be of several kinds. "
             "Give `response` the name of a measure, or name the systems' columns with `by`."
         )
-    if not roles.by and len(by) > 1 and runs.summary.n.max() == 1:
+    guessed = not roles.by and (len(by) > 1 or any(c.named("factor") for c in by))
+    if guessed and runs.summary.n.max() == 1:
         raise InputError(
             f"{cells.name}: each system would have one output. If a column numbers the runs, name "
             f"it with `replication`. If not, give {flags(by=by)}."

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from dataclasses import replace
 
 import numpy as np
@@ -20,37 +21,61 @@ from parsel.stats import Mask
 
 def one(cells: Cells, hints: Hints, several_files: bool) -> tuple[Cells, Hints]:
     """Keep the rows of the measure that `response` names. Refuse a mix of measures."""
+    if hints.response and (found := _named(cells, hints)):
+        name = " ".join(word for _, word in found)
+        cells.notes.append(f"only the rows of {name}")
+        chosen = np.all([c.coded[0] == c.coded[1].index(word) for c, word in found], axis=0)
+        if not chosen.any():
+            raise InputError(f"{cells.name} has no rows of {name}. Give another `response`.")
+        cells = _with_settings(found[0][0], chosen)
+        hints = replace(hints, response=None, measure=name)
     columns = all_of(cells)[: alike.FEW]
-    by = [name.casefold() for name in hints.by]
-    texts = [c for c in columns if c.is_text and c.title.casefold() not in by]
-    asked = (hints.response or "").casefold()
-    is_column = any(asked == cells.title(j).casefold() for j in range(len(cells.columns)))
-    for column in sorted(texts, key=lambda c: not c.named("measure")) if asked else []:
-        codes, words = column.coded
-        found = [code for code, word in enumerate(words) if word.casefold() == asked]
-        if found and (column.named("measure") or not is_column) and not column.named("unit"):
-            cells.notes.append(f"only the rows of {words[found[0]]}")
-            chosen = _with_settings(column, np.isin(codes, found))
-            return chosen, replace(hints, response=None, measure=words[found[0]])
-    for column in texts:
-        if (
-            column.named("measure")
-            and column.levels > 1
-            and _is_mixed(column, columns, hints, several_files)
-        ):
-            raise mixed(column)
+    for column in _texts(cells, hints):
+        if column.named("measure") and _is_mixed(column, columns, hints, several_files):
+            raise mixed(column, hints)
     return cells, hints
 
 
-def mixed(column: Column) -> InputError:
-    words = [word for word in column.coded[1][:1000] if word]
+def _texts(cells: Cells, hints: Hints) -> list[Column]:
+    by = [name.casefold() for name in hints.by]
+    texts = [c for c in all_of(cells)[: alike.FEW] if c.is_text and c.title.casefold() not in by]
+    return sorted(texts, key=lambda c: not c.named("measure"))
+
+
+def _named(cells: Cells, hints: Hints) -> list[tuple[Column, str]]:
+    """Find `response` among the words of a column, or in two parts among those of two."""
+    asked = (hints.response or "").casefold()
+    is_column = any(asked == cells.title(j).casefold() for j in range(len(cells.columns)))
+    texts = [c for c in _texts(cells, hints) if c.named("measure") or not is_column]
+    found = [
+        (column, word)
+        for column in texts
+        for word in column.coded[1]
+        if word and word.casefold() in asked and not column.is_unit
+    ]
+    pairs = [[a, b] for a in found for b in found if a[0] is not b[0]]
+    for parts in [[one] for one in found] + pairs:
+        if " ".join(word for _, word in parts).casefold() == asked:
+            return parts
+    return []
+
+
+def mixed(column: Column, hints: Hints) -> InputError:
+    words = [f"{hints.measure or ''} {word}".strip() for word in column.coded[1][:1000] if word]
     return InputError(
         f"{column.cells.name}: column {column.title} mixes measures. Give `response` one of them: "
-        f"{some(words)}. If it is part of a system, add {flags(by=column)} to the others."
+        f"{some(list(map(shlex.quote, words)))}. If it is part of a system, give "
+        f"{flags(by=column)}, and `by` for each other part."
     )
 
 
 def _is_mixed(measure: Column, columns: list[Column], hints: Hints, several_files: bool) -> bool:
+    codes, words = measure.coded
+    if len(words) == 1:
+        return False
+    usual = words[int(np.argmax(np.bincount(codes)))]
+    if not plays(usual, "total") and all(plays(x, "total") for x in words if x != usual):
+        return False  # one measure, perhaps with rows that sum it up
     named = [c for c in columns if c.named("system")]
     if named and not named[0].is_unique and is_fixed_within(measure, groups_of(named[:1], 0)):
         return False
@@ -70,6 +95,8 @@ def is_measure(column: Column, response: Column, among_others: bool) -> bool:
     codes, words = column.coded
     if not (response.named("value") or column.named("measure")):
         return False
+    if among_others and column.index + 1 == response.index and column.named("key"):
+        return True
     if alike.names_outputs(words) and 2 * sum(plays(x, "output", True) for x in words) >= len(
         words
     ):

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from parsel.errors import InputError
-from parsel.readers.columns import Column, titles
+from parsel.readers.columns import Column, some
 from parsel.readers.runs import Runs
 
 
@@ -30,7 +30,7 @@ def choose(name: str, readings: Sequence[Reading]) -> Runs:
         f"({i}) {x.what[0].upper()}{x.what[1:]} [{x.flags}]{x.doubt and f': {x.doubt}'}."
         for i, x in enumerate(fitting or readings, 1)
     ]
-    choice = "Add what stands in the brackets of the right one, or name" if listed else "Name"
+    choice = "Add what is in the brackets of the right one, or name"
     raise InputError(
         " ".join([f"{name} {lead}.", *listed, f"{choice} the columns with `by` and `response`."])
     )
@@ -52,4 +52,5 @@ def _name(column: Column) -> str:
 
 
 def left_out(columns: Sequence[Column]) -> str:
-    return f"; not used: {titles(columns)}" if columns else ""
+    names = [f"column {c.title}" if c.title.isdigit() else c.title for c in columns]
+    return f"; not used: {some(names)}" if names else ""

@@ -58,7 +58,7 @@ class Roles:
         times = (c for c in free if c not in settings and c.is_time and moves(c))
         time = columns[step] if step else next(times, None)
         if hints.per_run and not time:
-            time = next((c for c in reversed(free) if _rises(c) and c.repeats), None)
+            time = next((c for c in reversed(free) if rises(c) and c.repeats), None)
         free = [c for c in free if c is not time]
         return cls(columns, hints, by, response, run, time, file, free, settings)
 
@@ -127,6 +127,6 @@ def _rank(column: Column) -> tuple[bool, ...]:
     )
 
 
-def _rises(column: Column) -> bool:
+def rises(column: Column) -> bool:
     values = column.values[:10_000]
     return not column.is_text and 2 * int((values[1:] > values[:-1]).sum()) >= len(values) - 1 > 1

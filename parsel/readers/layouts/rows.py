@@ -35,7 +35,9 @@ def readings(columns: list[Column], hints: Hints, alone: str | None) -> list[Rea
     first = columns[0]
     labelled = first.is_text or (first.named("system") and first.is_whole)
     for found in families.values():
-        if first not in found and not (hints.layout and hints.by):
+        if (first not in found or (alone and len(first.kinds) == 1)) and not (
+            hints.layout and hints.by
+        ):
             return [_reading(columns, found, hints, alone, "")]
     if not (hints.layout or (labelled and first.is_unique and len(columns) > 2)):
         return []
@@ -44,7 +46,9 @@ def readings(columns: list[Column], hints: Hints, alone: str | None) -> list[Rea
     outputs = [c for c in columns if c not in by and not (c.named("total") or c.is_remark)]
     if not hints.layout:
         outputs = [c for c in outputs if not c.is_text]
-    return [_reading(columns, outputs, hints, alone, "")] if outputs else []
+    return (
+        [_reading(columns, outputs, hints, alone, "")] if len(outputs) > (not hints.layout) else []
+    )
 
 
 def _families(columns: list[Column]) -> dict[str, list[Column]]:
@@ -97,6 +101,12 @@ def _reading(
         runs.named = bool(by or (alone and len(labels) == 1))
         runs.response = (hints.response or measure) if one_of_several or hints.response else None
         runs.read = "a row a system"
+        if (
+            len(by) == 1
+            and by[0].is_text
+            and not (hints.by or hints.layout or by[0].named("system"))
+        ):
+            runs.warnings += alike.warning(labels, runs.summary.mean[:, None])
         if rest or len(by) > 1:
             runs.read += f"{f', by {titles(by)}' if by else ''}; outputs in {outputs[0].title} to "
             runs.read += outputs[-1].title + left_out(rest)
@@ -129,6 +139,8 @@ def _doubt(
         return f"{runs[0].title} suggests that a row is a run or a time step"
     if alone and len(cells.rows) > 1:
         return "the files may hold more runs of the same systems, or other systems"
+    if alone and not any(c.varies and not c.is_text for c in rest):
+        return ""
     if by and systems.count(by) < len(cells.rows):
         return f"rows share a system ({titles(by)})"
     stems = {re.sub(r"\d+", "", words(c.title)).strip() for c in outputs}

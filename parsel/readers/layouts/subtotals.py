@@ -16,7 +16,7 @@ from parsel.readers.names import pattern, words
 from parsel.stats import Mask
 
 COLUMNS, TRIED = 40, 8
-HINT = "mean|av(era)?g|tot|sum|med|st ?d|dev|min|max|var|all|cv|half|mittel|moy"
+HINT = "mean|av(era)?g|tot|sum|med|st ?d|dev|min|max|var|all|cv|half|mittel|moy|aggr"
 
 
 def marked(cells: Cells) -> Mask:
@@ -49,15 +49,21 @@ def _by_word(column: Column, columns: list[Column]) -> Mask:
         elif statistic and (base is None or 2 * counts[code] <= counts[base]):
             kinds[statistic].append(code)
     if sure := kinds.pop("", []):
+        bases = tuple(f"{text} " for text, code in places.items() if counts[code] > 1)
+        sure += [
+            code for text, code in places.items() if counts[code] == 1 and text.startswith(bases)
+        ]
         found = np.isin(codes, sure)
     rows = {name: np.flatnonzero(np.isin(codes, own)) for name, own in kinds.items()}
     for anchor in rows.values():
         beside = [x for x in rows.values() if len(x) == len(anchor) and np.ptp(x - anchor) == 0]
         marks = found.copy()
         marks[np.concatenate(beside)] = True
-        if 2 * len(anchor) <= np.count_nonzero(~marks):
-            chances = (_chance(row, marks, column, columns) for row in anchor[:TRIED].tolist())
-            if _product(chances) < (0.01 if len(anchor) > 1 else 0.001):
+        starts = anchor[np.diff(anchor, prepend=-2) > 1]
+        if 2 * len(starts) <= np.count_nonzero(~marks) and len(anchor) <= TRIED * len(starts):
+            tried = starts if len(starts) > 1 else anchor
+            chances = (_chance(row, marks, column, columns) for row in tried[:TRIED].tolist())
+            if _product(chances) < (0.01 if len(tried) > 1 else 0.001):
                 return marks
     return found
 

@@ -40,7 +40,11 @@ def readings(columns: list[Column], hints: Hints, alone: str | None) -> list[Rea
         found = [x for x in found if x.mean.named("mean")] or found
     else:
         return []
-    if not found and (hints.layout or hints.sample_size):
+    few = columns[: alike.FEW]
+    no_spread = all(any(c.named(role) for c in few) for role in ("n", "mean")) and few[0].is_unique
+    if not found and (
+        hints.layout or hints.sample_size or (no_spread and few[0].is_text and not hints.by)
+    ):
         raise InputError(
             f"{columns[0].cells.name}: summaries need the columns n, mean, and std or variance, "
             f"once each. It has: {titles(columns)}."
@@ -86,7 +90,7 @@ def _around(mean: Column, columns: list[Column]) -> Statistics | None:
     n = playing("n")
     for role in SPREADS:
         column = playing(role)
-        bare = role == "error" and column and not (_level(column) or (n and mean.named("mean")))
+        bare = role == "error" and column and not (_level(column) or mean.named("mean"))
         if column and not bare and (n or mean.named("mean", True) or not column.named(role)):
             return Statistics(mean, role, [column], n)
     low, high = playing("lower"), playing("upper")
@@ -132,6 +136,8 @@ def _reading(
         doubt = (
             f"rows share a system ({titles(by)}). Give `by` for each column that tells them apart"
         )
+    elif units := [c for c in rest if c.is_unit and c.varies]:
+        doubt = f"the means differ in {units[0].title}"
     elif not by and (hints.response or alone) and len(cells.rows) > 1:
         doubt = "no column names the systems"
     elif len(by) == 1 and not hints.by and (name := alike.names_outputs(by[0].coded[1][:99])):

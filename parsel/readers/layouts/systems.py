@@ -56,7 +56,7 @@ def one_a_row(columns: list[Column], before: int) -> list[Column]:
     named = [c for c in columns if c.named("system") and (c.is_text or c.is_whole)]
     factors = [c for c in columns if c.named("factor") and c.varies]
     plain = [c for c in columns if not c.named("total", in_part=True) or c.is_text]
-    texts = [c for c in plain if c.is_text and not (c.named("unit") or c.is_status)]
+    texts = [c for c in plain if c.is_text and not (c.is_unit or c.is_status)]
     settings = [c for c in plain if not c.is_text and c.index < before and not c.named("row")]
     varied = [c for c in plain if c.varies and (c in texts or c in settings)]
     unique = [c for c in texts if c.is_unique]

@@ -32,7 +32,7 @@ def readings(columns: list[Column], hints: Hints) -> list[Reading]:
     notes: list[str] = []
     used = totals.without_unlabelled(cells, [c.index for c in columns[leader:50]], notes)
     columns = columns if used is cells else all_of(used)
-    aside = _not_systems(columns, hints, notes) if len(columns) > 1 else []
+    aside = _not_systems(columns, hints) if len(columns) > 1 else []
     systems = [column for column in columns if column not in aside]
     words = [c for c in systems[:EDGE] + systems[EDGE:][-EDGE:] if c.is_text]
     systems = systems if hints.layout else [c for c in systems if c not in words]
@@ -44,7 +44,9 @@ def readings(columns: list[Column], hints: Hints) -> list[Reading]:
     if not (hints.layout or doubt) and cells.names and len(systems) <= alike.FEW:
         notes += alike.warning([c.title for c in systems], [c.values for c in systems])
     steps = [c for c in systems[:EDGE] if c.is_time and not hints.replication]
-    wanted = flags(layout="wide", replication=steps[:1], ignore=words)
+    wanted = flags(
+        layout="wide", replication=steps[:1], ignore=words[: -1 if cells.files else None]
+    )
     return [
         Reading("a column a system", wanted, lambda: _read(systems, aside, hints, notes), doubt)
     ]
@@ -76,12 +78,12 @@ def _doubt(systems: list[Column], aside: list[Column], words: list[Column], hint
     for column in systems[: alike.FEW]:
         if column.named("factor") and not all(c.named("factor") for c in systems):
             return f"{column.title} names a factor"
-        if column.named("replication") and column.is_whole:
+        if (column.named("replication") or column.named("row")) and column.is_whole:
             return f"{column.title} may number the runs"
     if doubt := _about_names(systems, aside):
         return doubt
-    if hints.measure and len(systems[0].cells.rows) == 1:
-        return "each system would have one output"
+    if hints.measure and any(c.named("value") or len(c.kinds) == 1 for c in systems):
+        return f"one column may hold all outputs of {hints.measure}"
     if len(systems) > alike.FEW or any(c.is_time for c in systems):
         return ""
     names = [c.title if c.cells.names else f"column {c.title}" for c in systems]
@@ -91,7 +93,8 @@ def _doubt(systems: list[Column], aside: list[Column], words: list[Column], hint
 def _about_names(systems: list[Column], aside: list[Column]) -> str:
     few = systems[:EDGE] + systems[EDGE:][-EDGE:]
     spreads = [c for c in few if c.named("std", True) or c.named("half width", True)]
-    if found := [c for c in few[1:] if c.named("mean")] + spreads * (len(spreads) < len(few)):
+    means = [c for c in few if c.named("mean") and _lies_between(c, few)]
+    if found := means + spreads * (len(spreads) < len(few)):
         return f"{found[0].title} names a statistic, not a system"
     stems = [re.sub(r"\d+", "", words_of(c.title)).strip() for c in systems[: alike.FEW]]
     if len(stems) < 3 or len(set(stems[-2:])) > 1 or not systems[0].cells.names:
@@ -105,20 +108,27 @@ def _about_names(systems: list[Column], aside: list[Column]) -> str:
     return f"{odd[0].title} may be a factor, and each row a system" if odd else ""
 
 
-def _not_systems(columns: list[Column], hints: Hints, notes: list[str]) -> list[Column]:
+def _lies_between(column: Column, columns: list[Column]) -> bool:
+    gaps = np.array([c.values - column.values for c in columns if c is not column])
+    return bool(((gaps <= 0).any(axis=0) & (gaps >= 0).any(axis=0)).all())
+
+
+def _not_systems(columns: list[Column], hints: Hints) -> list[Column]:
     aside = [find(columns, hints.replication, "replication")] if hints.replication else []
     edge = columns[:EDGE] + columns[EDGE:][-EDGE:]
     for column in (c for c in edge if c not in aside):
         leads = column.index == 0 and (column.is_text or column.named("row"))
         beside = column.is_status or (column.is_text and column.named("circumstance"))
-        if leads and column.named("row") and column.title != "1" and not column.is_whole:
-            continue
-        if leads or beside or column.is_remark or _counts(column, edge, aside, notes):
+        if leads and column.named("row") and column.title != "1":
+            leads = column.is_text or (
+                column.is_whole and min(np.diff(column.values), default=1) > 0
+            )
+        if leads or beside or column.is_remark or _counts(column, edge, aside):
             aside.append(column)
     return aside + totals.summing_columns([c for c in columns if c not in aside])
 
 
-def _counts(column: Column, columns: list[Column], aside: list[Column], notes: list[str]) -> bool:
+def _counts(column: Column, columns: list[Column], aside: list[Column]) -> bool:
     """Whether it numbers the runs. A system may be called "seed", but its outputs give it away."""
     if not column.is_counter or column.is_time:
         return False
@@ -132,12 +142,10 @@ def _counts(column: Column, columns: list[Column], aside: list[Column], notes: l
     sizes = [np.abs(np.nan_to_num(c.values)).mean() for c in others if c.is_whole]
     if not any(size / 3 < other < size * 3 for other in sizes):
         return True
-    if column.index == 0 and column.named("replication"):
-        notes.append(
-            f"Column {column.title} was taken to number the runs. If it is a system, rename it."
-        )
+    steps = np.diff(np.sort(column.values))
+    if column.index == 0 and len(steps) > 2 and (np.diff(column.values) > 0).all():
         return True
-    return False
+    return bool(len(steps) and np.median(steps) == steps.min() == 1 and column.values.min() <= 1)
 
 
 def _read(systems: list[Column], aside: list[Column], hints: Hints, notes: list[str]) -> Runs:
