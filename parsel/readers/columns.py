@@ -44,11 +44,10 @@ class Column:
     @functools.cached_property
     def ranks(self) -> Ints:
         """Number its different values from 0, smallest first."""
-        if self.is_unique:
-            rising = (self.values[1:] > self.values[:-1]).all()
-            if rising or self.values.max() < 2**53:
-                places = np.arange(len(self.values))
-                return places if rising else np.unique(self.values, return_inverse=True)[1]
+        if self.is_unique and (self.values[1:] > self.values[:-1]).all():
+            return np.arange(len(self.values), dtype=np.int32)
+        if self.is_unique and self.values.max() < 2**53:
+            return np.unique(self.values, return_inverse=True)[1]
         codes = self.coded[0]
         return self.values[firsts(codes)].argsort().argsort().astype(np.int32)[codes]
 

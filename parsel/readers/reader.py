@@ -33,8 +33,9 @@ def read_designs(path: str, hints: Hints) -> Designs:
 
 
 def read_runs(data: Any, hints: Hints) -> Runs:
-    read = _loaded(data, hints)
-    return several.read(read, hints) if hints.measures else read(hints)
+    with np.errstate(all="ignore"):  # layouts are tried on cells that are not yet checked
+        read = _loaded(data, hints)
+        return several.read(read, hints) if hints.measures else read(hints)
 
 
 def _loaded(data: Any, hints: Hints) -> several.Reader:

@@ -115,21 +115,22 @@ class Cells:
         return text[span] if isinstance(span, slice) else text.take(span)
 
     def column(self, column: int) -> Any:
-        text = self.stored(column)
-        if pa.types.is_floating(text.type):
-            return pc.replace_substring(text.cast(pa.large_string()), "nan", "NA").fill_null("")
-        return trimmed(text.cast(pa.large_string()).fill_null("NA"))
+        return _as_text(self.stored(column))
 
     def distinct(self, column: int) -> tuple[Ints, list[str]]:
         """Return each row's code, and the text for each code, in order of first appearance."""
         if column not in self._coded:
-            coded = self.stored(column)
-            if not pa.types.is_dictionary(coded.type):
-                coded = self.column(column).dictionary_encode()
-            codes, words = coded.indices, coded.dictionary
-            if pa.types.is_dictionary(self.stored(column).type) and len(codes) < len(self.lines):
-                again = codes.dictionary_encode()
-                codes, words = again.indices, words.take(again.dictionary)
+            stored = self.stored(column)
+            if pa.types.is_dictionary(stored.type):
+                codes, words = stored.indices, stored.dictionary
+                if len(codes) < len(self.lines):
+                    again = codes.dictionary_encode()
+                    codes, words = again.indices, words.take(again.dictionary)
+            else:
+                stored = stored if _is_numeric(stored) else _as_text(stored)
+                stored = stored.combine_chunks() if isinstance(stored, pa.ChunkedArray) else stored
+                coded = stored.dictionary_encode(null_encoding="encode")
+                codes, words = coded.indices, _as_text(coded.dictionary)
             self._coded[column] = codes.to_numpy(), words.to_pylist()
         return self._coded[column]
 
@@ -186,6 +187,16 @@ class Cells:
         return "," if doubtful else "."
 
 
+def _is_numeric(text: Any) -> bool:
+    return pa.types.is_floating(text.type) or pa.types.is_integer(text.type)
+
+
+def _as_text(text: Any) -> Any:
+    if pa.types.is_floating(text.type):
+        return pc.replace_substring(text.cast(pa.large_string()), "nan", "NA").fill_null("")
+    return trimmed(text.cast(pa.large_string()).fill_null("NA"))
+
+
 def _parse_into(text: Any, kinds: Ints, plain: Floats) -> None:
     for low in range(0, len(text), PART):
         part = slice(low, low + PART)
@@ -194,7 +205,7 @@ def _parse_into(text: Any, kinds: Ints, plain: Floats) -> None:
 
 def _typed_into(text: Any, kinds: Ints, plain: Floats) -> Any:
     """Fill in a column's kinds and values, and return the form in which to keep it."""
-    if pa.types.is_floating(text.type) or pa.types.is_integer(text.type):
+    if _is_numeric(text):
         np.concatenate([x.to_numpy(False) for x in getattr(text, "chunks", [text])], out=plain)
         kinds[:] = PLAIN
         kinds[np.isnan(plain)] = MISSING

@@ -96,25 +96,26 @@ def without_unlabelled(cells: Cells, columns: Sequence[int], notes: list[str]) -
     """Drop the foot from a row that is, in all these columns, the mean or sum of the rows above."""
     columns = list(columns)[:50]
     values = cells.numbers(columns, strict=False)
-    for row in range(max(values.shape[1] - FOOT, 3), values.shape[1]):
-        above, own = values[:, :row], values[:, row]
-        if np.isnan(own).any() or (np.isfinite(above).sum(axis=1) < 2).any():
+    start = max(values.shape[1] - FOOT, 3)
+    present = np.isfinite(values[:, :start])
+    sums, counts = values[:, :start].sum(axis=1, where=present), present.sum(axis=1)
+    for row in range(start, values.shape[1]):
+        above, own, foot = values[:, :row], values[:, row], values[:, start:row]
+        total, n = sums + np.nansum(foot, axis=1), counts + np.isfinite(foot).sum(axis=1)
+        if np.isnan(own).any() or (n < 2).any():
             continue
-        with np.errstate(all="ignore"):
-            spread = np.nanstd(above, axis=1)
-            within = np.maximum([rounding(cells.cell(row, c)) for c in columns], 1e-9 * abs(own))
-            chance = np.prod(np.minimum(within / spread, 1))
-        for name, summed in (
-            ("mean", np.nanmean(above, axis=1)),
-            ("sum", np.nansum(above, axis=1)),
-        ):
-            if not (spread.any() and (np.abs(own - summed) <= within).all()):
+        within = np.maximum([rounding(cells.cell(row, c)) for c in columns], 1e-9 * abs(own))
+        for name, summed in (("mean", total / n), ("sum", total)):
+            if not (np.abs(own - summed) <= within).all():
                 continue
+            if not (spread := np.nanstd(above, axis=1)).any():
+                continue
+            chance = np.prod(np.minimum(within / spread, 1))
             found = (
                 f"{cells.name}: row {cells.lines[cells.rows[row]]} is the {name} of the rows above "
                 "it"
             )
-            far = (np.abs(own - np.nanmean(above, axis=1)) > 6 * spread).all() and row > 4
+            far = (np.abs(own - total / n) > 6 * spread).all() and row > 4
             blank = cells.kind() == EMPTY
             unnumbered = (blank[:, row] & ~blank[:, :row].any(axis=1)).any()
             last = row == values.shape[1] - 1

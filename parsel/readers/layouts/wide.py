@@ -10,7 +10,7 @@ import numpy as np
 from parsel.errors import InputError
 from parsel.readers import alike, doubts
 from parsel.readers.columns import Column, all_of, find, titles
-from parsel.readers.formats.cells import Cells
+from parsel.readers.formats.cells import SAMPLE, Cells
 from parsel.readers.formats.numerals import EMPTY
 from parsel.readers.hints import Hints
 from parsel.readers.layouts import totals
@@ -27,6 +27,8 @@ def readings(columns: list[Column], hints: Hints) -> list[Reading]:
     if not hints.layout and any(_groups_rows(c) for c in few[:1] + few[:-1]):
         return []
     cells = columns[0].cells
+    if not hints.layout and len(cells.rows) > SAMPLE and any(c.is_factor for c in few):
+        return []  # in so many rows, no pattern is luck
     first = Column(cells.only(slice(3)), 0)
     leader = len(columns) > 1 and (first.is_counter or first.is_text or first.named("row"))
     notes: list[str] = []
