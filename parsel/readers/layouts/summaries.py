@@ -130,7 +130,9 @@ def _reading(
         return runs
 
     doubt = ""
-    if hints.layout:
+    if several:
+        doubt = "several columns hold means"
+    elif hints.layout:
         pass
     elif by and systems.count(by) < len(cells.rows):
         doubt = (
