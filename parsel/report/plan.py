@@ -24,4 +24,6 @@ def render(result: Result) -> str:
     left = f"{len(result.survivors):,} of {wording.count(result.settings['k'], 'system')}"
     known = f"So far, {left} may be the answer. {claims.guarantee(result)}"
     paragraphs = [*result.notes, known, wording.source(result)]
-    return "\n\n".join([claims.answer(result), steps(result), "\n".join(map(text.wrap, paragraphs))])
+    return "\n\n".join(
+        [claims.answer(result), steps(result), "\n".join(map(text.wrap, paragraphs))]
+    )
