@@ -67,6 +67,7 @@ SHAPES = {
     "Lognormal, σ = 1.5": Shape(lognormal(1.5)),
     "Lognormal, σ = 1.5, means 1 and 2": Shape(lognormal(1.5), high=2),
     "Gamma, shape 0.5": Shape(scaled(lambda rng, n: rng.gamma(0.5, size=n), 0.5)),
+    "Gamma, shape 8": Shape(lambda mean, rng: rng.gamma(8, mean / 8), 1, 1.1, {}, (False,)),
     "Weibull, shape 0.7": Shape(
         scaled(lambda rng, n: rng.weibull(0.7, n), math.gamma(1 + 1 / 0.7))
     ),

@@ -14,6 +14,7 @@ from parsel.stats import Floats, Mask
 from parsel.stats.summary import Summary
 
 LEAST_SKEW = 0.4  # milder skewness does no harm that we could measure
+MANY, MILD_SKEW, SETTLED = 1000, 0.7, 20  # systems, skewness, outputs
 STANDARD_ERRORS = 2.3
 LEAN_DEVIATION = 0.6  # the most that `lean` varies by for normal outputs, at any n
 OUTLIER_LEVEL = 0.005
@@ -33,10 +34,20 @@ def long_tails(summary: Summary) -> tuple[bool, bool]:
     information = float((weight * weight).sum())
     skew = float((weight * lean).sum()) / information
     clear = max(LEAST_SKEW, STANDARD_ERRORS * LEAN_DEVIATION / math.sqrt(information))
+    if len(varied) > MANY:
+        # The estimate is now so sharp that a mild skew can be told from a long tail. Such a skew
+        # also explains some outliers.
+        clear, mild = max(clear, MILD_SKEW), np.where(varied.n >= SETTLED, MILD_SKEW, 0.0)
+        above, below = _unskewed(above, mild.clip(max=skew)), _unskewed(below, mild.clip(max=-skew))
     return (
         skew > clear or has_outlier(varied.n, above, OUTLIER_LEVEL),
         -skew > clear or has_outlier(varied.n, below, OUTLIER_LEVEL),
     )
+
+
+def _unskewed(extreme: Floats, skew: Floats) -> Floats:
+    """Solve z + g z² / 6 = extreme for z, where the skewness g is positive."""
+    return 2 * extreme / (1 + np.sqrt(1 + 2 / 3 * np.maximum(skew * extreme, 0)))
 
 
 def has_outlier(n: np.ndarray, extreme: Floats, level: float) -> bool:

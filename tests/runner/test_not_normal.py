@@ -121,3 +121,10 @@ def test_dependent_outputs_are_noticed(rho, least, most):
             noise[:, i] += rho * noise[:, i - 1]
         noticed += "look dependent" in parsel.screen_data(noise).guarantee.assumes
     assert least <= noticed <= most
+
+
+@pytest.mark.parametrize("shape, widened", [(20, False), (2, True)])
+def test_thousands_of_systems_are_not_widened_for_a_mild_skew(shape, widened):
+    model = parsel.vectorized(lambda means, n, rng: rng.gamma(shape, means, (n, len(means))).T)
+    result = parsel.select(model, np.linspace(1, 2, 2000) / shape, delta=0.1, n0=20, seed=1)
+    assert ("widened" in result.guarantee.assumes) == widened
