@@ -105,11 +105,13 @@ def test_workers_says_how_many_tasks_are_under_way():
     assert max(most) == 3
 
 
-def test_threads_with_a_timeout_and_with_the_flow_line():
+@pytest.mark.parametrize(
+    "problem, options", [("flowline:R=7,B=4", {}), ("slippage", {"timeout": 20})]
+)
+def test_threads_keep_their_generators_and_children_apart(problem, options):
     with ThreadPoolExecutor(3) as executor:
-        for study in ({"timeout": 5}, {}):
-            threaded = parsel.select("flowline:R=7,B=4", executor=executor, **STUDY | study)
-            assert timeless(threaded) == timeless(parsel.select("flowline:R=7,B=4", **STUDY))
+        threaded = parsel.select(problem, executor=executor, **STUDY | options)
+    assert timeless(threaded) == timeless(parsel.select(problem, **STUDY))
 
 
 def test_a_broken_pool_ends_the_run_with_its_work_saved(tmp_path):

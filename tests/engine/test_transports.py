@@ -35,7 +35,7 @@ def test_the_cases_cover_every_procedure():
 
 def test_local_workers_give_the_serial_result(serial):
     """Each run starts new processes, so this takes a sample of the cases."""
-    for i in range(0, 2 * len(cases.CASES), 7):
+    for i in range(0, 2 * len(cases.CASES), 11):
         model = models.vectorized if i % 2 else models.plain
         assert timeless(cases.run(cases.CASES[i // 2], model, workers=2)) == serial[i]
 

@@ -28,7 +28,7 @@ SCREENS = [
     ("bipass", {}, "efer", [0.05, 0], {"sd": [0.01, 1], "budget": 400}),
     ("bipass", {"n0": 5, "standard": 0.0}, "efer", [0, 0, 0], {"sd": [100, 100, 1], "budget": 600}),
     ("bipass", {"delta": 0.5}, "efer", [0.0] * 4 + [0.5] * 4, {"budget": 800}),
-    ("race", {}, "system-wise", [0, 0], {"sd": [1, 0.01], "budget": 1000, "runs": 150}),
+    ("race", {}, "system-wise", [0, 0], {"sd": [1, 0.01], "budget": 300, "runs": 150}),
     ("restricted", {"delta": 0.5, "size": 3}, "pgi", SLIPPAGE, {"runs": 1000}),
 ]
 SELECTIONS = [

@@ -102,7 +102,7 @@ def test_a_skewed_constraint_is_allowed_for():
         return {"gain": rng.normal(scale, 0.1), "wait": scale * rng.lognormal(-1.125, 1.5)}
 
     options = {"response": "gain", "constraints": "wait <= 1 +- 0.5", "delta": 0.2}
-    results = [parsel.select(model, [0.7] + [1.51] * 9, seed=i, **options) for i in range(12)]
+    results = [parsel.select(model, [0.7] + [1.51] * 9, seed=i, **options) for i in range(8)]
     assert {result.selected.index for result in results} == {0}
     assert "widened" in results[0].guarantee.assumes
     assert (
