@@ -55,7 +55,8 @@ def ikn(k: int, runs: int) -> Rows:
 
     def ours() -> float:
         flags = "--procedure ikn --delta 0.01 --n0 100 --seed 1".split()
-        result, last["memory"] = in_own_process("select", HLZ.format(k), *flags)
+        result, memory = in_own_process("select", HLZ.format(k), *flags)
+        last.setdefault("memory", memory)  # a later child's peak starts from this process's
         last["count"] = result["replications"]
         return result["timing"]["wall"]
 
