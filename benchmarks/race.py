@@ -1,4 +1,4 @@
-"""The race: its guarantee, and its cost beside other procedures."""
+"""The race: its guarantee, and its cost on the flow line."""
 
 from __future__ import annotations
 
@@ -22,16 +22,6 @@ HARD = [  # every other system is just too far behind to be good
     ("slippage:k=10,gap=1,sd=0.1,ratio=400", {"budget": 150}),
     ("slippage:k=100,gap=0.3", {"budget": 2000}),
 ]
-SHAPES = [
-    ("slippage:k=2", 200),
-    ("slippage:k=10", 200),
-    ("slippage:k=100,gap=0", 40),
-    ("slippage:k=1000", 100),
-    ("slippage:k=1000,gap=2", 20),
-    ("monotone:k=100,step=0.05,sd=0.5,variance=increasing", 40),
-    ("beta:k=10000", 4),
-]
-RIVALS = "ikn", "rinott", "nsgs", "restart", "sort-screen"
 
 
 def study(problem: str, runs: int, **options: Any) -> parsel.Evaluation:
@@ -44,26 +34,12 @@ def percent(estimate: parsel.Estimate | None) -> str:
     return f"{estimate.value:.1%} [{estimate.low:.1%}, {estimate.high:.1%}]"
 
 
-def cost(found: parsel.Evaluation) -> str:
-    return f"{found.replications.value:,.0f} ± {found.replications.se:,.0f}"
-
-
 def guarantee(scale: float) -> Rows:
     for problem, options in HARD:
         found = study(problem, int(1000 * scale), **options)
         named = " ".join([problem, *(f"{name}={value}" for name, value in options.items())])
         good = "" if "budget" in options else percent(found.good_selection)
         yield [f"`{named}`", good, percent(found.epsilon_covers), f"{found.not_normal.value:.1%}"]
-
-
-def compare(scale: float) -> Rows:
-    for problem, runs in SHAPES if scale >= 1 else SHAPES[:1]:
-        race = cost(study(problem, int(runs * scale)))
-        others = [
-            study(problem, int(runs * scale) // 4, procedure=name, n0=20, workers=1)
-            for name in RIVALS
-        ]
-        yield [f"`{problem}`", race, *(f"{other.replications.value:,.0f}" for other in others)]
 
 
 def flow_line(size: int, runs: int) -> Rows:
@@ -85,7 +61,6 @@ def main() -> None:
             ["Problem", "Good selection", "ε covers the gap", "Warned"],
             guarantee(scale),
         ),
-        "compare": (["Problem", "race", *RIVALS], compare(scale)),
         "flow-line": (
             [
                 "k",
