@@ -71,6 +71,8 @@ def _block(caller: Caller, task: Task, rows: slice, reply: Reply) -> Outputs | N
             where = called.tolist(), int(firsts[0]), size, task.phase
             reply.failure = calling.failure(error, *where)
         return None
+    if len(parts) == 1 and caller.batch == 1:
+        return {name: np.ascontiguousarray(x) for name, x in parts[0].items()}
     return {
         name: caller.batch_means(x).reshape(len(systems), -1) for name, x in _joined(parts).items()
     }
@@ -156,5 +158,6 @@ def _matrices(caller: Caller, returned: Any, designs: Any, n: int, reply: Reply)
 
 def _check(caller: Caller, outputs: Outputs) -> None:
     contract.check_outputs(outputs[MAIN], caller.bounds)
-    others = {name: x for name, x in outputs.items() if name != MAIN}
-    responses.each(others, lambda _, x: contract.check_outputs(x))
+    if len(outputs) > 1:
+        others = {name: x for name, x in outputs.items() if name != MAIN}
+        responses.each(others, lambda _, x: contract.check_outputs(x))

@@ -98,9 +98,8 @@ class Summary:
 
     def include(self, systems: Ints, other: Summary) -> None:
         """Merge new outputs of some systems into this summary."""
-        is_first = len(systems) == len(self) and not self.n.any()
-        if is_first and (systems[1:] > systems[:-1]).all():
-            self[:] = other
+        if len(systems) == len(self) and (systems[1:] > systems[:-1]).all():
+            self[:] = self + other if self.n.any() else other
         else:
             self[systems] += other
 
