@@ -15,7 +15,7 @@ SLOW = f"{MODELS}:paced", "--systems", f"{MODELS}:FEW", "--seed", 3
     "study",
     [
         ["select", *SLOW, "--delta", 0.3],
-        ["select", *SLOW, "--delta", 0.3, "--procedure", "ikn"],
+        ["select", *SLOW, "--delta", 0.1, "--procedure", "ikn"],
         ["select", *SLOW, "--delta", 0.3, "--procedure", "kn"],
         ["screen", *SLOW, "--size", 1, "--procedure", "bipass"],
     ],
@@ -23,7 +23,8 @@ SLOW = f"{MODELS}:paced", "--systems", f"{MODELS}:FEW", "--seed", 3
 )
 def test_it_runs_ahead_and_gives_the_serial_result(study, tmp_path):
     serial = cli_json(*study)
-    ahead = cli_json(*study, ranks=7, env=models.pace(tmp_path / "ahead", 0.004))
+    # Looking ahead pays only if a replication outlasts a message, also on a busy machine.
+    ahead = cli_json(*study, ranks=7, env=models.pace(tmp_path / "ahead", 0.03))
     assert timeless(ahead) == timeless(serial)
     assert (tmp_path / "ahead").stat().st_size > serial["replications"]
 
