@@ -89,7 +89,7 @@ class OneStage(Procedure):
         return True
 
     def exclude(self, systems: Ints) -> None:
-        self.alive = self.alive[np.isin(self.alive, systems, invert=True, kind="table")]
+        self.alive = np.setdiff1d(self.alive, systems, assume_unique=True)
 
     def remaining(self) -> int:
         return len(self.alive)
