@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import json
 import math
+import reprlib
 import zipfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -16,21 +17,27 @@ import numpy as np
 
 from parsel.engine import disk, state
 from parsel.engine.driver import TICK
-from parsel.engine.migrations import migrate
+from parsel.engine.migrations import migrate, old_fingerprint
 from parsel.engine.run import Run
 from parsel.engine.same_model import ModelCheck
 from parsel.errors import InputError
+from parsel.models.keys import are_plain
 from parsel.procedures.shared.base import Arrays
 from parsel.result import versions
+from parsel.result.labels import plain
 
 FORMAT = 2
 HEADER = "header.json"
+KEYS = "keys"  # the array that has the systems' keys
 FRESH = "To start afresh, give `checkpoint` another file."
 
 
 @dataclass
 class Checkpoint:
-    """`identity` must match for a run to resume. So must the `model`."""
+    """`identity` must match for a run to resume. So must the `model`.
+
+    The identity's "systems" are their keys. A built-in problem, whose name settles them, has none.
+    """
 
     path: str
     identity: dict[str, Any]
@@ -74,17 +81,20 @@ class Checkpoint:
     def save(self, run: Run) -> bool:
         """Return whether it worked. If not, the last good file stands, and the run goes on."""
         started = perf_counter()
+        settings, arrays = dict(self.identity), state.flatten(run)
+        if "systems" in settings:
+            arrays[KEYS] = settings.pop("systems")
         header = {
             "format": FORMAT,
             "seed": run.seed,
-            "identity": self.identity,
+            "identity": settings,
             **self.model.header(),
             "versions": versions(),
             "warnings": self.warnings,
         }
         try:
             with disk.replacing(self.path) as file:
-                _write(file, header, state.flatten(run))
+                _write(file, header, arrays)
             self._failed = None
         except OSError as error:
             if not self._failed:
@@ -107,7 +117,10 @@ class Checkpoint:
             with zipfile.ZipFile(self.path) as archive:
                 header = json.loads(archive.read(HEADER))
                 self._check(header, seed, run.procedure.may_lower())
-                state.fill(run, migrate(header, _read(archive)))
+                arrays = _read(archive)
+                are_known = self._check_systems(header, arrays.pop(KEYS, None))
+                self._check_data(header)
+                state.fill(run, migrate(header, arrays))
                 run.seed, self.warnings = header["seed"], header["warnings"]
         except InputError:
             raise
@@ -124,6 +137,8 @@ class Checkpoint:
                 f"{self.path} is from a run with another model: {difference}. Give that run's "
                 f"model to resume. {FRESH}"
             )
+        if not are_known:
+            self._try_systems(run, same_streams=numpy == np.__version__)
         if doubt:
             self._warn(doubt)
         if numpy != np.__version__:
@@ -144,15 +159,57 @@ class Checkpoint:
             )
         then = header["identity"] | {"seed": header["seed"]}
         now = self.identity | {"seed": header["seed"] if seed is None else seed}
+        if "data" in then or "data" in now:  # earlier releases kept no `response` beside it
+            then.setdefault("response", now.get("response"))
         for name in {**now, **then}:
             old, new = then.get(name), now.get(name)
-            if old == new or (name in may_lower and (old is None or (new or 0) < old)):
+            if name in ("systems", "data") or _in_order(old) == _in_order(new):
                 continue
-            what = f"other {name}" if name in ("systems", "data") else f"{name} {old}, not {new}"
-            raise InputError(
-                f"{self.path} is from a run with {what}. Repeat that run's settings to resume. "
-                f"{FRESH}"
+            if name in may_lower and (old is None or (new or 0) < old):
+                continue
+            what = f"{name} {old}, not {new}"
+            raise self._refusal(f"other systems: {old} of them, not {new}" if name == "k" else what)
+
+    def _check_data(self, header: dict[str, Any]) -> None:
+        if header["identity"].get("data") != self.identity.get("data"):
+            raise self._refusal("other data")
+
+    def _check_systems(self, header: dict[str, Any], stored: np.ndarray | None) -> bool:
+        """Refuse other systems. Return whether the file knows enough of them to be sure."""
+        if "systems" not in self.identity:
+            return True
+        systems = self.model.supervisor.simulator.systems
+        if stored is None:
+            if header["identity"].get("systems") != old_fingerprint(systems):
+                raise self._refusal("other systems")
+            return are_plain(systems)
+        keys = self.identity["systems"]
+        if (differs := stored != keys).any():
+            i = int(np.argmax(differs))
+            moved = np.flatnonzero(stored == keys[i])
+            how = f"was system {moved[0]} in that run" if moved.size else "was not in that run"
+            raise self._refusal(
+                f"other systems: system {i}, {reprlib.repr(plain(systems[i]))}, {how}"
             )
+        return True
+
+    def _try_systems(self, run: Run, same_streams: bool) -> None:
+        if self.model.can_test(run, same_streams) and not self.model.repeats(run):
+            raise self._refusal("other systems: they gave other outputs from the same streams")
+        self._warn(
+            f"{self.path} is from an earlier parsel, which did not record all that is in these "
+            "systems. If they or their order changed, the guarantee does not hold."
+        )
+
+    def _refusal(self, what: str) -> InputError:
+        return InputError(
+            f"{self.path} is from a run with {what}. Repeat that run's settings to resume. {FRESH}"
+        )
+
+
+def _in_order(setting: Any) -> Any:
+    """The order of the objectives matters, as the run's state follows it."""
+    return list(setting.items()) if isinstance(setting, dict) else setting
 
 
 def _write(file: Any, header: dict[str, Any], arrays: Arrays) -> None:

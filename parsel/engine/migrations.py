@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import hashlib
+import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
+from parsel.models.systems import Grid
 from parsel.procedures.shared.base import Arrays
+from parsel.result.labels import plain
 from parsel.stats import Ints
 from parsel.stats.summary import Summary
 
@@ -21,6 +25,17 @@ def migrate(header: Header, arrays: Arrays) -> Arrays:
         if header["format"] <= version:
             arrays = STEPS[version](header["identity"], arrays)
     return arrays
+
+
+def old_fingerprint(systems: Sequence[Any]) -> str:
+    """Return what a checkpoint without keys knows of its systems: a digest of their JSON."""
+    if isinstance(systems, Grid):
+        return old_fingerprint([systems.axes, list(systems.axes)])
+    digest, indices = hashlib.sha256(str(len(systems)).encode()), range(len(systems))
+    for low in range(0, len(indices), 10_000):
+        part = [plain(systems[i]) for i in indices[low : low + 10_000]]
+        digest.update(json.dumps(part, sort_keys=True).encode())
+    return digest.hexdigest()
 
 
 def _from_1(identity: Header, old: Arrays) -> Arrays:

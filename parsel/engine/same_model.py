@@ -56,9 +56,8 @@ class ModelCheck:
                 return f"{path} differs", None
             if kind == identity.CODE and not edited and then["python"] == _python():
                 return "its code differs", None
-        testable = same_streams and not run.unseeded
-        testable = testable and run.clock.simulate <= SLOWEST * run.replications
-        if (edited or changed or "model" not in header) and testable and not self._repeats(run):
+        testable = self.can_test(run, same_streams)
+        if (edited or changed or "model" not in header) and testable and not self.repeats(run):
             return "it gives other outputs from the same random numbers", None
         if edited:
             return (
@@ -70,7 +69,11 @@ class ModelCheck:
             return None, f"{name} changed after {run.replications:,} replications. {MIXED}"
         return None, None
 
-    def _repeats(self, run: Run) -> bool:
+    def can_test(self, run: Run, same_streams: bool) -> bool:
+        is_quick = run.clock.simulate <= SLOWEST * run.replications
+        return same_streams and not run.unseeded and is_quick
+
+    def repeats(self, run: Run) -> bool:
         """Whether the model gives the run's first outputs again, as far as they are known."""
         if self.first is None or self.first.phase or np.isnan(run.sample).all():
             return True

@@ -106,11 +106,11 @@ class _Walk:
         code = function.__code__
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
             with contextlib.suppress(ValueError):  # an empty cell
-                yield "" if _is_library(code.co_filename) else f".{name}", cell.cell_contents
-        if _is_library(code.co_filename):
+                yield "" if is_library(code.co_filename) else f".{name}", cell.cell_contents
+        if is_library(code.co_filename):
             yield "", _Digested(function.__qualname__.encode(), is_code=True)
             return
-        yield "", _Digested(_code(code), is_code=True)
+        yield "", _Digested(code_of(code), is_code=True)
         positional = reversed(code.co_varnames[: code.co_argcount])
         yield "", dict(zip(positional, reversed(function.__defaults__ or ()), strict=False))
         yield "", function.__kwdefaults__ or {}
@@ -143,7 +143,7 @@ def _of_class(cls: type) -> Iterator[tuple[str, Any]]:
     yield "", cls.__qualname__
     for base in cls.__mro__:
         source = getattr(sys.modules.get(base.__module__), "__file__", "")
-        if base.__module__ == "builtins" or _is_library(source or ""):
+        if base.__module__ == "builtins" or is_library(source or ""):
             continue
         for name, member in vars(base).items():
             member = getattr(member, "__func__", member)
@@ -176,14 +176,14 @@ def _of_object(value: Any) -> Iterator[tuple[str, Any]]:
         yield "", repr(value)
 
 
-def _is_library(file: str) -> bool:
+def is_library(file: str) -> bool:
     return file.startswith((*LIBRARIES, str(PACKAGE) + os.sep, "<frozen"))
 
 
-def _code(code: CodeType) -> bytes:
+def code_of(code: CodeType) -> bytes:
     """Return what a function does, without where it stands in its file."""
     constants = [
-        _code(x) if isinstance(x, CodeType) else sorted(map(repr, x)) if isinstance(x, Set) else x
+        code_of(x) if isinstance(x, CodeType) else sorted(map(repr, x)) if isinstance(x, Set) else x
         for x in code.co_consts
     ]
     return code.co_code + repr((code.co_names, constants)).encode()

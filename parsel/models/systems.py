@@ -1,9 +1,7 @@
-"""Lists of systems: grids, labels and fingerprints."""
+"""Lists of systems: grids, tables and labels."""
 
 from __future__ import annotations
 
-import hashlib
-import json
 import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence, Set
@@ -12,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from parsel.errors import InputError
-from parsel.result.labels import plain
 from parsel.stats import Floats, Ints
 
 MOST_SYSTEMS = 10_000_000
@@ -125,15 +122,3 @@ def take(systems: Sequence[Any], indices: Ints) -> Any:
     if isinstance(systems, np.ndarray):
         return systems[indices]
     return [systems[i] for i in indices.tolist()]
-
-
-def fingerprint(systems: Sequence[Any], most: int = MOST_SYSTEMS) -> str:
-    """Return a digest of the systems, or of `most` evenly spaced ones."""
-    digest = hashlib.sha256(str(len(systems)).encode())
-    if isinstance(systems, Grid):
-        return fingerprint([systems.axes, list(systems.axes)])
-    indices = range(0, len(systems), math.ceil(len(systems) / most))
-    for low in range(0, len(indices), 10_000):
-        part = [plain(systems[i]) for i in indices[low : low + 10_000]]
-        digest.update(json.dumps(part, sort_keys=True).encode())
-    return digest.hexdigest()

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from parsel.errors import InputError
-from parsel.readers import doubts, layouts
+from parsel.readers import doubts, layouts, saved
 from parsel.readers.columns import all_of, some
 from parsel.readers.formats.cells import Cells
 from parsel.readers.hints import Hints
@@ -115,6 +115,9 @@ def _merged(parts: list[Runs], files: Sequence[str]) -> Runs:
         replication = positions(np.bincount(owner)) if shared else replication
         runs = Runs.of(list(systems), list(systems.values()), owner[order], replication, outputs)
     runs.numbers = _numbers(parts, places, list(systems))
+    runs.columns, runs.saved = _columns(parts, places), all(part.saved for part in parts)
+    runs.mixed = [name for part in parts for name in part.mixed]
+    runs.mixed += [name for part in parts for name in part.columns if name not in runs.columns]
     runs.read = parts[0].read
     responses = list(dict.fromkeys(part.response for part in parts))
     runs.response = responses[0] if len(responses) == 1 else None
@@ -124,6 +127,20 @@ def _merged(parts: list[Runs], files: Sequence[str]) -> Runs:
     if len(systems) == len(parts) and not shared:
         runs.warnings += doubts.about_counts(runs)
     return runs
+
+
+def _columns(parts: list[Runs], places: list[Any]) -> dict[str, list[Any]]:
+    """Return the columns that all files have, and in which they agree on every system."""
+    found = {}
+    for name in [name for name in parts[0].columns if all(name in x.columns for x in parts)]:
+        values: dict[int, Any] = {}
+        if all(
+            saved.meaning(values.setdefault(place, value)) == saved.meaning(value)
+            for part, own in zip(parts, places, strict=True)
+            for place, value in zip(own.tolist(), part.columns[name], strict=True)
+        ):
+            found[name] = [values[place] for place in sorted(values)]
+    return found
 
 
 def _numbers(parts: list[Runs], places: list[Any], labels: list[str]) -> Any:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -12,7 +11,6 @@ import numpy as np
 from parsel.errors import InputError
 from parsel.models.systems import check_count
 from parsel.result import Result
-from parsel.result.labels import label
 from parsel.stats import Floats, Ints
 from parsel.stats.summary import LARGEST_OUTPUT, Summary
 
@@ -35,6 +33,10 @@ class Runs:
     is the output's name, if it has one. `responses` has the runs of each output that a question
     names, for the same systems in the same order. `numbers` has each system's largest replication
     number as typed, if a column of whole numbers gives them.
+
+    `columns` has the table's other columns that have one value for each system, and `mixed` names
+    those that stand before the outputs and have several. A `saved` table is laid out like a file of
+    `save_outputs`, and its `columns` are the whole designs.
     """
 
     labels: Sequence[str]
@@ -48,6 +50,9 @@ class Runs:
     response: str | None = None
     responses: dict[str, Runs] = field(default_factory=dict)
     numbers: Ints | None = None
+    columns: dict[str, list[Any]] = field(default_factory=dict)
+    mixed: list[str] = field(default_factory=list)
+    saved: bool = False
 
     def of_response(self, name: str) -> Runs:
         runs = self.responses.get(name, self)
@@ -89,52 +94,6 @@ class Runs:
             own = outputs[bounds[part[0]] : bounds[part[-1] + 1]]
             summary[part] = Summary.of_runs(own, counts[part], extremes=True)
         return cls(labels, systems, summary, outputs, replication, warnings=warnings)
-
-    def for_systems(self, systems: Sequence[Any], labels: Sequence[str] | None) -> Ints:
-        """Return where each of these runs' systems stands in `systems`."""
-        if not self.named:
-            if len(self.labels) != len(systems):
-                raise InputError(
-                    f"`data` has {len(self.labels):,} systems with no names, and `systems` has "
-                    f"{len(systems):,}. Give runs for each, in the same order, or name them."
-                )
-            return np.arange(len(systems))
-        places: dict[Any, list[int]] = {}
-        by = list(self.systems[0]) if isinstance(self.systems[0], Mapping) else []
-        if not (isinstance(systems[0], Mapping) and set(by) <= systems[0].keys()):
-            by = []
-        for i, system in enumerate(systems):
-            names: list[Any] = (
-                [_key(system, by)] if by else [labels[i] if labels else label(i, system)]
-            )
-            if isinstance(system, numbers.Real | tuple):  # 5.0 matches "5"
-                names.append(str(system) if isinstance(system, tuple) else system)
-            for name in names:
-                places.setdefault(name, []).append(i)
-        found = []
-        for name, system in zip(self.labels, self.systems, strict=True):
-            matches = places.get(_key(system, by) if by else name) or places.get(_number(name), [])
-            if len(matches) != 1:
-                raise InputError(
-                    f"`data` has runs of {name!r}, which matches {len(matches) or 'none'} of the "
-                    f"`systems`. Match them by {', '.join(by) or 'label'}, and give each its own."
-                )
-            found += matches
-        if len(set(found)) < len(found):
-            raise InputError("`data` has two sets of runs for one system. Merge them.")
-        return np.array(found)
-
-
-def _key(system: Mapping[str, Any], by: list[str]) -> Any:
-    values = (system.get(name) for name in by)
-    return tuple(value if isinstance(value, numbers.Real) else str(value) for value in values)
-
-
-def _number(text: str) -> float | None:
-    try:
-        return float(text)
-    except ValueError:
-        return None
 
 
 def in_memory(outputs: Any) -> Runs:

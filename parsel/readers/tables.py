@@ -5,9 +5,14 @@ from __future__ import annotations
 import codecs
 import os
 import re
+from dataclasses import replace
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from parsel.errors import InputError
-from parsel.readers import header, turned
+from parsel.readers import header, saved, turned
 from parsel.readers.columns import Column
 from parsel.readers.formats import large, sources, workbooks
 from parsel.readers.formats.cells import Cells
@@ -21,6 +26,28 @@ COMMENT = re.compile(rb"(?:^|(?<=\r))[ \t]*\"?(#|//)[^\r\n]*", re.MULTILINE)
 
 
 def of_runs(path: str, hints: Hints) -> Cells:
+    cells = _of_runs(path, hints)
+    return _unguarded(cells) if cells.delimiter and saved.design_width(cells.names) else cells
+
+
+def _unguarded(cells: Cells) -> Cells:
+    """Take off the apostrophes that keep a spreadsheet from running saved text as a formula."""
+
+    def bare(text: Any) -> Any:
+        if pa.types.is_dictionary(text.type):
+            return pa.DictionaryArray.from_arrays(text.indices, bare(text.dictionary))
+        if pa.types.is_string(text.type) or pa.types.is_large_string(text.type):
+            return pc.replace_substring_regex(text, f"^'({saved.FORMULA})", r"\1")
+        return text
+
+    texts = list(cells.texts)
+    for j in cells.columns[: saved.design_width(cells.names)]:
+        texts[j] = bare(texts[j])
+    names = [re.sub(f"^'({saved.FORMULA})", r"\1", name).strip() for name in cells.names or ()]
+    return replace(cells, texts=texts, names=names)
+
+
+def _of_runs(path: str, hints: Hints) -> Cells:
     if os.path.isfile(path) and not (hints.encoding or hints.sheet):
         sources.check_size(path, os.path.getsize(path))
         if cells := _large(path, path, _start(path), hints):

@@ -12,11 +12,13 @@ import numpy as np
 
 from parsel.engine import disk
 from parsel.errors import InputError, ParselError
+from parsel.models.keys import are_plain, content_keys
+from parsel.readers import saved
 from parsel.report import table
-from parsel.result.labels import label
+from parsel.result.labels import label, label_key
 
 FORMATS = ".csv", ".parquet"
-OWN = "system", "replication"
+OWN = saved.SYSTEM, saved.KEY, saved.REPLICATION
 
 
 def check(path: str | os.PathLike[str]) -> None:
@@ -38,11 +40,15 @@ def write(
     from pyarrow import csv, parquet
 
     names = [f"output.{name}" if name in OWN else name for name in names]
-    designs = arrow.table(_designs(systems, labels, [*OWN, *names]))
-    schema = designs.schema.append(arrow.field("replication", arrow.int64()))
+    found, is_csv = _designs(systems, labels, [*OWN, *names]), path.lower().endswith(".csv")
+    if is_csv:
+        names = list(map(saved.guarded, names))
+        found = {saved.guarded(key): list(map(table.cell, found[key])) for key in found}
+    designs = arrow.table(found)
+    schema = designs.schema.append(arrow.field(saved.REPLICATION, arrow.int64()))
     for name in names:
         schema = schema.append(arrow.field(name, arrow.float64()))
-    writer = csv.CSVWriter if path.lower().endswith(".csv") else parquet.ParquetWriter
+    writer = csv.CSVWriter if is_csv else parquet.ParquetWriter
     try:
         with disk.replacing(path) as file, writer(file, schema) as sink:
             for rows in chunks:
@@ -57,17 +63,30 @@ def write(
 def _designs(
     systems: Sequence[Any], labels: Sequence[str] | None, taken: list[str]
 ) -> dict[str, list[Any]]:
-    """Return a column of distinct names, then the factors that say more than the name."""
+    """Return a column of distinct names, the factors, and the keys if the factors hide a part."""
     listed = [systems[i] for i in range(len(systems))]
     names = list(labels or map(label, range(len(listed)), listed))
     factors = table.factors(listed, taken)
     if len(set(names)) < len(names):
         names = [str(i) for i in range(len(names))]
-    columns = {"system": names}
+    columns: dict[str, list[Any]] = {saved.SYSTEM: names}
+    own_name = label_key(listed[0]) or (None if labels else saved.SYSTEM)
     for key, values in factors.items():
-        if list(map(str, values)) != names and any(value is not None for value in values):
+        is_name = key.removeprefix("system.") == own_name
+        repeats_name = is_name and list(map(str, values)) == names
+        if not repeats_name and any(value is not None for value in values):
             columns[key] = _of_one_type(values)
+    if not are_plain(systems) or any(map(_read_alike, factors.values())):
+        columns[saved.KEY] = list(map(saved.key_text, content_keys(systems).tolist()))
     return columns
+
+
+def _read_alike(values: list[Any]) -> bool:
+    """Whether two different values, such as 1 and "1", would be read back as one."""
+    if not any(isinstance(value, str) for value in values):
+        return False
+    distinct = {repr(value): value for value in values}
+    return len(set(map(saved.meaning, distinct.values()))) < len(distinct)
 
 
 def _of_one_type(values: list[Any]) -> list[Any]:

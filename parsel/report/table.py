@@ -6,11 +6,11 @@ import csv
 import io
 import json
 import math
-import re
 from collections.abc import Collection, Iterable
 from typing import Any
 
 from parsel.errors import ParselError
+from parsel.readers.saved import guarded
 from parsel.result import Result
 from parsel.result.labels import plain
 
@@ -76,10 +76,6 @@ def cell(value: Any) -> Any:
     """Return a value as a CSV file should hold it."""
     if isinstance(value, list | dict):
         return json.dumps(value)
-    if (
-        isinstance(value, str)
-        and re.match(r"\s*[-=+@]|[\t\r]", value)
-        and not re.fullmatch(r"[-+]?[\d.]+", value)
-    ):
-        return "'" + value  # or a spreadsheet would run it as a formula
+    if isinstance(value, str):
+        return guarded(value)
     return None if isinstance(value, float) and math.isnan(value) else value

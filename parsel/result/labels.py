@@ -16,11 +16,14 @@ def label(index: int, system: Any) -> str:
     """Name a system: a string or number names itself, a dict may hold a name, else the index."""
     if isinstance(system, str | numbers.Real):
         return str(system)
-    if isinstance(system, Mapping):
-        for key, value in system.items():
-            if isinstance(key, str) and key.lower() in LABEL_KEYS:
-                return str(value)
-    return str(index)
+    key = label_key(system)
+    return str(index if key is None else system[key])
+
+
+def label_key(system: Any) -> str | None:
+    """Return the key under which a dict holds its name, if it does."""
+    keys = system if isinstance(system, Mapping) else ()
+    return next((key for key in keys if isinstance(key, str) and key.lower() in LABEL_KEYS), None)
 
 
 def plain(value: Any, depth: int = 6) -> Any:

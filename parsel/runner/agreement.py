@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from parsel.engine.supervisor import Supervisor
 from parsel.engine.transports.mpi import CallMade
 from parsel.errors import InputError
 from parsel.models import identity
-from parsel.models.systems import fingerprint
+from parsel.models.keys import keys
 from parsel.runner.inputs import Inputs, source_of
 
 # Only the master reads these, and they often depend on the rank or on the clock.
@@ -53,7 +54,7 @@ def on_problem(inputs: Inputs, supervisor: Supervisor) -> None:
         return
     assert inputs.model
     parts = identity.identify(inputs.model.function)
-    systems = "" if inputs.from_master else fingerprint(inputs.systems)
+    systems = "" if inputs.from_master else hashlib.sha256(keys(inputs.systems).data).hexdigest()
     if odd := transports.compare((systems, parts), _judge_parts):
         transports.compare(same_model.trial_outputs(supervisor), _judge_outputs)
         rank, path = odd

@@ -15,9 +15,11 @@ from parsel.errors import InputError
 from parsel.models import loader
 from parsel.models.command import Command
 from parsel.models.contract import Function
+from parsel.models.keys import keys
 from parsel.models.model import Model
-from parsel.models.systems import fingerprint, with_labels
+from parsel.models.systems import with_labels
 from parsel.question import UNNAMED, Question
+from parsel.readers import matching
 from parsel.readers.hints import Hints, paths_in
 from parsel.readers.runs import Designs, Runs
 from parsel.report.wording import count
@@ -50,8 +52,10 @@ class Inputs:
             found = {"model": model}
         else:
             name = model if "command" in self.names else model.rpartition(":")[2]
-            found = {"model": name, "systems": fingerprint(self.systems)}
-        return found | ({} if self.data is None else {"data": self.data.digest()})
+            found = {"model": name, "systems": keys(self.systems, self.labels)}
+        if self.data is not None:
+            found |= {"response": self.binding.outputs[0], "data": self.data.digest()}
+        return found
 
 
 def resolve(
@@ -100,7 +104,7 @@ def _resolve(model: Function | str, systems: Any, hints: Hints, data: Any) -> In
         loaded = transports.on_every_rank(lambda: _load(model))
         inputs = _systems(systems, runs, hints)
         inputs.model, inputs.names = loaded, _names(model) | inputs.names
-    return inputs if runs is None else _with_runs(inputs, runs, data)
+    return inputs if runs is None else _with_runs(inputs, runs, data, hints)
 
 
 def of_runs(
@@ -119,7 +123,9 @@ def of_runs(
     runs = read(data, hints)
     inputs = given or _systems(None, runs, hints)
     if given:
-        places = runs.for_systems(inputs.systems, inputs.labels).tolist()
+        places = matching.places(
+            runs, given.systems, given.labels, hints, simulating=False
+        ).tolist()
         names = inputs.labels or list(map(label, range(len(inputs.systems)), inputs.systems))
         if unrun := sorted(set(range(len(names))) - set(places)):
             text = (
@@ -130,7 +136,8 @@ def of_runs(
             inputs.warnings.append(f"{text}. The guarantee is among the others.")
         own = [names[i] for i in places]
         inputs.systems = [inputs.systems[i] for i in places]
-        inputs.labels = runs.labels if runs.named else own
+        is_renamed = runs.saved and inputs.labels
+        inputs.labels = runs.labels if runs.named and not is_renamed else own
     inputs.binding = Binding.of(question, inputs.systems, has_data=True)
     return _described(inputs, runs, data), runs
 
@@ -182,12 +189,13 @@ def _systems(systems: Any, runs: Runs | None, hints: Hints) -> Inputs:
     return Inputs(None, loaded, labels=labels)
 
 
-def _with_runs(inputs: Inputs, runs: Runs, data: Any) -> Inputs:
+def _with_runs(inputs: Inputs, runs: Runs, data: Any, hints: Hints) -> Inputs:
     inputs.data = Summary.empty(len(inputs.systems), runs.summary.extremes is not None)
-    own = inputs.systems is runs.systems
-    inputs.data[slice(None) if own else runs.for_systems(inputs.systems, inputs.labels)] = (
-        runs.summary
-    )
+    if inputs.systems is runs.systems:
+        inputs.data[:] = runs.summary
+    else:
+        places = matching.places(runs, inputs.systems, inputs.labels, hints, simulating=True)
+        inputs.data[places] = runs.summary
     return _described(inputs, runs, data)
 
 

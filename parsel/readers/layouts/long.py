@@ -213,6 +213,7 @@ def _read(by: list[Column], response: Column, roles: Roles, alone: str | None) -
         )
     used = [*by, response, roles.run, roles.file, roles.time if hints.per_run else None]
     unused = [c for c in roles.columns if c not in used and c.kinds.any()]
+    systems.describe(runs, [c for c in roles.columns if c is not roles.run], response, owner)
     runs.response = response.title
     runs.read = f"a row a replication; {f'systems by {titles(by)}; ' if by else ''}response "
     runs.read += response.title + left_out(unused)

@@ -100,6 +100,7 @@ def _reading(
         runs.systems = designs if len(by) > 1 or rest else labels
         runs.named = bool(by or (alone and len(labels) == 1))
         runs.response = (hints.response or measure) if one_of_several or hints.response else None
+        runs.columns = systems.of_one_row_each([*by, *rest])
         runs.read = "a row a system"
         if (
             len(by) == 1

@@ -118,6 +118,7 @@ def _reading(
                 f"{cells.name}: rows share a system ({titles(by)}). Give `by` for each."
             )
         runs = Runs(labels, designs, _summary(found, hints), named=bool(by or alone))
+        runs.columns = systems.of_one_row_each(rest)
         runs.read = f"summaries in {titles(used)}"
         runs.read += left_out([c for c in rest if c not in by])
         runs.response = found.mean.title if hints.response or several else None

@@ -9,10 +9,11 @@ import numpy as np
 
 from parsel.errors import InputError
 from parsel.models.systems import Rows
-from parsel.readers import designs
-from parsel.readers.columns import Column, firsts, groups_of
+from parsel.readers import designs, saved
+from parsel.readers.columns import Column, firsts, groups_of, is_fixed_within
 from parsel.readers.formats.cells import Cells
 from parsel.readers.formats.numerals import EMPTY
+from parsel.readers.runs import Runs
 from parsel.stats import Ints
 
 
@@ -41,6 +42,29 @@ def identify(
             for row in zip(*texts, strict=True)
         ]
     return owner, labels, Rows({c.title: designs.typed(once, c.index) for c in [*by, *factors]})
+
+
+def describe(runs: Runs, columns: list[Column], response: Column, owner: Ints) -> None:
+    """Give the runs what else the columns say of their systems. `owner` has each row's system."""
+    once = response.cells.only(firsts(owner))
+    width = saved.design_width(once.names)
+    runs.saved = width > 0
+    as_written = runs.saved and once.delimiter != ";"  # which goes with decimal commas
+    for column in columns:
+        j = column.index
+        if column is response or 0 < width <= j:
+            continue
+        if is_fixed_within(column, owner):
+            values = once.column(j).to_pylist() if as_written else designs.typed(once, j)
+            runs.columns[column.title] = values
+        elif j < response.index:
+            runs.mixed.append(column.title)
+
+
+def of_one_row_each(columns: Sequence[Column]) -> dict[str, list[Any]]:
+    """Return what the columns say of the systems, in a table with a row a system."""
+    own = [column for column in columns if not column.named("total")]
+    return {column.title: designs.typed(column.cells, column.index) for column in own}
 
 
 def of_rows(by: Sequence[Column], cells: Cells, alone: str | None) -> tuple[list[str], Any]:
