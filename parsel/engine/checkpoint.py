@@ -21,7 +21,7 @@ from parsel.engine.migrations import migrate, old_fingerprint
 from parsel.engine.run import Run
 from parsel.engine.same_model import ModelCheck
 from parsel.errors import InputError
-from parsel.models.keys import are_plain
+from parsel.models.keys import show_their_values
 from parsel.procedures.shared.base import Arrays
 from parsel.result import versions
 from parsel.result.labels import plain
@@ -182,7 +182,7 @@ class Checkpoint:
         if stored is None:
             if header["identity"].get("systems") != old_fingerprint(systems):
                 raise self._refusal("other systems")
-            return are_plain(systems)
+            return show_their_values(systems)
         keys = self.identity["systems"]
         if (differs := stored != keys).any():
             i = int(np.argmax(differs))

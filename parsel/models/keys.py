@@ -76,6 +76,16 @@ def are_plain(systems: Sequence[Any]) -> bool:
     return all(walk.text(system) == walk.text(plain(system)) for system in listed)
 
 
+def show_their_values(systems: Sequence[Any]) -> bool:
+    """Whether JSON can show all that is in the systems, other than the class of each."""
+    if isinstance(systems, Grid | Rows):
+        return are_plain(systems)
+    listed = (systems[i] for i in range(len(systems)))
+    return all(
+        are_plain([x]) or plain(x) == plain(_state(x)) and are_plain([_state(x)]) for x in listed
+    )
+
+
 def _hash(text: str) -> int:
     digest = hashlib.blake2b(text.encode(errors="backslashreplace"), digest_size=8).digest()
     return int.from_bytes(digest, "big")

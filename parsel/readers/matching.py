@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from parsel.errors import InputError
-from parsel.models.keys import are_plain, content_keys
+from parsel.models.keys import content_keys, show_their_values
 from parsel.readers.hints import Hints
 from parsel.readers.runs import Runs
 from parsel.readers.saved import KEY, SYSTEM, key_text, meaning
@@ -73,7 +73,7 @@ class _Match:
             self.columns[in_labels] = list(self.names)
             self.added.remove(in_labels)
         self.shared = sorted((name for name in factors if name in self.columns), key=KEY.__eq__)
-        if runs.saved and self.shared and KEY not in self.shared and not are_plain(systems):
+        if runs.saved and self.shared and KEY not in self.shared and not show_their_values(systems):
             runs.warnings.append(
                 "`data` does not record all that is in these systems, so its runs were matched "
                 f"by {', '.join(self.shared)} and by label. Check that the rest is unchanged."

@@ -15,7 +15,7 @@ from typing import Any
 SYSTEM, KEY, REPLICATION = "system", "system_key", "replication"
 FORMULA = r"'*(?:\s*[-=+@]|[\t\r])"  # how one starts, after any apostrophes of the text's own
 NUMBER = re.compile(r"[-+]?[\d.]+([eE][-+]?\d+)?")
-WORDS = {"": None, "NA": None, "nan": None, "TRUE": True, "FALSE": False}
+WORDS: dict[str, Hashable] = {"": None, "NA": None, "nan": None, "TRUE": True, "FALSE": False}
 WORDS |= {"True": True, "False": False, "inf": float("inf"), "-inf": float("-inf")}
 
 
