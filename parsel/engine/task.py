@@ -103,6 +103,7 @@ class Reply:
     rows: int = 0
     parts: dict[str, Part] = field(default_factory=dict)
     names: tuple[str, ...] | None = None  # of the model's outputs, if it gave any
+    reading: str | None = None  # how a program's first output was read
     kept: Ints | None = None
     sample: list[tuple[int, int, Floats]] = field(default_factory=list)
     simulate_seconds: float = 0.0

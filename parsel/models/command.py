@@ -15,12 +15,12 @@ import threading
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import IO, Any
+from typing import IO, Any, ClassVar
 
 import numpy as np
 
 from parsel.errors import InputError
-from parsel.models import janitor, printed
+from parsel.models import folder, janitor, printed
 from parsel.models.contract import BadOutput
 from parsel.models.responses import Responses
 from parsel.models.streams import integer_seed
@@ -39,6 +39,10 @@ class Command:
     timeout: float
     k: int = 0
     responses: Responses = Responses()
+    _folder: ClassVar[str] = ""  # only a worker's copy has one, as it is no part of the model
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_folder": folder.home() if self.k else ""} | vars(self)
 
     @functools.cached_property
     def words(self) -> list[str]:
@@ -86,21 +90,14 @@ class Command:
         seed = integer_seed(rng, self.k) if "seed" in self.fields else 0
         arguments = self._arguments(system, seed)
         with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as err:
-            problem = _run(arguments, out, err, self.timeout)
-            text = _tail(out, 1 << 16)
-            if not problem and (outputs := self._outputs(text)) is not None:
-                return outputs
-            last = text.rpartition("\n")[2][-80:]
-            problem = problem or (
-                f"printed {last!r} as its last line, not one number, name=value or a JSON object"
-            )
-            raise BadOutput(problem, details=f"$ {shlex.join(arguments)}\n{_tail(err)}".strip())
-
-    def _outputs(self, text: str) -> Any:
-        """Take the last line's one number, unless the run asks for outputs by name."""
-        number, named = printed.one_number(text), printed.named(text)
-        by_name = not self.responses.takes_unnamed or named.keys() & self.responses.needs
-        return named if named and (by_name or number is None) else number
+            try:
+                if problem := _run(arguments, self._folder, out, err, self.timeout):
+                    raise BadOutput(problem)
+                return printed.read(_tail(out, 1 << 16), self.responses)
+            except BadOutput as error:
+                parts = error.details, f"$ {shlex.join(arguments)}", _tail(err)
+                error.details = "\n".join(filter(None, parts))
+                raise
 
     def _arguments(self, system: Any, seed: int) -> list[str]:
         values = _values(system, seed)
@@ -134,7 +131,9 @@ def _values(system: Any, seed: int) -> dict[str, Any]:
     return {"seed": seed, **(system if isinstance(system, Mapping) else {"system": system})}
 
 
-def _run(arguments: list[str], out: IO[bytes], err: IO[bytes], timeout: float) -> str | None:
+def _run(
+    arguments: list[str], cwd: str, out: IO[bytes], err: IO[bytes], timeout: float
+) -> str | None:
     """Run a program in a process group of its own, and end the group. Return what went wrong."""
     env = {
         name: value for name, value in os.environ.items() if not name.startswith(LAUNCHER_VARIABLES)
@@ -146,6 +145,7 @@ def _run(arguments: list[str], out: IO[bytes], err: IO[bytes], timeout: float) -
             stdin=subprocess.DEVNULL,
             stdout=out,
             stderr=err,
+            cwd=cwd if os.path.isdir(cwd) else None,
             env=env,
             start_new_session=True,
         )

@@ -1,6 +1,7 @@
 """External programs, and models that bring their own randomness."""
 
 import random
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -128,3 +129,72 @@ def test_workers_never_share_a_global_stream(ranks, flags, tmp_path):
     cli_json("screen", "model.py:f", "--systems", "model.py:XS", *flags, ranks=ranks, cwd=tmp_path)
     first, second = (set(path.read_text().split()) for path in tmp_path.glob("*.draws"))
     assert not first & second
+
+
+def read(text, program, **options):
+    program("cat text")
+    Path("text").write_bytes(text.encode())
+    return parsel.screen(parsel.command("./sim"), [0], n0=2, quiet=True, **options).records[0].mean
+
+
+@pytest.mark.parametrize(
+    "numeral, value",
+    [
+        ("\x1b[1;32m1.5\x1b(B\x1b[m", 1.5),
+        ("−1.5", -1.5),
+        ("1.5D01", 15),
+        ("-0.25d−01", -0.025),
+        ("1.5+101", 1.5e101),
+        ("1.5-101", 1.5e-101),
+        ("-$3.5", -3.5),
+    ],
+)
+def test_a_numeral_is_read_alike_in_every_form(numeral, value, program):
+    for form in "@\r\n", "10%\r90%\r@", "cost = @", '{"cost": @}':
+        assert read(form.replace("@", numeral), program) == value
+    for form in "cost = @\nwait=2", '{"wait": 2,\n "cost": @}\n\x1b[0m':
+        assert read(form.replace("@", numeral), program, response="cost") == value
+
+
+@pytest.mark.parametrize(
+    "text, options",
+    [
+        ("cost = 3.2", {}),
+        ("seed=7\ncost=3.2", {}),
+        ("Queue 2 of 5\nMean wait time: 3.2 s", {}),
+        ("Welcome\n3.2 minutes", {}),
+        ("3.2ms", {}),
+        ("starting 12\nThe wait is 3.2 minutes", {}),
+        ("time=3.2", {}),
+        ("cost=1\ntime=3.2", {"response": "time"}),
+        ("cost=3.2\ntime=1", {"response": "cost"}),
+        ('{"p1.5D01": 1, "cost": 3.2}', {"response": "cost"}),
+    ],
+)
+def test_a_plain_last_line_is_read(text, options, program):
+    assert read(text, program, **options) == 3.2
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *("Finished in 0.23 s", "Run 3 done", "1.5\nElapsed: 0.4", "cost=1.5\ntime=0.2"),
+        *("1.5\nCPU time 0.2", "1.5\n7 licences freed", '1.5\n{"time": 0.2}', "time=3\nElapsed: 1"),
+        *("1,234.5", "cost=1,234.5", "1.5k", "0x1F", "1.2.3", "1.#INF", "–1.5", "x = - 1.5"),
+    ],
+)
+def test_a_doubtful_last_line_is_refused_with_the_fix(text, program):
+    with pytest.raises(parsel.ModelError, match="(?s)as its last line.*Print the output last"):
+        read(text, program)
+
+
+def test_the_response_is_not_taken_from_a_later_line(program):
+    with pytest.raises(parsel.ModelError, match="may be in 'cost: 1.5'"):
+        read("cost: 1.5\ncustomers: 200", program, response="cost")
+
+
+def test_the_line_that_was_read_is_shown_once_and_kept(program, capsys):
+    program('echo "cost = $1.5D01"')
+    result = parsel.screen(parsel.command("./sim {x}"), "designs.csv", n0=3)
+    said = "The program printed 'cost = 1.5D01', which was read as 15.0."
+    assert said in result.notes and capsys.readouterr().err.count("The program printed") == 1
