@@ -13,6 +13,7 @@ from parsel.engine import plain_calls, vectorized_calls
 from parsel.engine.calling import Caller
 from parsel.engine.signals import signals
 from parsel.engine.task import MAIN, Part, Reply, Task
+from parsel.models import printed
 from parsel.models.hidden_state import HiddenState
 
 WATCHED_FROM = 0.15  # seconds allowed; shorter tasks cannot afford the look at hidden state
@@ -37,7 +38,9 @@ class Simulator(Caller):
         hidden = self._hidden if task.seconds >= WATCHED_FROM else None
         marks = hidden and hidden.marks()
         started = perf_counter()
-        reply = self._simulate(task)
+        with printed.first_reading() as readings:
+            reply = self._simulate(task)
+        reply.reading = readings[0] if readings else None
         reply.simulate_seconds = perf_counter() - started
         if hidden and reply.done and not reply.dropped and hidden.marks() != marks:
             reply.unseeded = reply.unseeded or not self._repeats(task, hidden)
