@@ -10,6 +10,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from parsel import console
 from parsel.cli.parser import parse
 from parsel.engine import launcher
 from parsel.engine.signals import signals
@@ -23,8 +24,16 @@ FAILED, BAD_INPUT, STOPPED = 1, 2, 3
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. Only the master prints, and its exit status stands for all the ranks."""
     signals.raises = False  # a second Ctrl-C must not cost the result
-    if launcher.is_master():
-        return _main(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:  # it was closed from the start
+            setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
+    with console.forgiving():
+        return _main(arguments) if launcher.is_master() else _serve(arguments)
+
+
+def _serve(arguments: Sequence[str] | None) -> int:
     with open(os.devnull, "w") as nowhere, contextlib.suppress(ParselError, SystemExit):
         with contextlib.redirect_stdout(nowhere):
             command, given = parse(arguments)
@@ -34,11 +43,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _main(arguments: Sequence[str] | None) -> int:
     warnings.simplefilter("ignore", ParselWarning)  # commands print a result's warnings themselves
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         command, given = parse(arguments)
-        return 0 if command(**given) else STOPPED
+        status = 0 if command(**given) else STOPPED
+        if lost := console.take_error():
+            print(f"parsel: cannot write to standard output: {lost.strerror}.", file=sys.stderr)
+        return status or (FAILED if lost and not given.get("out") else 0)
     except ParselError as error:
         first, gap, rest = str(error).partition("\n\n")
         first = re.sub(r"`([a-z][a-z0-9_]*)`", lambda found: flag(found[1]), first)
@@ -48,6 +58,3 @@ def _main(arguments: Sequence[str] | None) -> int:
     except KeyboardInterrupt:
         print("parsel: interrupted", file=sys.stderr)
         return STOPPED
-    except BrokenPipeError:  # as in `parsel ... | head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0

@@ -12,14 +12,13 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from parsel import api
+from parsel import api, console
 from parsel.cli.doctor import examine
 from parsel.engine import launcher, transports
 from parsel.errors import EarlyWarning, InputError
 from parsel.evaluation import comparison
 from parsel.models.command import command
-from parsel.readers.hints import paths_in
-from parsel.report import export, text, wording
+from parsel.report import export, overwriting, text, wording
 from parsel.result import Result
 
 
@@ -46,6 +45,8 @@ def plan(**given: Any) -> bool:
 def evaluate(model: str | None, json: bool = False, out: Sequence[str] = (), **given: Any) -> bool:
     """Repeat one or more procedures on a problem with known means."""
     names = [name for listed in given.pop("procedure", ["race"]) for name in listed.split(",")]
+    named = given | {"model": model, "procedure": names, "out": out}
+    transports.on_master(lambda: overwriting.refuse(named))
     for path in out:
         transports.on_master(functools.partial(comparison.check, path))
 
@@ -78,6 +79,7 @@ def report(result: str, out: str | None = None, all: bool = False) -> bool:
     """Make an HTML report from a saved result."""
     if launcher.is_master():
         out = out or str(Path(result).with_suffix(".html"))
+        overwriting.refuse({"result": result, "out": out})
         Result.load(result).save(out, all)
         print(f"Wrote {out}")
     return True
@@ -106,18 +108,11 @@ def _report(
     all: bool = False,
     **given: Any,
 ) -> bool:
-    inputs = [
-        given.get("checkpoint", ""),
-        given.get("systems", ""),
-        given.get("save_outputs", ""),
-        *given.get("data", []),
-        *paths_in(first),
-    ]
     if all and not any(path.lower().endswith(".csv") for path in out):
         raise InputError("`all` is for a CSV file. Add `out` FILE.csv.")
+    named = given | {"data" if isinstance(first, list) else "model": first, "out": out}
+    transports.on_master(lambda: overwriting.refuse(named))
     for path in out:
-        if os.path.realpath(path) in map(os.path.realpath, inputs):
-            raise InputError(f"`out` would overwrite {path}, which this run uses. Give another.")
         transports.on_master(functools.partial(export.check, path))
     with _stdout_to_stderr() if json else contextlib.nullcontext(), _warning_early() as shown:
         result = run(first, **given)
@@ -126,6 +121,7 @@ def _report(
             for path in out:
                 result.save(path, all)
         finally:
+            console.take_error()  # what a model could not print is no loss of the result
             if json and isinstance(result, Result):
                 sys.stdout.writelines(export.as_json(result))
             else:

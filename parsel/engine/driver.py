@@ -37,6 +37,7 @@ class Driver:
     on_tick: Callable[[], None] = lambda: None
     after_round: Callable[[], bool] = lambda: False  # whether to stop
     announce: Callable[[str, int, float], None] = lambda title, replications, seconds: None
+    say: Callable[[str], None] = lambda text: None
     sampling: bool = True
     look_ahead: bool = False
 
@@ -49,6 +50,7 @@ class Driver:
         self._scheduler = Scheduler(self.transport.workers)
         self._ahead = LookAhead(run, self.transport.workers) if self.look_ahead else None
         self._started = self._ticked = perf_counter()
+        self._read_at = (-1, 0) if run.reading else (math.inf, 0)
         while not self.stop and (current := run.round or self._next_round()):
             self.wanted = (current.size - current.reused) * run.batch
             left = self.budget - run.in_past_rounds
@@ -143,10 +145,13 @@ class Driver:
             )  # until asked for
         run.check_names(reply.names)
         if reply.position < 0 and self._ahead:
-            self._ahead.record(reply)
+            with run.changing():
+                self._ahead.record(reply)
             reply.failure = None
         else:
-            current.record(reply)
+            with run.changing():
+                current.record(reply)
+            self._note_reading(reply)
             run.clock.simulate += reply.simulate_seconds
         self._scheduler.finished(worker, reply.done + len(reply.dropped), reply.simulate_seconds)
         run.clock.tasks += 1
@@ -161,6 +166,13 @@ class Driver:
         if reply.signal and not self.stop:
             self._tick()  # a limit that has passed is the better reason
             self.stop = self.stop or reply.signal
+
+    def _note_reading(self, reply: Reply) -> None:
+        """Keep the run's earliest reading, which does not depend on who ran what."""
+        if reply.reading and (place := (len(self.run.history), reply.position)) < self._read_at:
+            if not self.run.reading:
+                self.say(reply.reading)
+            self.run.reading, self._read_at = reply.reading, place
 
     def _tick(self) -> None:
         now, clock = perf_counter(), self.run.clock

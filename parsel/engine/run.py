@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from time import perf_counter
 
@@ -13,8 +14,9 @@ from parsel.engine.ledger import Ledger
 from parsel.engine.round import Round
 from parsel.engine.spool import Spool
 from parsel.engine.task import MAIN, SAMPLE_DEPTH
-from parsel.errors import ModelError
+from parsel.errors import ModelError, ParselError
 from parsel.models import responses
+from parsel.procedures.custom import Custom
 from parsel.procedures.shared.base import Answer, Decision, Forecast, Procedure, Request
 from parsel.stats import Floats, Ints
 from parsel.stats.summary import Summary
@@ -58,6 +60,8 @@ class Run:
     clock: Clock = field(init=False, default_factory=Clock)
     unseeded: bool = field(init=False, default=False)
     names: tuple[str, ...] | None = field(init=False, default=None)  # of the model's outputs
+    reading: str | None = field(init=False, default=None)  # of a program's first output
+    torn: bool = field(init=False, default=False)  # by an error in the middle of a change
     members: Ints | None = field(init=False, default=None)
     spool: Spool | None = field(init=False, default=None)
     spooled: tuple[int, int] | None = field(init=False, default=(0, 0))  # when it resumed
@@ -126,18 +130,39 @@ class Run:
             self.round.reuse(known)
         return self.round
 
+    @contextlib.contextmanager
+    def changing(self) -> Iterator[None]:
+        """Leave the run `torn`, and unfit to be saved, if the block does not reach its end."""
+        self.torn = True
+        yield
+        self.torn = False
+
     def end_round(self) -> None:
+        """Count the round. If the disk or a user's procedure fails, none of it is counted."""
         assert self.round
-        started, ended, ledger = perf_counter(), self.round, self.ledger
+        started, ended = perf_counter(), self.round
         finished = ended.finished(with_dropped=True)
         answer = ended.finished() if finished.dropped.size else finished
-        if not ended.failures:
-            self._tell(
-                answer
-            )  # first, so that nothing is counted twice if a user's procedure fails
         if self.spool:
             systems, counts = finished.systems, finished.summary.n
-            self.spool.append(systems, ledger.total.n[systems], counts, ended.outputs_of(systems))
+            firsts = self.ledger.total.n[systems]
+            self.spool.write(systems, firsts, counts, ended.outputs_of(systems))
+        with self.changing():
+            try:
+                if not ended.failures:
+                    self._tell(answer)
+            except BaseException as error:
+                # A user's procedure is saved as the outputs that it has taken, so it stays whole.
+                is_users = isinstance(self.procedure, Custom) or isinstance(error, ParselError)
+                self.torn = not is_users
+                raise
+            self._count(ended, finished, answer)
+        self.clock.master_screen += perf_counter() - started
+
+    def _count(self, ended: Round, finished: Answer, answer: Answer) -> None:
+        ledger = self.ledger
+        if self.spool:
+            self.spool.commit()
         else:
             self.spooled = None
         ledger.add(finished)
@@ -153,7 +178,6 @@ class Run:
         entry = {"replications": self.replications, "survivors": self.procedure.remaining()}
         self.history.append({"round": len(self.history) + 1, **entry})
         self.round = None
-        self.clock.master_screen += perf_counter() - started
 
     def _sample_from(self, ended: Round) -> None:
         """Complete the sample, which lacks the outputs that were made ahead."""

@@ -27,30 +27,35 @@ class Spool:
 
     def __init__(self, file: IO[bytes], start: int, end: int, width: int = 1) -> None:
         self._file, self.start, self.end, self._row = file, start, end, _row(width)
+        self._written = end
 
     @classmethod
     @contextlib.contextmanager
     def open(
         cls, checkpoint: str | None, beside: str, extent: tuple[int, int] | None, width: int
     ) -> Iterator[Spool]:
-        """Go on from the `extent` of a checkpoint's spool; with none, use a scratch file."""
+        """Go on from the `extent` of a checkpoint's spool; with none, use a scratch file.
+
+        The file has no buffer, which would fail again at each later step once a write has failed.
+        """
         if checkpoint is None:
-            with tempfile.TemporaryFile(dir=Path(beside).resolve().parent) as scratch:
+            with tempfile.TemporaryFile(buffering=0, dir=Path(beside).resolve().parent) as scratch:
                 yield cls(scratch, 0, 0)
             return
-        path = Path(f"{checkpoint}.outputs")
+        path = Path(f"{os.fspath(checkpoint)}.outputs")
         size = path.stat().st_size if path.exists() else 0
         if extent is None or size < extent[1] * _row(width).itemsize:
             raise InputError(
-                f"The outputs of the run in {checkpoint} were not all kept in {path}. Leave out "
-                "`save_outputs`, or give `checkpoint` another file to start afresh."
+                f"The outputs of the run in {checkpoint} were not all kept in "
+                f"{checkpoint}.outputs. Leave out `save_outputs`, or give `checkpoint` another "
+                "file to start afresh."
             )
-        with open(path, "a+b") as file:
+        with open(path, "a+b", buffering=0) as file:
             file.truncate(extent[1] * _row(width).itemsize)
             yield cls(file, *extent, width)
 
-    def append(self, systems: Ints, firsts: Ints, counts: Ints, outputs: dict[str, Floats]) -> None:
-        """Add `counts` outputs of each system, numbered from `firsts`."""
+    def write(self, systems: Ints, firsts: Ints, counts: Ints, outputs: dict[str, Floats]) -> None:
+        """Write `counts` outputs of each system, numbered from `firsts`, for `commit` to count."""
         if not len(systems):
             return
         self._row = _row(len(outputs))
@@ -61,11 +66,15 @@ class Spool:
         rows["replication"] = np.repeat(firsts - offsets, counts) + np.arange(len(rows))
         try:
             self._file.seek(self.end * self._row.itemsize)
-            self._file.write(rows.view(np.uint8).data)
-            self._file.flush()
+            left = rows.view(np.uint8).data
+            while left:
+                left = left[self._file.write(left) :]
         except OSError as error:
             raise ParselError(f"Cannot write for `save_outputs`: {error.strerror}.") from None
-        self.end += len(rows)
+        self._written = self.end + len(rows)
+
+    def commit(self) -> None:
+        self.end = self._written
 
     def start_again(self) -> None:
         self.start = self.end

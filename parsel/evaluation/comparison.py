@@ -14,7 +14,7 @@ from parsel.engine.disk import check_writable
 from parsel.errors import InputError
 from parsel.evaluation import plot
 from parsel.evaluation.estimates import FORMAT, Estimate, Evaluation
-from parsel.report import export, text, wording
+from parsel.report import export, overwriting, text, wording
 
 FORMATS = ".json", ".svg", ".html"
 
@@ -56,6 +56,7 @@ class Comparison(Sequence[Evaluation]):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the figures (.json), the plot (.svg), or the plot and the table (.html)."""
         check(path)
+        overwriting.refuse(self[0].settings | {"out": path})
         page = f'<!doctype html><meta charset="utf-8"><title>parsel</title>{self._repr_html_()}'
         contents = {".json": self.to_json(), ".svg": self._plot(), ".html": page}
         export.write([contents[Path(path).suffix.lower()], "\n"], path)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from parsel.engine.disk import check_writable, replacing
 from parsel.errors import InputError, ParselError
-from parsel.report import html, table
+from parsel.report import html, overwriting, table
 from parsel.result import Result
 
 FORMATS = ".json", ".csv", ".html"
@@ -23,6 +23,7 @@ def check(path: str | os.PathLike[str]) -> None:
 def save(result: Result, path: str | os.PathLike[str], every: bool = False) -> None:
     """Write the result. With `every`, a CSV file has all the systems."""
     check(path)
+    overwriting.refuse(result.settings | {"out": path})
     match Path(path).suffix.lower():
         case ".json":
             write(as_json(result), path)

@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any
 
+from parsel import console, problems
 from parsel import options as keywords
 from parsel.engine import transports
 from parsel.errors import InputError, ModelError
 from parsel.evaluation.comparison import Comparison
 from parsel.evaluation.estimates import Evaluation
+from parsel.models import folder, loader
+from parsel.models.command import Command
 from parsel.models.contract import Function
 from parsel.procedures import REGISTRY, Plan
+from parsel.report import overwriting
 from parsel.result import Result
 from parsel.runner import (
     agreement,
@@ -29,8 +35,43 @@ from parsel.stats import Floats
 FOR_RECORDED_RUNS = {"minimize", "quiet", "rare"}  # of the engine's keywords
 
 
+@contextlib.contextmanager
+def _call(comm: Any = None, executor: Any = None) -> Iterator[None]:
+    """Set a call up: its prints cannot fail, and it ends in the folder where it began."""
+    with console.forgiving(), folder.at(folder.current()), transports.using(comm, executor):
+        yield
+
+
+def _import(model: Any, systems: Any) -> str | None:
+    """Import what is named as code, each from the call's folder. Return where that moved to."""
+    home, moved = folder.home(), None
+    folder.go_to(home)  # a procedure's file may have left it
+    if isinstance(model, str) and problems.is_built_in(model):
+        return None
+    if isinstance(model, str):
+        moved = folder.import_from(home, model, problems.BUILT_INS)
+    if isinstance(systems, str) and inputs.source_of(systems) != "a file":
+        moved = folder.import_from(home, systems) or moved
+    return moved
+
+
+def _import_on_master(systems: Any) -> None:
+    transports.on_master(lambda: _import(None, systems))
+
+
+def _resolve(model: Function | str, systems: Any, *rest: Any, **more: Any) -> inputs.Inputs:
+    """Read the inputs from the call's folder, and then go where a Python model wants to run."""
+    moved = transports.on_every_rank(lambda: _import(model, systems))
+    resolved = inputs.resolve(model, systems, *rest, **more)
+    if resolved.model and resolved.model.spec:
+        resolved.model.spec = folder.Spec(resolved.model.spec)
+    if moved and not isinstance(model, Command):
+        folder.go_to(moved)
+    return resolved
+
+
 def simulate(goal: str, model: Function | str, systems: Any, **given: Any) -> Result:
-    with transports.using(given.pop("comm", None), given.pop("executor", None)):
+    with _call(given.pop("comm", None), given.pop("executor", None)):
         procedure, data = given.pop("procedure"), given.pop("data", None)
         callback = given.pop("callback", None)
         if not (callback is None or callable(callback)):
@@ -38,13 +79,15 @@ def simulate(goal: str, model: Function | str, systems: Any, **given: Any) -> Re
         options = keywords.check(given)
         call = options | {"procedure": own_procedures.name_of(procedure), "data": data is not None}
         agreement.on_call(goal, model, systems, call)
+        named = {"model": model, "systems": systems, "data": data, "procedure": procedure}
+        transports.on_master(lambda: overwriting.refuse(options | named))
         plan = own_procedures.plan(goal, procedure, options, data is not None)
-        resolved = inputs.resolve(model, systems, options, data)
+        resolved = _resolve(model, systems, options, data)
         return Session(setup.bound(plan, resolved, options), resolved, options, callback).execute()
 
 
 def screen_data(outputs: Any, systems: Any, procedure: str, **given: Any) -> Result:
-    with transports.using(given.pop("comm", None)):
+    with _call(given.pop("comm", None)):
         options = keywords.check(given)
         agreement.on_call("screen_data", None, None, {})
         plan = own_procedures.plan("screen", procedure, options)
@@ -55,23 +98,25 @@ def screen_data(outputs: Any, systems: Any, procedure: str, **given: Any) -> Res
         ignored = {*keywords.RUN, "n0", "worker_screen"} - FOR_RECORDED_RUNS
         for name in sorted(options.keys() & ignored):
             raise InputError(f"Nothing is simulated, so `{name}` would be ignored. Leave it out.")
+        _import_on_master(systems)
         return transports.on_master(lambda: recorded.screen(plan, outputs, systems, options))
 
 
 def plan(outputs: Any, systems: Any, **given: Any) -> Result:
-    with transports.using(given.pop("comm", None)):
+    with _call(given.pop("comm", None)):
         options = keywords.check(given)
         agreement.on_call("plan", None, None, {})
         for name in sorted(options.keys() - {*keywords.FOR_PLAN, *keywords.READ}):
             raise InputError(f"plan does not take `{name}`. Leave it out.")
         asked = Plan("select", "race", keywords.for_procedure(options))
+        _import_on_master(systems)
         return transports.on_master(lambda: planning.plan(asked, outputs, systems, options))
 
 
 def evaluate(
     model: Function | str, systems: Any, means: Any, **given: Any
 ) -> Evaluation | Comparison:
-    with transports.using(given.pop("comm", None), given.pop("executor", None)):
+    with _call(given.pop("comm", None), given.pop("executor", None)):
         asked, goal, count = (given.pop(key) for key in ("procedure", "goal", "macroreplications"))
         count = keywords.EVALUATE["macroreplications"].check("macroreplications", count)
         for keyword in ("callback", "data"):
@@ -87,9 +132,17 @@ def evaluate(
         goal = keywords.EVALUATE["goal"].check("goal", goal or ("screen" if screens else "select"))
         agreement.on_call("evaluate", model, systems, options | {"procedure": names, "goal": goal})
         plans, notes = study.plans(goal, listed, options)
-        resolved = inputs.resolve(model, systems, options)
+        resolved = _resolve(model, systems, options)
+        means = transports.on_every_rank(lambda: _loaded_on_master(means))
         found = study.run_each(plans, resolved, means, count, options)
         return Comparison(found, notes) if isinstance(asked, list | tuple) else found[0]
+
+
+def _loaded_on_master(means: Any) -> Any:
+    if not (isinstance(means, str) and transports.is_master()):
+        return means
+    with folder.at(folder.home()):
+        return loader.load(means)
 
 
 def replay(
@@ -99,8 +152,9 @@ def replay(
     for name in given.keys() - keywords.READ_IN_REPLAY.keys():
         raise InputError(f"replay does not take `{name}`. Leave it out.")
     reading = keywords.check({keywords.READ_IN_REPLAY[name]: x for name, x in given.items()})
-    resolved = inputs.resolve(model, systems, reading, data, replaying=True)
-    reply = replaying.call(resolved, system=system, crn=crn, **where)
+    with console.forgiving(), folder.at(folder.current()):
+        resolved = _resolve(model, systems, reading, data, replaying=True)
+        reply = replaying.call(resolved, system=system, crn=crn, **where)
     if reply.failure:
         raise ModelError(model_errors.describe(reply.failure, resolved, where["seed"]))
     return reply.outputs.reshape(-1, where["count"])

@@ -24,6 +24,7 @@ from parsel.engine.spool import Spool
 from parsel.engine.transports import mpi
 from parsel.engine.transports.base import Transport, WorkerDied
 from parsel.errors import EarlyWarning, InputError
+from parsel.models import folder
 from parsel.options import READ
 from parsel.procedures import Plan
 from parsel.procedures.shared.base import Procedure
@@ -51,6 +52,8 @@ class Session:
 
     def execute(self, begin: Callable[[], Run] | None = None) -> Result:
         """Drive the run that `begin` returns on the master; by default, a new one."""
+        paths = self.options.keys() & {"checkpoint", "save_outputs"}
+        self.options = self.options | {key: folder.Anchored(self.options[key]) for key in paths}
         self.supervisor = setup.supervisor(self.inputs, self.options)
         self.simulator = self.supervisor.simulator
         agreement.on_problem(self.inputs, self.supervisor)
@@ -99,6 +102,7 @@ class Session:
         loop = Driver(run, transport, options.get("budget", math.inf))
         progress = Progress(Status(self.plan.name, loop), options.get("quiet", False))
         loop.announce, loop.look_ahead = progress.announce, setup.looks_ahead(options, run)
+        loop.say = progress.say
         if self.callback:
             loop.after_round = functools.partial(self._call_back, loop, in_force)
         checkpoint = self._checkpoint(run, progress.say) if "checkpoint" in options else None
@@ -152,7 +156,7 @@ class Session:
         except WorkerDied as death:
             raise model_errors.explain_death(death, self.inputs, run.batch) from None
         finally:
-            if checkpoint:
+            if checkpoint and not run.torn:  # or else the last whole state stands
                 checkpoint.save(run)
         if loop.failure:
             raise model_errors.explain(loop.failure, self.inputs, run.seed, self.options)
@@ -162,7 +166,8 @@ class Session:
         assert self.callback
         findings = copy.deepcopy(self._findings(loop, dict(in_force), []))
         result = replace(as_result(self.plan.name, findings, self.inputs), status="running")
-        returned = self.callback(result)
+        with folder.at(folder.home()):
+            returned = self.callback(result)
         return returned is True or returned is np.True_
 
     def _shape(self, run: Run) -> diagnostics.Shape:
@@ -207,6 +212,7 @@ class Session:
         seen = self._shape(run)
         kept = np.concatenate([np.array([*failed], dtype=np.int64), decision.survivors])
         remarks = diagnostics.about_few_outputs(run.ledger.total.n, kept, self.options)
+        remarks += [run.reading] if run.reading else []
         correlation = None
         if self.options.get("crn"):
             correlation = decision.correlation or shape.average_correlation(run.sample)
