@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,7 +11,8 @@ import numpy as np
 from parsel.engine.signals import signals
 from parsel.engine.task import MAIN, SAMPLE_DEPTH, Call, Failure, Task
 from parsel.errors import user_traceback
-from parsel.models.contract import BadOutput, Died, Misnamed, OutOfBounds
+from parsel.models.contract import BadOutput, Died, EditedSystem, Misnamed, OutOfBounds
+from parsel.models.edits import Guard
 from parsel.models.model import Model
 from parsel.models.responses import Responses
 from parsel.models.streams import Streams
@@ -40,6 +41,7 @@ class Caller:
     responses: Responses = Responses()
     before_call: Callable[[Call], None] | None = None
     _streams: Streams | None = None  # the last task's
+    guard: Guard = field(init=False, default_factory=Guard)
 
     @property
     def vectorized(self) -> bool:
@@ -99,7 +101,7 @@ def interrupted(error: BaseException) -> bool:
 
 def _is_mishap(error: BaseException) -> bool:
     """Whether a retry, or dropping the system, is a fair answer to this."""
-    return not (interrupted(error) or isinstance(error, OutOfBounds | Misnamed))
+    return not (interrupted(error) or isinstance(error, OutOfBounds | Misnamed | EditedSystem))
 
 
 def failure(error: BaseException, systems: list[int], start: int, n: int, phase: int) -> Failure:

@@ -45,19 +45,29 @@ def _replicate(caller: Caller, task: Task, values: list[Any]) -> None:
         low = math.inf  # no bare number passes
     deadline = perf_counter() + task.seconds
     careful = caller.retries or caller.before_call
+    guard = caller.guard
+
+    def call(given: Any) -> Any:
+        if caller.before_call:  # a trial of the guard's has a `timeout` of its own
+            caller.before_call(Call(index, replication, 1))
+        return model(given, streams.at(address, replication))
 
     def attempt() -> Any:
-        return _checked(caller, model(system, streams.at(address, replication)), system)
+        if guard.watching:
+            return _checked(caller, guard.watched(call, system), system)
+        given = copier() if copier else system
+        return _checked(caller, model(given, streams.at(address, replication)), system)
 
     rows = zip(task.systems.tolist(), task.starts.tolist(), task.counts.tolist(), strict=True)
     for index, start, count in rows:
         system = caller.systems[index]
+        copier = guard.copier(system)
         address = COMMON if caller.crn else index
         for replication in range(start * batch, (start + count) * batch):
-            if careful:
+            if careful or guard.watching:
                 value = caller.tried(Call(index, replication, 1), attempt)
             else:
-                value = model(system, streams.at(address, replication))
+                value = model(copier() if copier else system, streams.at(address, replication))
             if signals.received:  # the model may have caught the interrupt, and made do
                 return
             if not (isinstance(value, float) and low <= value <= high):

@@ -104,10 +104,20 @@ def _call(caller: Caller, task: Task, systems: Ints, starts: Ints, n: int, reply
     first, start = int(systems[0]), int(starts[0])
     outputs: Outputs = {}
 
-    def attempt() -> Outputs:
+    def call(designs: Any) -> Any:
+        if caller.before_call:  # a trial of the guard's has a `timeout` of its own
+            caller.before_call(Call(first, start, len(systems)))
         rng = block_stream(task.seed, task.phase, COMMON if caller.crn else first, start)
+        return caller.model.call(designs, n, rng)
+
+    def attempt() -> Outputs:
         designs = take(caller.systems, systems)
-        returned = caller.model.call(designs, n, rng)
+        is_copy = isinstance(designs, np.ndarray) and not designs.dtype.hasobject
+        copier = None if is_copy else caller.guard.copier(designs)
+        if caller.guard.watching:
+            returned = caller.guard.watched(call, designs)
+        else:
+            returned = call(copier() if copier else designs)
         if signals.received:
             raise Interrupted
         outputs.update(_matrices(caller, returned, designs, n, reply))

@@ -76,6 +76,17 @@ class Misnamed(BadOutput):
     """The outputs' names do not fit the run. No retry or drop can mend that."""
 
 
+class EditedSystem(BadOutput):
+    """A replication depends on those before it. No retry or drop can mend that."""
+
+    def __init__(self) -> None:
+        fix = (
+            "The same random numbers then gave another output, so replications are not "
+            "independent. Begin the model with system = copy.deepcopy(system)."
+        )
+        super().__init__("changed its system", details=fix)
+
+
 class OutOfBounds(BadOutput):
     """The user's `bounds` are wrong. No retry or drop can mend that."""
 
