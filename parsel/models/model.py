@@ -49,11 +49,16 @@ class Model:
             )
         return self
 
-    def source_digest(self) -> str | None:
-        """Return a digest of the file that defines a user's model, or else of its text."""
-        function: Any = inspect.unwrap(self.function)
+    def definition(self) -> Any:
+        """Return the function or callable object inside any wrappers and partials."""
+        function = inspect.unwrap(self.function)
         while isinstance(function, functools.partial):
             function = inspect.unwrap(function.func)
+        return function
+
+    def source_digest(self) -> str | None:
+        """Return a digest of the file that defines a user's model, or else of its text."""
+        function = self.definition()
         owner = function if inspect.isroutine(function) else type(function)
         try:
             path = Path(getattr(function, "program", None) or inspect.getfile(owner))

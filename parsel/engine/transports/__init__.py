@@ -9,7 +9,10 @@ from typing import Any, TypeVar
 
 from parsel.engine import launcher
 from parsel.engine.signals import signals
-from parsel.engine.transports import mpi
+from parsel.engine.transports import (
+    mpi,
+    parcel,  # noqa: F401 (it notes the environment before the user's program changes it)
+)
 from parsel.engine.transports.base import Transport, Work, working
 from parsel.engine.transports.serial import Serial
 from parsel.errors import InputError, ParselError

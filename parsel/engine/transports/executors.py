@@ -5,6 +5,7 @@ from __future__ import annotations
 import concurrent.futures
 import contextlib
 import os
+import pickle
 import queue
 import threading
 import uuid
@@ -12,10 +13,9 @@ from collections import deque
 from concurrent.futures import BrokenExecutor, Future
 from typing import Any
 
-import cloudpickle
-
 from parsel.engine.transports.base import Work, WorkerDied, working
-from parsel.errors import InputError, ParselError, user_traceback
+from parsel.engine.transports.parcel import Packer
+from parsel.errors import ParselError
 
 MOST_LOSSES = 2  # of one task in a row
 MOST_HOSTED = 4  # runs, in one process
@@ -30,7 +30,8 @@ class Executors:
     def __init__(self, work: Work, executor: Any, workers: int | None) -> None:
         self.workers = workers or _size(executor)
         self._work, self._executor = work, executor
-        self._token, self._pickled = uuid.uuid4().hex, b""
+        self._token = uuid.uuid4().hex
+        self._packer: Packer | None = None
         self._tasks: list[deque[Any]] = [deque() for _ in range(self.workers)]
         self._losses = [0] * self.workers
         self._running: dict[Future[Any], int] = {}
@@ -67,8 +68,10 @@ class Executors:
         except Exception as error:
             self._try_again(worker, error)
             return None
-        if reply is None:
-            self._submit(worker, self._pickled_work())
+        if isinstance(reply, _Wants):
+            prepared = getattr(self._executor, "_initializer", True) is not None
+            self._packer = self._packer or Packer(self._work, "the `executor`", prepared)
+            self._submit(worker, self._packer.pack(reply))
             return None
         self._tasks[worker].popleft()
         self._losses[worker] = 0
@@ -84,16 +87,6 @@ class Executors:
             raise death from None
         self._submit(worker)
 
-    def _pickled_work(self) -> bytes:
-        try:
-            self._pickled = self._pickled or cloudpickle.dumps(self._work)
-        except Exception as error:
-            raise InputError(
-                f"The model or its systems cannot be sent to the `executor`: {error}. Open files "
-                "and connections inside the model."
-            ) from None
-        return self._pickled
-
     def interrupt(self) -> None:
         pass
 
@@ -102,7 +95,7 @@ class Executors:
         concurrent.futures.wait(running, GRACE)
         _release(self._token)
         with contextlib.suppress(Exception):  # it may be broken, or shut down
-            for _ in range(self.workers if self._pickled else 0):
+            for _ in range(self.workers if self._packer else 0):
                 self._executor.submit(_release, self._token, uuid.uuid4().hex)
 
 
@@ -130,24 +123,26 @@ class _Hosted:
         return self._copies.work(task)
 
 
+class _Wants(list[Any]):
+    """A process's request for the work, with the values of these settings."""
+
+
 _hosted: dict[str, _Hosted] = {}
 _loading = threading.Lock()
 
 
 def _serve(token: str, task: Any, pickled: bytes, _: str) -> Any:
-    """Return the reply, or None if this process needs the work first."""
+    """Return the reply, or what this process needs first."""
     with _loading:
         if token not in _hosted and pickled:
-            try:
-                _hosted[token] = _Hosted(cloudpickle.loads(pickled))
-            except Exception as error:
-                raise ParselError(
-                    f"A worker could not load the model.\n\n{user_traceback(error)}"
-                ) from None
+            work = pickle.loads(pickled).open()
+            if isinstance(work, list):
+                return _Wants(work)
+            _hosted[token] = _Hosted(work)
             for earlier in list(_hosted)[:-MOST_HOSTED]:
                 _release(earlier)
         hosted = _hosted.get(token)
-    return hosted and hosted(task)
+    return hosted(task) if hosted else _Wants()
 
 
 def _release(token: str, _: str = "") -> None:

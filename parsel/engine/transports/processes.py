@@ -13,13 +13,13 @@ from multiprocessing.connection import Connection, wait
 from time import perf_counter
 from typing import Any
 
-import cloudpickle
 from loky.backend import get_context
 
 from parsel.engine import launcher
 from parsel.engine.signals import signals
 from parsel.engine.transports.base import Work, WorkerDied, working
-from parsel.errors import InputError, ParselError, user_traceback
+from parsel.engine.transports.parcel import Packer
+from parsel.errors import InputError, ParselError
 
 MOST_WORKERS = 256
 MOST_DEATHS = 2  # of one worker in a row
@@ -58,19 +58,20 @@ class Processes:
             self._processes[worker], self._pipes[worker] = process, ours
 
     def _load(self, workers: Sequence[int], work: Work) -> None:
+        packer = Packer(work, "`workers`")
         try:
-            pickled = cloudpickle.dumps(work)
-        except Exception as error:
-            raise InputError(
-                f"The model or its systems cannot be sent to `workers`: {error}. Open files and "
-                "connections inside the model, or use mpirun, which sends neither."
-            ) from None
-        try:
-            for worker in workers:
-                self._pipes[worker].send_bytes(pickled)
-            for worker in workers:
-                if problem := self._pipes[worker].recv():
-                    raise ParselError(f"A worker could not load the model.\n\n{problem}")
+            while workers:
+                for worker in workers:
+                    self._pipes[worker].send_bytes(packer.pack())
+                waiting = []
+                for worker in workers:
+                    answer = self._pipes[worker].recv()
+                    if isinstance(answer, ParselError):
+                        raise answer
+                    if answer:  # the settings that it wants
+                        packer.pack(answer)
+                        waiting.append(worker)
+                workers = waiting
         except (EOFError, OSError):
             if not signals.received:
                 raise self._death(worker) from None
@@ -160,12 +161,16 @@ def _serve(pipe: Connection) -> None:
 
     threading.Thread(target=read, daemon=True).start()
     with signals.caught(), contextlib.suppress(BrokenPipeError):
-        try:
-            if (work := pickle.loads(tasks.get())) is None:  # the run was refused
+        while True:
+            if (parcel := pickle.loads(tasks.get())) is None:  # the run was refused
                 return
-        except Exception as error:
-            pipe.send(str(error) if isinstance(error, ParselError) else user_traceback(error))
-            return
+            try:
+                work = parcel.open()
+            except ParselError as error:
+                work = error
+            if not isinstance(work, list | ParselError):
+                break
+            pipe.send(work)
         with working(work):
             pipe.send(None)
             while (task := pickle.loads(tasks.get())) is not None:
