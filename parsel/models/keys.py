@@ -105,6 +105,8 @@ class _Walk:
 
     def text(self, value: Any) -> str:
         """Return a scalar as it is written, and anything else as # and its key."""
+        if (text := _scalar(value) or _flat_dict(value)) is not None:
+            return text
         if self._has_cycle or len(self._known) > MOST_REMEMBERED:
             self._known, self._has_cycle = {}, False  # in a cycle, texts depend on the way in
         depths: dict[int, int] = {}
@@ -138,6 +140,14 @@ def _joined(kind: str, texts: list[str]) -> int:
     if kind == MAPPING:
         return sum(map(_entry, texts[::2], texts[1::2])) % SIZE
     return _hash(f"{kind}({','.join(sorted(texts) if kind == SET else texts)})")
+
+
+def _flat_dict(value: Any) -> str | None:
+    """Return the text of a dict of scalars, the usual system, without the cost of a walk."""
+    if type(value) is not dict:
+        return None
+    texts: list[Any] = [_scalar(part) for entry in value.items() for part in entry]
+    return None if None in texts else f"#{_joined(MAPPING, texts)}"
 
 
 def _scalar(value: Any) -> str | None:

@@ -36,6 +36,8 @@ def test_the_form_of_a_list_does_not_matter():
     listed = [{"b": [np.float32(0.5), np.str_("x")], "a": np.int8(a)} for a in (1, 2)]
     rows = Rows({"a": [1.0, 2.0], "b": [(0.5, "x")] * 2})
     assert keys(grid).tolist() == keys(listed).tolist() == keys(rows).tolist()
+    flat = parsel.grid(a=[1, 2], b=["x", None])
+    assert keys(flat).tolist() == keys(list(flat)).tolist()
 
 
 def test_equal_systems_are_told_apart():
