@@ -10,8 +10,9 @@ import numpy as np
 
 from parsel.procedures.shared.base import Answer, Decision, Procedure, Request, request
 from parsel.procedures.shared.batches import shares
+from parsel.procedures.shared.measuring import assumption
 from parsel.procedures.shared.racing import LOWER_PRIOR, UNPAIRED, UPPER_PRIOR
-from parsel.result.guarantee import NO_GUARANTEE, NORMAL, WIDENED, Guarantee
+from parsel.result.guarantee import NO_GUARANTEE, Guarantee
 from parsel.stats import Floats, bounds
 from parsel.stats.bounds import Side
 from parsel.stats.summary import Summary
@@ -96,12 +97,12 @@ class OCBA(Procedure):
         if not total.n.min():
             return Decision(everyone, total, NO_GUARANTEE)
         best = int(np.argmax(total.mean))
-        found = bounds.for_nearly_normal(total, self.up, self.down)
+        found = bounds.for_outputs_seen(total, self.up, self.down).only_for(total.n >= self.n0)
         others = np.delete(found.upper, best)
         epsilon = max(float(others.max() - found.lower[best]), 0.0) if others.size else 0.0
         guarantee = NO_GUARANTEE
         if math.isfinite(epsilon):
-            assumes = WIDENED if found.widened else NORMAL
+            assumes = assumption([found])
             guarantee = Guarantee("pgs", 1 - self.alpha, epsilon, epsilon, assumes=assumes)
         keep = found.upper >= found.lower.max()
         constant = np.count_nonzero(total.constant & (found.upper == total.mean))

@@ -8,7 +8,7 @@ import numpy as np
 
 from parsel.procedures.shared.base import Decision, Forecast, Request, request
 from parsel.procedures.shared.measuring import Measuring, MeasuringRace
-from parsel.stats import Mask, screens, tails
+from parsel.stats import Mask, bounds, tails
 from parsel.stats.bounds import Bounds
 
 GROWTH = 0.25  # a round adds this share to a survivor's outputs
@@ -20,7 +20,7 @@ class ParetoScreen(Measuring):
 
     Guarantee: `system-wise`, for any system that is Pareto-optimal among those that meet the
     constraints; `set-wise` for the `top` few. Assumes normal outputs, with or without common
-    random numbers. The bounds are Student's.
+    random numbers. The bounds are Student's, or Clopper and Pearson's for outputs of two values.
     """
 
     delta: float = 0.0
@@ -30,9 +30,7 @@ class ParetoScreen(Measuring):
         return 0.5
 
     def bound(self, row: int) -> Bounds:
-        total = self.summary(row)
-        above, below = (screens.squared_margins(total, side.tail) for side in (self.up, self.down))
-        return Bounds(total.mean + np.sqrt(above), total.mean - np.sqrt(below))
+        return bounds.for_one_look(self.summary(row), self.up.tail, self.down.tail)
 
     def ask(self) -> Request | None:
         return None if self.rounds else request(self.alive, 0, self.n0, extremes=True)
@@ -49,6 +47,7 @@ class ParetoScreen(Measuring):
             if (
                 measure.output
                 and measure.known is None
+                and not self.bound(row).binary
                 and any(tails.long_tails(self.summary(row)))
             ):
                 doubt = f"this confidence is in doubt, as {measure.output} has a long tail"

@@ -8,6 +8,7 @@ from typing import Any
 # What a guarantee assumes.
 NORMAL = "normal outputs"
 BOUNDED = "only that outputs are independent and within the bounds given"
+BINARY = "that outputs take only the two values seen, such as 0 and 1"
 WIDENED = (
     "that the outputs seen show all that can happen; they are not normal, so the margins were "
     "widened by a rule that is tested but not proved"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,15 +11,20 @@ import numpy as np
 from parsel.engine import driver
 from parsel.engine.driver import Driver
 from parsel.engine.ledger import Ledger
+from parsel.engine.run import SAMPLED_SYSTEMS
 from parsel.procedures.shared.base import Decision
+from parsel.question import Question
 from parsel.report import wording
 from parsel.result.guarantee import Guarantee
-from parsel.stats import Floats, Ints, shape
+from parsel.stats import Floats, Ints, binary, pairs, shape
+from parsel.stats.summary import Summary
 
 BATCH = "--batch-means 20 (batch_means=20) or more, to average that many runs into each output"
 AVERAGES = "outputs that are averages of several runs, as --batch-means makes with a model"
+TWO_VALUES = "have taken only two values"
 HELPFUL = 0.2  # correlation
 FEW = 100  # replications
+CLEAR = 4.0  # standard errors, by which a lead needs no pairs
 
 
 @dataclass(frozen=True)
@@ -29,18 +35,75 @@ class Shape:
     dependent: bool
     adapts: bool = False
     recorded: bool = False
+    doubt: str | None = None  # about the systems that were ruled out
+    few_pairs: int | None = None
 
     @classmethod
     def of(
         cls, sample: Floats, options: dict[str, Any], adapts: bool = False, recorded: bool = False
     ) -> Shape:
         departure = None if "bounds" in options else shape.departure(sample)
+        if departure and adapts and _has_two_values(sample):
+            departure = TWO_VALUES
         paired = options.get("crn", False) or shape.clear_correlation(sample) is not None
         return cls(departure, shape.is_autocorrelated(sample, paired), adapts, recorded)
 
+    def after(
+        self,
+        decision: Decision,
+        sample: Floats,
+        ledger: Ledger,
+        options: dict[str, Any],
+        name: Callable[[int], str],
+    ) -> Shape:
+        """Add what the outputs say of the systems that were ruled out."""
+        if "two values" in decision.guarantee.assumes and _has_two_values(sample):
+            return self if self.adapts else replace(self, departure=None)
+        total, kept = ledger.total, decision.survivors
+        is_judged = decision.guarantee.confidence and kept.size and sample.size
+        if not is_judged or "bounds" in options or not Question.of(options).is_simple:
+            return self
+        sampled = np.arange(len(sample)) * -(-len(total) // SAMPLED_SYSTEMS)
+        sample = -sample if options.get("minimize") else sample
+        is_out = ~np.isin(sampled, kept) & np.isfinite(sample).any(axis=1)
+        if not is_out.any():
+            return self
+        out, best, doubt = sampled[is_out], kept[np.argmax(total.mean[kept])], None
+        reach = 2 * np.fmax.reduce(sample, axis=1) - total.mean[sampled]
+        near = is_out & (total.n[sampled] < FEW) & (reach > total.mean[best])
+        if not self.departure and (row := shape.most_skewed(sample, near)) is not None:
+            doubt = f"system {name(int(sampled[row]))} was ruled out on skewed outputs"
+        if self.adapts or not options.get("crn"):
+            return replace(self, doubt=doubt)
+        longest = sample[np.lexsort((total.mean[sampled], np.isfinite(sample).sum(axis=1)))[-1]]
+        if not self.departure and (found := shape.departure(_less(sample, longest))):
+            doubt = f"the differences between systems {found}"
+        few = None if "rare" in options else _too_few_pairs(total, out, best, decision.guarantee)
+        return replace(self, doubt=doubt, few_pairs=few)
+
     def warnings(self) -> list[str]:
         found = []
-        if self.departure and self.adapts:
+        if self.doubt:
+            remedy = "give the chance of a large output as --rare"
+            if not self.adapts:
+                remedy = f"use {'plan' if self.recorded else 'the race'}, or {remedy}"
+            found.append(
+                f"{self.doubt[0].upper()}{self.doubt[1:]}, so a system may be better than it has "
+                f"looked so far. To allow for that, {remedy}."
+            )
+        elif self.few_pairs:
+            found.append(
+                f"A close system was ruled out on {self.few_pairs} pairs, too few to tell "
+                "whether the differences are normal. If systems differ a lot on a few "
+                "replications, as through overtime or a stock-out, the guarantee may fail. Use "
+                f"{'plan' if self.recorded else 'the race'}, which allows for that, or give --rare."
+            )
+        if self.departure == TWO_VALUES:
+            found.append(
+                f"The outputs {TWO_VALUES}. The race's margins are exact if no other value can "
+                f"occur. If one may, give its chance as --rare, or use {BATCH}."
+            )
+        elif self.departure and self.adapts:
             found.append(
                 f"The outputs {self.departure}. The race allows for that by a rule that is tested "
                 f"but not proved. For a proof, give --bounds; or use {BATCH}."
@@ -62,15 +125,37 @@ class Shape:
     def qualified(self, guarantee: Guarantee) -> Guarantee:
         """Return the guarantee, with any doubt that these outputs cast on it."""
         if self.dependent:
-            reason = "look dependent"
+            reason = "the outputs look dependent"
         elif self.departure and not self.adapts:
-            reason = self.departure
+            reason = f"the outputs {self.departure}"
+        elif self.doubt and not self.adapts:
+            reason = self.doubt
         else:
             return guarantee
         if guarantee.confidence is None:
             return guarantee
-        doubt = f"this confidence is in doubt, as the outputs {reason}"
+        doubt = f"this confidence is in doubt, as {reason}"
         return replace(guarantee, assumes=f"{guarantee.assumes}; {doubt}")
+
+
+def _has_two_values(sample: Floats) -> bool:
+    outputs = sample[np.isfinite(sample)]
+    return bool(outputs.size and binary.two_values(Summary.of_matrix(outputs[None], True)))
+
+
+def _less(sample: Floats, row: Floats) -> Floats:
+    """Return the differences from one row, with rounding errors taken out."""
+    unit = np.nanmax(np.abs(sample)) or 1.0
+    return np.round((sample - row) / unit, 11)
+
+
+def _too_few_pairs(total: Summary, out: Ints, best: int, given: Guarantee) -> int | None:
+    """Return the fewest pairs of a system that only the race's floor would have kept."""
+    theirs, own, tail = total[out], total[best : best + 1], (1 - (given.confidence or 0))
+    floor = pairs.floor(np.sqrt(np.fmax(theirs.variance, own.variance)), tail) / theirs.n
+    unpaired = CLEAR * np.sqrt(theirs.variance / theirs.n + own.variance / own.n)
+    close = (own.mean - theirs.mean < np.minimum(floor, unpaired)) & (theirs.n < FEW)
+    return int(theirs.n[close].min()) if close.any() else None
 
 
 def about_outputs(

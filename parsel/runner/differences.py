@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from parsel.procedures.shared.racing import UPPER_PRIOR
-from parsel.stats import Floats, Ints, screens, sequences
+from parsel.stats import Floats, Ints, binary, pairs, screens, sequences
 from parsel.stats.summary import Summary
 
 RUNNERS_UP = 9
@@ -35,14 +35,29 @@ def of(
             return sequences.margins(summary, tail, UPPER_PRIOR, trusted)
         return np.sqrt(screens.squared_margins(summary, tail))
 
-    if (paired := pairing(leader, rivals) if crn else None) is not None:
+    def at_once(summary: Summary, tail: float) -> Floats:
+        """A system or a difference that has not yet varied has no such margin."""
+        unknown = summary.constant & (summary.n < sequences.outputs_to_trust_constant(tail))
+        return np.where(unknown, np.inf, margins(summary, tail, adaptive))
+
+    def one_system(summary: Summary) -> Floats:
+        tail = alpha / (2 * k)
+        if values:
+            return np.maximum(*binary.both_margins(summary, tail, tail, values, adaptive))
+        return at_once(summary, tail)
+
+    own, theirs, values = total[order[:1]], total[rivals], binary.two_values(total)
+    if (paired := pairing(leader, rivals) if crn and not values else None) is not None:
         mean, alone = paired.mean, margins(paired, alpha / 2)
-        together = margins(paired, alpha / (k * (k - 1)), adaptive)
+        tail = alpha / (k * (k - 1))
+        together = at_once(paired, tail)
+        if adaptive:
+            deviation = np.sqrt(np.maximum(own.variance, theirs.variance))
+            together = np.maximum(together, pairs.floor(deviation, tail) / paired.n)
     else:
-        own, theirs = total[order[:1]], total[rivals]
         mean = theirs.mean - own.mean
         alone = np.hypot(margins(own, alpha / 2), margins(theirs, alpha / 2))
-        together = sum(margins(each, alpha / (2 * k), adaptive) for each in (own, theirs))  # type: ignore[assignment]
+        together = one_system(own) + one_system(theirs)
     return [
         {
             "index": int(rival),

@@ -50,7 +50,9 @@ def _told(asked: Plan, runs: Runs, options: dict[str, Any]) -> Race | Constraine
     ledger, k = recorded.ledger_of(runs, options), len(runs.labels)
     setup.check_bounds(runs.summary, options.get("bounds"))
     is_simple = asked.procedure is Race
-    race = asked.build(k, ledger.total if is_simple and runs.outputs is None else None)
+    # Rows may have been sorted, so only `crn` or the runs' own numbers say which make a pair.
+    may_pair = runs.outputs is not None and (options.get("crn") or runs.numbers is not None)
+    race = asked.build(k, ledger.total if is_simple and not may_pair else None)
     assert isinstance(race, Race | ConstrainedRace)
     if options.get("crn") and is_simple:
         _check_pairs(runs)
@@ -59,6 +61,7 @@ def _told(asked: Plan, runs: Runs, options: dict[str, Any]) -> Race | Constraine
     has_runs = np.all([each.n > 0 for each in (ledger.total, *ledger.others.values())], axis=0)
     answer = recorded.answer_of(ledger, np.flatnonzero(has_runs))
     if isinstance(race, Race) and race.pairs.growing and runs.outputs is not None:
+        race.pairs.crn = True  # runs with one number may share their noise, whatever we were told
         answer = replace(answer, outputs=-runs.outputs if options.get("minimize") else runs.outputs)
     race.tell(answer)
     return race

@@ -37,12 +37,12 @@ def screen(plan: Plan, data: Any, designs: Any, options: dict[str, Any]) -> Resu
     enough = np.all([each.n >= least for each in (ledger.total, *ledger.others.values())], axis=0)
     warnings = _about_short_systems(runs, enough, least, options.get("rare"))
     if isinstance(procedure, OneStage):
-        _screen_to_the_best(procedure, runs, ledger.total, enough, options, warnings)
+        _screen_to_the_best(procedure, runs, ledger.total, least, options, warnings)
     else:
         procedure.tell(answer_of(ledger, np.flatnonzero(enough)))
     decision = procedure.decide()
 
-    if isinstance(procedure, OneStage) and not options.get("crn"):
+    if isinstance(procedure, OneStage) and not (options.get("crn") or procedure.is_binary):
         warnings += _about_correlation(_sample(runs))
     found = findings(plan, procedure, decision, inputs, runs, options, warnings, started)
     if "rare" in options and enough.all():
@@ -78,7 +78,9 @@ def findings(
 ) -> Findings:
     """Return a decision on recorded runs, with what their shape says of it."""
     ledger, adapts = ledger_of(runs, options), procedure.adapts()
-    seen = diagnostics.Shape.of(_sample(runs), options, adapts, recorded=True)
+    sample = _sample(runs)
+    seen = diagnostics.Shape.of(sample, options, adapts, recorded=True)
+    seen = seen.after(decision, sample, ledger, options, lambda i: runs.labels[i])
     settings = setup.settings(plan, inputs, procedure, options)
     total, seconds = int(runs.summary.n.sum()), perf_counter() - started
     pairing = functools.partial(_differences, runs, options.get("minimize", False))
@@ -102,20 +104,16 @@ def _screen_to_the_best(
     procedure: OneStage,
     runs: Runs,
     total: Summary,
-    enough: Mask,
+    least: int,
     options: dict[str, Any],
     warnings: list[str],
 ) -> None:
-    procedure.total = total
+    procedure.total, answer = total, None
     if isinstance(procedure, STTB) and procedure.crn:
-        systems, outputs = _paired(runs, enough, warnings)
-        if len(systems) > 1:
-            signed = -outputs if options.get("minimize") else outputs
-            procedure.alive = procedure.screen_paired(systems, signed)
-    elif enough.any():
-        procedure.alive = np.flatnonzero(enough | (total.n < 2))
-        procedure.alive = procedure.screen_on_master(None)
-    procedure.alive = np.union1d(procedure.alive, np.flatnonzero(~enough))
+        systems, outputs = _paired(runs, total.n >= least, warnings)
+        signed = -outputs if options.get("minimize") else outputs
+        answer = Answer(systems, total[systems], systems[:0], signed.ravel())
+    procedure.screen(answer, least)
 
 
 def _about_correlation(sample: Floats) -> list[str]:

@@ -31,6 +31,7 @@ from parsel.procedures.shared.base import Procedure
 from parsel.report import outputs
 from parsel.report.progress import Progress, Status
 from parsel.result import Result
+from parsel.result.labels import label
 from parsel.runner import agreement, diagnostics, model_errors, reach, setup
 from parsel.runner.findings import Findings, as_result, as_timing, runners_up, warn
 from parsel.runner.inputs import Inputs
@@ -170,6 +171,9 @@ class Session:
             returned = self.callback(result)
         return returned is True or returned is np.True_
 
+    def _label(self, i: int) -> str:
+        return self.inputs.labels[i] if self.inputs.labels else label(i, self.inputs.systems[i])
+
     def _shape(self, run: Run) -> diagnostics.Shape:
         return diagnostics.Shape.of(run.sample, self.options, run.procedure.adapts())
 
@@ -209,7 +213,7 @@ class Session:
         in_force |= {name: self.options[name] for name in limits if name in self.options}
         if not complete:
             notes.append(diagnostics.about_stop(loop, self.options))
-        seen = self._shape(run)
+        seen = self._shape(run).after(decision, run.sample, run.ledger, self.options, self._label)
         kept = np.concatenate([np.array([*failed], dtype=np.int64), decision.survivors])
         remarks = diagnostics.about_few_outputs(run.ledger.total.n, kept, self.options)
         remarks += [run.reading] if run.reading else []

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from parsel.stats import Floats, Mask, betting, sequences, tails
+from parsel.stats import Floats, Mask, betting, binary, screens, sequences, tails
 from parsel.stats.sequences import Prior
 from parsel.stats.summary import Summary
 
@@ -21,16 +21,52 @@ class Side(NamedTuple):
 
 @dataclass(frozen=True)
 class Bounds:
-    """`widened` says that the outputs had a long tail, and the bounds allow for it."""
+    """`widened` says that the bounds allow for a long tail, and `binary` that they are for
+    outputs that take two values."""
 
     upper: Floats
     lower: Floats
     widened: bool = False
+    binary: bool = False
+
+    def only_for(self, ready: Mask) -> Bounds:
+        """Return the bounds with none for the systems that are not ready to be judged."""
+        if ready.all():
+            return self
+        upper, lower = np.where(ready, self.upper, np.inf), np.where(ready, self.lower, -np.inf)
+        return replace(self, upper=upper, lower=lower)
 
 
 def for_any_distribution(total: Summary, up: Side, down: Side, low: float, high: float) -> Bounds:
     """Return bounds that assume only that outputs lie from `low` to `high`."""
     above, below = (betting.margins(total, side.tail, high - low) for side in (up, down))
+    return Bounds(total.mean + above, total.mean - below)
+
+
+def for_outputs_seen(total: Summary, up: Side, down: Side, peers: Mask | None = None) -> Bounds:
+    """Return exact bounds if the outputs have taken two values, and else Student-like ones."""
+    if not (values := binary.two_values(total)):
+        return for_nearly_normal(total, up, down, peers)
+    above, below = binary.both_margins(total, up.tail, down.tail, values)
+    # A system that has never varied may yet give a third value, and one that is far off.
+    for margin, side in ((above, up), (below, down)):
+        margin[(total.m2 == 0) & (total.n < sequences.outputs_to_trust_constant(side.tail))] = (
+            np.inf
+        )
+    return Bounds(total.mean + above, total.mean - below, binary=True)
+
+
+def for_one_look(total: Summary, up: float, down: float) -> Bounds:
+    """Return bounds for sample sizes that were fixed beforehand, with these chances of error."""
+    if values := binary.two_values(total):
+        above, below = binary.both_margins(total, up, down, values, anytime=False)
+        return Bounds(total.mean + above, total.mean - below, binary=True).only_for(total.n > 1)
+    above, below = (np.sqrt(screens.squared_margins(total, tail)) for tail in (up, down))
+    varied, constant = total[total.m2 > 0].with_extremes(), total.constant
+    if len(varied):  # a constant system may not yet have shown what the others have
+        reaches = (varied.high - varied.mean).max(), (varied.mean - varied.low).max()
+        for margin, tail, reach in zip((above, below), (up, down), reaches, strict=True):
+            margin[constant] = reach * (1 - tail ** (1 / total.n[constant]))
     return Bounds(total.mean + above, total.mean - below)
 
 

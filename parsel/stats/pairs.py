@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from parsel.stats import Floats, Mask, betting, sequences, tails
@@ -9,6 +11,7 @@ from parsel.stats.bounds import Side
 from parsel.stats.summary import Summary
 
 ROUNDING = 1e-13  # of the outputs' size
+UNSEEN = 8.0  # deviations; the size of a difference that the floor allows for
 EARLY = 50  # pairs; with fewer, a tail may not have shown yet
 SAME_SHIFT = 40  # pairs, after which a difference that never varies and is not zero is believed
 
@@ -34,6 +37,15 @@ def trusted_from(differences: Summary, side: Side, noisy: Mask) -> np.ndarray:
 def for_any_distribution(differences: Summary, side: Side, low: float, high: float) -> Floats:
     """Return margins that assume only that each system's outputs lie from `low` to `high`."""
     return betting.margins(differences, side.tail, 2 * (high - low))
+
+
+def floor(deviation: Floats, tail: float) -> Floats:
+    """Return n times the least margin of a pair, from the larger of its systems' own deviations.
+
+    Systems that share their noise often differ by a steady little on most replications, and by a
+    lot on a few. The floor is what log(1 / tail) such differences would add to the mean.
+    """
+    return UNSEEN * deviation * math.log(1 / tail)
 
 
 def caution(differences: Summary, unpaired_variance: Floats | None) -> Floats:

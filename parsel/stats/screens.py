@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from parsel.stats import Floats, Ints, Mask, envelope
+from parsel.stats import Floats, Ints, Mask, binary, envelope
 from parsel.stats.summary import Summary
 
 Rule = Callable[[Floats, Floats, float], Mask]
@@ -135,6 +135,8 @@ class LocalScreen:
     def survivors(self, summary: Summary) -> Ints:
         """Return the positions to send on. Constant systems go too, for the master to count."""
         kept: Ints = np.arange(len(summary))
+        if binary.two_values(summary):  # the master may screen such outputs by another rule
+            return kept
         for rule, t in self.steps:
             part = summary[kept]
             kept = kept[rule(part.mean, t * t * part.variance / part.n, self.delta) | part.constant]

@@ -7,11 +7,12 @@ import math
 import numpy as np
 import scipy
 
-from parsel.stats import Floats, tails
+from parsel.stats import Floats, Mask, tails
 
 SKEW_THAT_MATTERS = 0.75
 STANDARD_ERRORS = 2.5
 OUTLIER_LEVEL = 1e-4
+ONE_ROW_LEVEL = 0.03
 AUTOCORRELATION_THAT_MATTERS = 0.15
 BEYOND_CHANCE = 4.0  # standard errors
 
@@ -45,6 +46,30 @@ def departure(sample: Floats) -> str | None:
     if tails.has_outlier(n[enough], furthest[enough], OUTLIER_LEVEL):
         return "have outliers"
     return None
+
+
+def most_skewed(sample: Floats, among: Mask) -> int | None:
+    """Return one of these rows with a long upper tail that is beyond chance, if there is one.
+
+    The test is on Hosking's L-skewness. All the rows share its level, and the most variable take
+    most, since a long tail also spreads the outputs.
+    """
+    ordered, n = np.sort(sample, axis=1), np.isfinite(sample).sum(axis=1)
+    distinct = 1 + (np.diff(ordered, axis=1) > 0).sum(axis=1)
+    rows = np.flatnonzero(distinct > 5)
+    if not rows.size:
+        return None
+    x, n, i = ordered[rows] - ordered[rows, :1], n[rows], np.arange(sample.shape[1])
+    x /= np.nanmax(x)
+    b0 = np.nanmean(x, axis=1)
+    b1 = np.nanmean(x * i, axis=1) / (n - 1)
+    b2 = np.nanmean(x * i * (i - 1), axis=1) / ((n - 1) * (n - 2))
+    spread = 2 * b1 - b0
+    skew = (6 * b2 - 6 * b1 + b0) / spread
+    chance = scipy.special.ndtr(-skew / np.sqrt(0.1866 / n + 0.8 / n**2))
+    level = ONE_ROW_LEVEL * spread**4 / (spread**4).sum()
+    evidence = among[rows] * level / np.maximum(chance, 1e-300)
+    return int(rows[np.argmax(evidence)]) if evidence.max() > 1 else None
 
 
 def is_autocorrelated(sample: Floats, paired: bool) -> bool:

@@ -52,7 +52,9 @@ def paired_bounds(seen, s, alpha, shares, crn):
         apart = np.var(seen[j], ddof=1) + np.var(seen[s], ddof=1)
         unshared = min(np.var(d, ddof=1) / apart, 1) if crn else 1
         caution = math.sqrt(1 + unshared**4 * max(50 / len(d) - 1, 0))
-        found[j] = np.mean(d) + caution * margin(d, shares[2] * alpha / (len(seen) - 1), PAIR)
+        a = shares[2] * alpha / (len(seen) - 1)
+        floor = 8 * max(np.std(seen[i], ddof=1) for i in (j, s)) * math.log(1 / a) / len(d)
+        found[j] = np.mean(d) + max(caution * margin(d, a, PAIR), floor if crn else 0)
     return found
 
 
@@ -102,7 +104,9 @@ def test_each_bound_of_the_race_has_its_share_of_alpha(k, crn, shares):
 def test_earlier_runs_are_not_paired():
     outputs = shuffled_scores(3, 30)
     race = Race(k=3, alpha=0.2, data=Summary.of_matrix(outputs, extremes=True))
-    assert race.upper == pytest.approx(single_bounds(outputs, 0.2, UNPAIRED)[0])
+    assert race.upper == pytest.approx(single_bounds(outputs, 0.2, (0.75, 0.25, 0))[0])
+    lower = [x.mean() - margin(x, 0.25 * 0.2 / 3, ((30, 0.9), (2000, 0.1))) for x in outputs]
+    assert race.lower == pytest.approx(lower)
 
 
 @pytest.mark.parametrize("crn, shares", [(False, UNPAIRED), (True, (0.04, 0.01, 0.95))])
@@ -130,7 +134,8 @@ def test_when_a_difference_that_never_varies_is_believed(noise, shift, enough):
     for n, bound in ((enough - 1, math.inf), (enough, -shift)):
         x = noise * special.ndtri((np.arange(n) + 0.5) / n)
         race = told(np.array([x, x - shift]), alpha=0.2, crn=True)
-        assert race.leads.upper == pytest.approx([bound])
+        floor = 8 * x.std(ddof=1) * math.log(1 / (0.95 * 0.2)) / n
+        assert race.leads.upper == pytest.approx([bound + floor])
 
 
 class Paired:
@@ -176,7 +181,7 @@ def test_the_race_takes_the_lesser_of_the_paired_and_the_single_bounds(sd, rho, 
     assert result.selected.index == 0 and result.guarantee.epsilon == pytest.approx(lead.max())
 
 
-@pytest.mark.parametrize("budget", [600, None])
+@pytest.mark.parametrize("budget", [1600, None])
 def test_the_race_as_a_screen_with_pairs(budget):
     model = Paired(np.linspace(0, -1, 20), [1] * 20, 0.8)
     result = model.run(parsel.screen, delta=0.3, budget=budget)

@@ -38,15 +38,15 @@ def test_the_screen_keeps_the_best_under_common_random_numbers():
     )
 
 
-def test_pairs_cost_little_more_than_kn():
+def test_pairs_cost_little_more_than_their_floor():
     rng, mean, sd = np.random.default_rng(1), np.array([0.1, 0]), np.full(2, 0.5)
-    races = [Race(k=2, delta=0.1, crn=True) for _ in range(100)]
-    assert np.mean([harness.play(race, mean, sd, rng, 0.9)[1] for race in races]) < 40
+    races = [Race(k=2, delta=0.1, crn=True) for _ in range(30)]
+    assert np.mean([harness.play(race, mean, sd, rng, 0.9)[1] for race in races]) < 150
 
 
 def test_a_vectorized_model_is_paired():
     result = parsel.select("slippage:k=8", delta=0.1, crn=True, seed=1)
-    assert result.selected.index == 0 and result.replications < 400
+    assert result.selected.index == 0 and result.replications < 2000
     assert result.correlation == pytest.approx(1)
 
 

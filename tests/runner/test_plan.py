@@ -41,11 +41,11 @@ def test_it_gives_the_races_own_bounds():
     seen = [[], [], []]
 
     def model(i, rng):
-        seen[i].append(rng.normal(0.1 * i))
+        seen[i].append(rng.normal(0.1 * i, 1, 3)[i])
         return seen[i][-1]
 
-    race = parsel.select(model, range(3), delta=0.3, seed=1)
-    planned = parsel.plan(seen, delta=0.3)
+    race = parsel.select(model, range(3), delta=0.3, seed=1, crn=True)
+    planned = parsel.plan(seen, delta=0.3, crn=True)
     assert not planned.plan and planned.selected.index == race.selected.index
     assert planned.guarantee.epsilon == pytest.approx(race.guarantee.epsilon)
 

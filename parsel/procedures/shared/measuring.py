@@ -12,12 +12,23 @@ from parsel.errors import InputError
 from parsel.procedures.shared.base import Answer, Decision, Procedure, Request, request, unmet_size
 from parsel.procedures.shared.measures import Intervals, Measure, nth_largest
 from parsel.procedures.shared.racing import UPPER_PRIOR
-from parsel.result.guarantee import BOUNDED, NORMAL, WIDENED, Guarantee
+from parsel.result.guarantee import BINARY, BOUNDED, NORMAL, WIDENED, Guarantee
 from parsel.stats import Floats, Ints, Mask, bounds, sequences
 from parsel.stats.bounds import Bounds, Side
 from parsel.stats.summary import Summary
 
 LOWER_PRIOR = ((10.0, 0.2), (300.0, 0.8))
+
+
+def assumption(found: list[Bounds]) -> str:
+    """Return what these bounds assume of the outputs."""
+    if any(each.widened for each in found):
+        return WIDENED
+    if all(each.binary for each in found):
+        return BINARY
+    if any(each.binary for each in found):
+        return f"{NORMAL}, but for those that take only two values"
+    return NORMAL
 
 
 @dataclass(kw_only=True, eq=False)
@@ -82,21 +93,21 @@ class Measuring(Procedure):
         self.restored()
 
     def restored(self) -> None:
-        self._found: tuple[Intervals, bool] | None = None
+        self._found: tuple[Intervals, str] | None = None
 
     @property
     def intervals(self) -> Intervals:
         return self._bounded()[0]
 
-    def _bounded(self) -> tuple[Intervals, bool]:
+    def _bounded(self) -> tuple[Intervals, str]:
         if self._found is None:
             means, found = self.means(), []
             for row, measure in enumerate(self.measures):
                 exact = Bounds(means[row], means[row])
                 found.append(self.bound(row) if measure.known is None else exact)
             upper, lower = np.array([b.upper for b in found]), np.array([b.lower for b in found])
-            widened = any(b.widened for b in found)
-            self._found = Intervals(self.measures, means, upper, lower), widened
+            noisy = [b for b, each in zip(found, self.measures, strict=True) if each.known is None]
+            self._found = Intervals(self.measures, means, upper, lower), assumption(noisy)
         return self._found
 
     def means(self) -> Floats:
@@ -117,7 +128,7 @@ class Measuring(Procedure):
         return True
 
     def assumes(self) -> str:
-        return WIDENED if self._bounded()[1] else NORMAL
+        return self._bounded()[1]
 
     def constant_from(self) -> int:
         """Return the equal outputs after which a measure is taken not to vary."""
@@ -171,8 +182,10 @@ class MeasuringRace(Measuring):
     def bound(self, row: int) -> Bounds:
         total = self.summary(row)
         if self.bounds:
-            return bounds.for_any_distribution(total, self.up, self.down, *self.bounds)
-        return bounds.for_nearly_normal(total, self.up, self.down, self._peers(row, total))
+            found = bounds.for_any_distribution(total, self.up, self.down, *self.bounds)
+        else:
+            found = bounds.for_outputs_seen(total, self.up, self.down, self._peers(row, total))
+        return found.only_for(total.n >= self.n0)
 
     def _peers(self, row: int, total: Summary) -> Mask:
         """Return the systems whose outputs have reached the level at which this measure matters."""

@@ -25,30 +25,41 @@ TRIED = np.linspace(0, 1, 16)
 
 @dataclass(frozen=True)
 class Margins:
-    """Margins now, and `unit` / sqrt(n) later, from `least` outputs on."""
+    """Margins now, and from `least` outputs on, the larger of `unit` / sqrt(n) and `floor` / n."""
 
     n: Ints
     now: Floats
     unit: Floats
     least: Floats
+    floor: Floats
 
     @classmethod
-    def of(cls, summary: Summary, now: Floats, side: Side, trusted: int | Ints) -> Margins:
+    def of(
+        cls,
+        summary: Summary,
+        now: Floats,
+        side: Side,
+        trusted: int | Ints,
+        floor: Floats | None = None,
+    ) -> Margins:
+        floor = np.zeros(len(now)) if floor is None else floor
         usual = sequences.critical_value(100, *side) * np.sqrt(np.nan_to_num(summary.variance))
         unit = now * np.sqrt(summary.n)
         varied = summary.m2 > 0
         is_early = (varied & (summary.n < SETTLED)) | np.isinf(now)
         unit = np.where(is_early, np.minimum(unit, usual), unit)
         least = np.where(np.isinf(now) & ~varied, trusted, sequences.first_useful(*side))
-        return cls(summary.n, now, unit, least)
+        return cls(summary.n, np.maximum(now, floor / np.maximum(summary.n, 1)), unit, least, floor)
 
     def __getitem__(self, where: Ints | slice) -> Margins:
-        return Margins(self.n[where], self.now[where], self.unit[where], self.least[where])
+        return Margins(*(array[where] for array in vars(self).values()))
 
     def needed(self, room: Floats) -> Floats:
         """Return the outputs at which each margin is within `room`; infinity if there is none."""
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            need = np.where(room > 0, (self.unit / room) ** 2, np.inf)
+            need = np.where(
+                room > 0, np.maximum((self.unit / room) ** 2, self.floor / room), np.inf
+            )
         return np.where(
             self.now <= room, self.n, np.maximum(need, np.maximum(self.least, self.n + 1))
         )

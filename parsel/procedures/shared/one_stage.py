@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from parsel.procedures.shared.base import Answer, Decision, Procedure, Request, request
-from parsel.result.guarantee import Guarantee
-from parsel.stats import Ints, screens
+from parsel.result.guarantee import BINARY, Guarantee
+from parsel.stats import Ints, binary, bounds, screens
 from parsel.stats.screens import LocalScreen, Rule
 from parsel.stats.summary import Summary
 
@@ -22,6 +22,7 @@ class OneStage(Procedure):
 
     Cut short, it keeps every system that it has not finished. That can only add survivors, so
     the guarantee holds. A constant system is screened as it stands, and the user is warned.
+    Outputs that take only two values are screened by Clopper and Pearson's bounds instead.
     """
 
     delta: float = 0.0
@@ -31,12 +32,13 @@ class OneStage(Procedure):
 
     total: Summary = field(init=False)
     alive: Ints = field(init=False)
+    is_binary: bool = field(init=False, default=False)
 
     def __post_init__(self) -> None:
         self.total = Summary.empty(self.k) if self.data is None else self.data.copy()
         self.alive = np.arange(self.k)
         if self.ask() is None:
-            self.alive = self.screen_on_master(None)
+            self.screen(None, self.n0)
 
     @abstractmethod
     def worker_steps(self) -> Steps: ...
@@ -68,7 +70,28 @@ class OneStage(Procedure):
         self.total.include(answer.systems, answer.summary)
         if answer.dropped.size:
             self.exclude(answer.dropped)
-        self.alive = self.screen_on_master(answer)
+        self.screen(answer, self.n0)
+
+    def screen(self, answer: Answer | None, least: int) -> None:
+        """Screen the systems that have `least` outputs or more, and keep the others."""
+        is_short = self.total.n[self.alive] < least
+        short, self.alive = self.alive[is_short], self.alive[~is_short]
+        # A worker drops nothing from a batch of two values, so what it dropped had more.
+        self.is_binary = not (answer and answer.dropped.size) and self._has_two_values()
+        if self.alive.size:
+            self.alive = self._screen_exactly() if self.is_binary else self.screen_on_master(answer)
+        if short.size:
+            self.alive = np.union1d(self.alive, short)
+
+    def _has_two_values(self) -> bool:
+        return binary.two_values(self.total) is not None
+
+    def _screen_exactly(self) -> Ints:
+        protected = self.k if self.kind() == "set-wise" else 1
+        tails = self.alpha / (2 * protected), self.alpha / (2 * self.k)
+        found = bounds.for_one_look(self.total, *tails)
+        upper, lower = found.upper[self.alive], found.lower[self.alive]
+        return self.alive[upper + self.transitive_delta() >= lower.max()]
 
     def apply(self, steps: Steps, delta: float) -> Ints:
         """Return the survivors of these rules, applied in turn."""
@@ -96,6 +119,11 @@ class OneStage(Procedure):
 
     def decide(self) -> Decision:
         assumes = "normal outputs with one common variance" if self.pooled else "normal outputs"
+        assumes = BINARY if self.is_binary else assumes
         guarantee = Guarantee(self.kind(), 1 - self.alpha, self.delta, assumes=assumes)
-        constant = 0 if self.pooled else int(self.total.constant.sum())
+        constant = (
+            0
+            if self.pooled or (self.is_binary and self.total.m2.any())
+            else int(self.total.constant.sum())
+        )
         return Decision(self.alive, self.total[self.alive], guarantee, constant=constant)

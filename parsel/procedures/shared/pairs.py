@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from parsel.procedures.shared.base import Stage
-from parsel.stats import Floats, Ints, Mask, pairs
+from parsel.stats import Floats, Ints, Mask, binary, pairs
 from parsel.stats.bounds import Side
 from parsel.stats.summary import Summary
 
@@ -19,15 +19,21 @@ CAUTION = 1.5  # standard errors that a rival with far fewer outputs must lead b
 class Leads:
     """Rivals' outputs less the leader's, over the replications that both have.
 
-    A constant difference has a margin from `trusted` pairs on.
+    A constant difference has a margin from `trusted` pairs on. The margin is what the differences
+    `seen` so far give, or the `floor` over the number of pairs if that is more.
     """
 
     leader: int
     rivals: Ints
     differences: Summary
-    margin: Floats
+    seen: Floats
+    floor: Floats
     trusted: Ints
     widened: bool
+
+    @property
+    def margin(self) -> Floats:
+        return np.maximum(self.seen, self.floor / self.differences.n)
 
     @property
     def upper(self) -> Floats:
@@ -106,13 +112,20 @@ class Pairs(Stage):
         differences = self.differences(self.leader, rivals)
         noisy = ~total.constant[rivals] & ~total.constant[self.leader]
         trusted = pairs.trusted_from(differences, self.side, noisy)
+        floor: Floats = np.zeros(len(rivals))
+        widened = False
         if bounds:
-            margin, widened = pairs.for_any_distribution(differences, self.side, *bounds), False
+            margin = pairs.for_any_distribution(differences, self.side, *bounds)
+        elif values := binary.two_values(total):
+            margin = pairs.for_any_distribution(differences, self.side, *values)
+            margin[differences.constant & (differences.n < trusted)] = np.inf
         else:
             margin, widened = pairs.for_nearly_normal(differences, self.side, trusted, skewed)
-            unpaired = total[rivals].variance + total.m2[self.leader] / (total.n[self.leader] - 1)
-            margin = margin * pairs.caution(differences, unpaired if self.crn else None)
-        return Leads(self.leader, rivals, differences, margin, trusted, widened)
+            theirs, own = total[rivals].variance, total.m2[self.leader] / (total.n[self.leader] - 1)
+            margin = margin * pairs.caution(differences, theirs + own if self.crn else None)
+            if self.crn:
+                floor = pairs.floor(np.sqrt(np.maximum(theirs, own)), self.side.tail)
+        return Leads(self.leader, rivals, differences, margin, floor, trusted, widened)
 
     def correlation(self, most: int = 20) -> float | None:
         """Return the mean correlation of the leader with the rivals that have the most outputs."""

@@ -11,14 +11,15 @@ from parsel.procedures.shared.allocation import Standings
 from parsel.procedures.shared.base import Answer, Procedure, Request, request
 from parsel.procedures.shared.needs import Margins, Rivals
 from parsel.procedures.shared.pairs import Leads, Pairs
-from parsel.result.guarantee import BOUNDED, NORMAL, WIDENED
-from parsel.stats import Floats, Ints, Mask, bounds, grid, sequences
+from parsel.result.guarantee import BINARY, BOUNDED, NORMAL, WIDENED
+from parsel.stats import Floats, Ints, Mask, binary, bounds, grid, sequences
 from parsel.stats.bounds import Side
 from parsel.stats.summary import Summary
 
 # Pairs of rho and weight. The first of each bounds a system early.
 UPPER_PRIOR = ((0.25, 0.12), (8.0, 0.88))
 LOWER_PRIOR = ((10.0, 0.2), (2000.0, 0.8))
+FEW_LOWER_PRIOR = ((30.0, 0.9), (2000.0, 0.1))
 PAIR_PRIOR = ((0.5, 0.5), (8.0, 0.5))
 UNPAIRED = 0.95, 1 - 0.95, 0.0
 LIKE = 4  # variances within this ratio
@@ -63,8 +64,11 @@ class Racing(Procedure):
         # Earlier runs come as summaries. Under `bounds`, a difference has twice the range.
         may_pair = self.data is None and (self.crn or not self.bounds)
         up, down, paired = shares(self.k, self.crn) if may_pair else UNPAIRED
+        lower_prior = LOWER_PRIOR
+        if self.data is not None and self.k <= FEW:
+            up, down, lower_prior = 0.75, 0.25, FEW_LOWER_PRIOR
         self.up = Side(up * self.alpha, UPPER_PRIOR)
-        self.down = Side(down * self.alpha / self.k, LOWER_PRIOR)
+        self.down = Side(down * self.alpha / self.k, lower_prior)
         self.pairs = Pairs(
             self.k, self.crn, Side(paired * self.alpha / max(self.k - 1, 1), PAIR_PRIOR)
         )
@@ -117,9 +121,9 @@ class Racing(Procedure):
         if self.bounds:
             found = bounds.for_any_distribution(self.total, self.up, self.down, *self.bounds)
         else:
-            found = bounds.for_nearly_normal(self.total, self.up, self.down)
+            found = bounds.for_outputs_seen(self.total, self.up, self.down)
         self.upper, self.lower, self.widened = found.upper, found.lower, found.widened
-        self._leads: list[Leads | None] = []
+        self.restored()
         if self.pairs.side.tail and self.total.n.min() >= self.n0:
             if self.plans_on_pairs():
                 self.pairs.choose_leader(self._near(), self.standings.leader())
@@ -138,7 +142,11 @@ class Racing(Procedure):
         return np.flatnonzero(self.upper + self.slack() >= self.lower.max())
 
     def restored(self) -> None:
-        self._leads = []
+        self._leads: list[Leads | None] = []
+        self.binary = not self.bounds and binary.two_values(self.total) is not None
+        # Nothing is known of a system before its first stage, which `rare` may have made long.
+        found = bounds.Bounds(self.upper, self.lower).only_for(self.total.n >= self.n0)
+        self.upper, self.lower = found.upper, found.lower
 
     @property
     def leads(self) -> Leads | None:
@@ -174,7 +182,9 @@ class Racing(Procedure):
             return Rivals(*singly)
         at = leads.rivals.searchsorted(systems)
         differences = leads.differences[at]
-        paired = Margins.of(differences, leads.margin[at], self.pairs.side, leads.trusted[at])
+        paired = Margins.of(
+            differences, leads.seen[at], self.pairs.side, leads.trusted[at], leads.floor[at]
+        )
         return Rivals(*singly, paired, differences.mean)
 
     def contenders(self, delta: float = 0.0) -> Mask:
@@ -191,7 +201,7 @@ class Racing(Procedure):
 
     @property
     def standings(self) -> Standings:
-        lopsided = self.widened or bool(self.bounds)
+        lopsided = self.widened or self.binary or bool(self.bounds)
         return Standings(self.total.n, self.total.mean, self.upper, self.lower, lopsided)
 
     def leader(self) -> int:
@@ -236,4 +246,6 @@ class Racing(Procedure):
     def assumes(self) -> str:
         if self.bounds:
             return BOUNDED
+        if self.binary:
+            return BINARY
         return WIDENED if self.widened or (self.leads and self.leads.widened) else NORMAL
