@@ -6,14 +6,21 @@ In every case only system 0 is good.
 from __future__ import annotations
 
 import functools
+import re
+import warnings
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import numpy as np
 from common import arguments, table
 
 import parsel
+from parsel.options import for_procedure
+from parsel.procedures import Plan
+from parsel.procedures.shared.base import Answer
 from parsel.stats import Floats
+from parsel.stats.summary import Summary
 
 Draw = Callable[[int, int, np.random.Generator], Any]  # of a system, a count and a generator
 
@@ -72,44 +79,51 @@ BINARY: dict[str, tuple[Draw, dict[str, Any]]] = {
     ),
     "Screen: 2% against 10%, with `late <= 0.05 +- 0.01`": (
         functools.partial(late, 0.02, 0.1),
-        {"procedure": "sttb", "response": "gain", "constraints": "late <= 0.05 +- 0.01"},
+        {"response": "gain", "constraints": "late <= 0.05 +- 0.01"},
     ),
     "Screen: 10.1% against 10%": (
         functools.partial(late, 0.101, 0.1),
-        {"procedure": "sttb", "response": "late"},
+        {"response": "late"},
     ),
 }
 
 
-def cell(draw: Draw, k: int, runs: int, **options: Any) -> str:
-    good = np.arange(k) == 0
-    means = {"gain": 1.0 * ~good, "late": 1.0 * ~good}  # which stand in for the true ones
-    if "constraints" not in options:
-        means = {options.get("response", ""): 1e6 * good}
-    else:
-        means["gain"] *= 2
-    found = parsel.evaluate(
-        parsel.vectorized(functools.partial(model, draw)),
-        range(k),
-        means=means if "response" in options else means[""],
-        macroreplications=runs,
-        **options | {"seed": 1, "workers": 2, "quiet": True},
-    )
-    held = found.system_wise if "procedure" in options else found.good_selection
-    assert held
-    return f"{held.value:.1%} ({found.replications.value:,.0f})"
+def paired_run(draw: Draw, k: int, options: dict[str, Any], seed: int) -> tuple[bool, int]:
+    """Drive the race directly, which is several times quicker than a whole run."""
+    race = Plan("select", "race", for_procedure(options | {"crn": True})).build(k)
+    outputs, spent = np.empty((k, 0)), 0
+    while asked := race.ask():
+        ends = asked.starts + asked.counts
+        while (drawn := outputs.shape[1]) < ends.max():
+            more = [draw(i, drawn + 500, np.random.default_rng([seed, drawn])) for i in range(k)]
+            outputs = np.hstack([outputs, more])
+        rows = zip(asked.systems, asked.starts, ends, strict=True)
+        new = np.concatenate([outputs[i, start:end] for i, start, end in rows])
+        summary = Summary.of_runs(new, asked.counts, extremes=True)
+        race.tell(Answer(asked.systems, summary, asked.systems[:0], new))
+        spent += len(new)
+    return race.decide().selected == 0, spent
+
+
+def binary_run(draw: Draw, k: int, options: dict[str, Any], seed: int) -> tuple[bool, int]:
+    warnings.simplefilter("ignore", parsel.ParselWarning)
+    run: Any = parsel.select if "delta" in options else parsel.screen
+    result = run(parsel.vectorized(functools.partial(model, draw)), range(k), seed=seed, **options)
+    found = result.top if "delta" in options else result.survivors
+    return any(record.index == 0 for record in found), result.replications
 
 
 def main() -> None:
-    given = arguments(__doc__, only="paired,binary", runs=1000)
-    runs, header = 2 if given.quick else given.runs, ["Outputs", "k = 2", "k = 10"]
-    for name, cases, more in (("paired", PAIRED, {"crn": True}), ("binary", BINARY, {})):
-        if name in given.only:
-            rows = (
-                [case, *(cell(draw, k, runs, **options | more) for k in (2, 10))]
-                for case, (draw, options) in cases.items()
-            )
-            table(f"{name}: the guarantee held (mean replications)", header, rows)
+    given = arguments(__doc__, only="", runs=1000, workers=2)
+    seeds, rows = range(2 if given.quick else given.runs), []
+    with ProcessPoolExecutor(given.workers) as pool:
+        for name, (draw, options) in (PAIRED | BINARY).items():
+            if re.search(given.only, name):
+                run = paired_run if name in PAIRED else binary_run
+                each = (functools.partial(run, draw, k, options) for k in (2, 10))
+                found = (np.mean(list(pool.map(one, seeds, chunksize=10)), axis=0) for one in each)
+                rows.append([name, *(f"{held:.1%} ({spent:,.0f})" for held, spent in found)])
+    table("The guarantee held (mean replications)", ["Outputs", "k = 2", "k = 10"], rows)
 
 
 if __name__ == "__main__":
