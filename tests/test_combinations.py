@@ -1,0 +1,228 @@
+"""Features in random combinations give the plain run's answer, or are refused with a reason.
+
+PARSEL_DRAWS=3000 makes more draws. To add a feature, give it a line in `FEATURES`, and use it in
+`keywords` if it decides the result, or in `with_features` if it must not. Any refusal that it
+brings belongs in `refusals`.
+"""
+
+import contextlib
+import csv
+import os
+import random
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import parsel
+
+pytestmark = pytest.mark.filterwarnings("ignore::parsel.ParselWarning")
+
+DRAWS = int(os.environ.get("PARSEL_DRAWS", 50))
+DELTA, ALPHA = 0.5, 1e-6  # means are 1 apart, so thousands of draws give no wrong answer by chance
+SYSTEMS = list(parsel.grid(a=[0, 1, 2], b=[0, 1]))
+SCORES = np.array([2, 0, 5, 3, 1, 4])
+WAITS = np.array([2, 5, 9, 0, 1, 3])  # the best score is not feasible
+
+SELECTING = "race ikn kn rinott dudewicz-dalal nsgs group restart sort-screen gsp kt fbkt ocba"
+PROCEDURES = [
+    *(("select", name) for name in SELECTING.split()),
+    *(("screen", name) for name in ("sttb", "dsttb", "bipass", "race")),
+]
+FOR_QUESTIONS = [("select", "race"), ("screen", "race"), ("screen", "sttb"), ("screen", "dsttb")]
+TAKE_CRN = {"race", "kn", "kt", "fbkt", "ocba", "sttb"}
+TAKE_DATA = {"race", "sttb", "dsttb", "nsgs", "rinott", "group", "sort-screen", "restart"}
+SPEND_A_BUDGET = {"fbkt", "ocba"}
+
+#: Each feature's values, with their weights.
+FEATURES = {
+    "question": {"best": 4, "top": 1, "constraints": 1, "pareto": 1},
+    "crn": {False: 3, True: 1},
+    "minimize": {False: 1, True: 1},
+    "vectorized": {False: 1, True: 1},
+    "reordered": {False: 1, True: 1},
+    "earlier": {None: 4, "all": 1, "some": 1},
+    "saved": {False: 1, True: 2},
+    "stop": {None: 1, "budget": 1, "callback": 1},
+    "workers": {None: 150, "threads": 150, "processes": 1},
+}
+
+
+def draw(number):
+    chance = random.Random(number)
+    case = SimpleNamespace(seed=number)
+    for name, weights in FEATURES.items():
+        setattr(case, name, chance.choices(list(weights), list(weights.values()))[0])
+    is_plain = case.question == "best" and not (case.crn or case.earlier)
+    any_one = is_plain or chance.random() < 0.3  # most of the others would be refused
+    case.goal, case.procedure = chance.choice(PROCEDURES if any_one else FOR_QUESTIONS)
+    case.systems = chance.sample(SYSTEMS, len(SYSTEMS)) if case.reordered else SYSTEMS
+    case.stop_at = chance.random()  # as a share of the run
+    return case
+
+
+def refusals(case):
+    """Return the reasons for which a case must be refused, as words of the message."""
+    asks = case.question != "best"
+    keyword = {"pareto": "objectives"}.get(case.question, case.question)
+    reasons = {
+        f"does not take `{keyword}`": asks and (case.goal, case.procedure) not in FOR_QUESTIONS,
+        "have no one best": case.question == "pareto" and case.goal == "select",
+        "`crn`": case.crn and not asks and case.procedure not in TAKE_CRN,
+        "`data`": case.earlier and (asks or case.procedure not in TAKE_DATA),
+        "`crn`.*`data`|`data`.*`crn`": case.earlier and case.crn and case.procedure == "sttb",
+    }
+    return [words for words, holds in reasons.items() if holds]
+
+
+def number_of(system):
+    return 2 * int(system["a"]) + int(system["b"])
+
+
+def model_of(case):
+    """Return a model whose `tag` tells which system an output is from."""
+    sign = -1 if case.minimize else 1
+
+    def outputs(number, rng, size=None):
+        return {
+            "score": sign * (SCORES[number] + rng.normal(0, 0.4, size)),
+            "wait": WAITS[number] + rng.normal(0, 0.4, size),
+            "tag": 1000 * number + rng.random(size),
+        }
+
+    def plain(system, rng):
+        return outputs(number_of(system), rng)
+
+    def vectorized(systems, n, rng):
+        return outputs(np.array([[number_of(x)] for x in systems]), rng, (len(systems), n))
+
+    return parsel.vectorized(vectorized) if case.vectorized else plain
+
+
+def keywords(case):
+    """Return the keywords that decide the result."""
+    given = {"procedure": case.procedure, "seed": case.seed, "crn": case.crn, "quiet": True}
+    if case.procedure in SPEND_A_BUDGET:
+        given["budget"] = 300
+    else:
+        given["alpha"] = ALPHA
+    if case.question == "pareto":
+        given["objectives"] = {"score": "min" if case.minimize else "max", "wait": "min"}
+    else:
+        given |= {"response": "score", "minimize": case.minimize}
+    if case.goal == "select" and case.question != "pareto" and "budget" not in given:
+        given["delta"] = DELTA
+    if case.goal == "screen" and case.procedure in ("race", "bipass"):
+        given["budget"] = 200
+    asked = {"top": {"top": 2}, "constraints": {"constraints": ["wait <= 7 +- 0.5"]}}
+    return given | asked.get(case.question, {})
+
+
+def run(case, **more):
+    return getattr(parsel, case.goal)(model_of(case), case.systems, **keywords(case) | more)
+
+
+def rows_of(path):
+    with open(path, newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def earlier_runs(case, folder):
+    """Return a file saved from another list of systems, and its runs in this list's order."""
+    saved, tidy = folder / "earlier.csv", folder / "tidy.csv"
+    systems = SYSTEMS if case.earlier == "all" else SYSTEMS[2:]
+    given = {"response": "score", "seed": case.seed, "quiet": True}
+    parsel.screen(model_of(case), systems, save_outputs=saved, **given)
+    rows = sorted(rows_of(saved), key=lambda x: case.systems.index(SYSTEMS[number_of(x)]))
+    tidy.write_text("a,b,score\n" + "".join("{a},{b},{score}\n".format(**row) for row in rows))
+    return {"data": saved}, {"data": tidy, "by": ["a", "b"]}
+
+
+def with_features(case, plain, folder, **more):
+    """Run a case with the features that must not change its result."""
+    with contextlib.ExitStack() as stack:
+        if case.workers == "threads":
+            more["executor"] = stack.enter_context(ThreadPoolExecutor(3))
+        if case.workers == "processes":
+            more["workers"] = 2
+        if case.saved:
+            more["save_outputs"] = folder / "outputs.csv"
+        if case.stop:
+            more["checkpoint"] = folder / "checkpoint"
+            check_tags(run(case, **more, **stopping(case, plain)))
+        return run(case, **more)
+
+
+def stopping(case, plain):
+    first = plain.history[0]["replications"] if plain.history else 0
+    at = max(first + int(case.stop_at * (plain.replications - first)), 1)
+    if case.stop == "budget" and "budget" not in keywords(case):
+        return {"budget": at}
+    return {"callback": lambda so_far: so_far.replications >= at}
+
+
+def answer(result):
+    figures = [(x.index, x.n, x.mean, x.std, x.survived, x.safe) for x in result.records]
+    chosen = [[x.index for x in records] for records in (result.top, result.survivors)]
+    return result.status, result.guarantee, result.replications, chosen, figures
+
+
+def check_truth(case, result):
+    right = {"best": {2}, "top": {2, 5}, "constraints": {5}, "pareto": {2, 3, 5}}[case.question]
+    if case.goal == "select":
+        assert {number_of(x.system) for x in result.top} == right
+    else:
+        assert {number_of(x.system) for x in result.survivors} >= right
+
+
+def check_tags(result):
+    for record in result.records:
+        if "tag" in record.responses and not np.isnan(tag := record.responses["tag"].mean):
+            assert tag // 1000 == number_of(record.system)
+
+
+def check_saved(case, result, folder):
+    """Each saved row is its system's, once, and the rows add up to the records."""
+    path = folder / "outputs.csv"
+    rows = rows_of(path)
+    assert len(rows) == len({row["tag"] for row in rows}) == result.replications
+    assert all(float(row["tag"]) // 1000 == number_of(row) for row in rows)
+    earlier = rows_of(folder / "earlier.csv") if case.earlier else []
+    for record in result.records:
+        scores = scores_of(record.system, rows + earlier)
+        assert (record.n, record.mean) == (len(scores), pytest.approx(np.mean(scores)))
+    if all(len(scores_of(system, rows)) > 1 for system in SYSTEMS):
+        for record in fed_back(case, path).records:
+            assert record.mean == pytest.approx(np.mean(scores_of(record.system, rows)))
+
+
+def fed_back(case, path):
+    try:
+        return parsel.screen_data(path, systems=SYSTEMS[::-1], response="score", quiet=True)
+    except parsel.InputError as error:
+        if case.crn and "is the mean of its others" in str(error):
+            pytest.xfail("The reader takes one coincidence, shared by all systems, for many.")
+        raise
+
+
+def scores_of(system, rows):
+    return [float(row["score"]) for row in rows if number_of(row) == number_of(system)]
+
+
+@pytest.mark.parametrize("number", range(DRAWS))
+def test_a_combination_gives_the_plain_answer_or_is_refused(number, tmp_path):
+    case = draw(number)
+    print(case)
+    saved, tidy = earlier_runs(case, tmp_path) if case.earlier else ({}, {})
+    if reasons := refusals(case):
+        with pytest.raises(parsel.InputError, match="|".join(reasons)):
+            run(case, **saved)
+        return
+    plain = run(case, **tidy)
+    result = with_features(case, plain, tmp_path, **saved)
+    assert answer(result) == answer(plain)
+    check_truth(case, result)
+    check_tags(result)
+    if case.saved:
+        check_saved(case, result, tmp_path)
