@@ -34,6 +34,7 @@ def flatten(run: Run) -> Arrays:
         "spooled": run.spool.sync() if run.spool else run.spooled,
         "sample": run.sample,
         "unseeded": run.unseeded,
+        "reading": run.reading,
         "names": None if run.names is None else json.dumps(run.names),
         "round": run.round and _round(run.round),
     }
@@ -51,6 +52,7 @@ def fill(run: Run, arrays: Arrays) -> None:
         stored["sample"],
         stored["unseeded"],
     )
+    run.reading = stored.get("reading")
     run.spooled = tuple(stored["spooled"].tolist()) if "spooled" in stored else None
     run.names = tuple(json.loads(stored["names"])) if "names" in stored else None
     run.ledger = _resumed_ledger(stored["ledger"])
