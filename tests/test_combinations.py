@@ -193,17 +193,10 @@ def check_saved(case, result, folder):
         scores = scores_of(record.system, rows + earlier)
         assert (record.n, record.mean) == (len(scores), pytest.approx(np.mean(scores)))
     if all(len(scores_of(system, rows)) > 1 for system in SYSTEMS):
-        for record in fed_back(case, path).records:
+        for record in parsel.screen_data(
+            path, systems=SYSTEMS[::-1], response="score", quiet=True
+        ).records:
             assert record.mean == pytest.approx(np.mean(scores_of(record.system, rows)))
-
-
-def fed_back(case, path):
-    try:
-        return parsel.screen_data(path, systems=SYSTEMS[::-1], response="score", quiet=True)
-    except parsel.InputError as error:
-        if case.crn and "is the mean of its others" in str(error):
-            pytest.xfail("The reader takes one coincidence, shared by all systems, for many.")
-        raise
 
 
 def scores_of(system, rows):

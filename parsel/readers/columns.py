@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -94,6 +95,27 @@ class Column:
         values = self.values
         convincing = len(values) > (2 if values[0] in (0, 1) else 4)
         return convincing and all((x[1:] == x[:-1] + 1).all() for x in (values[:100], values))
+
+    @functools.cached_property
+    def is_numbered(self) -> bool:
+        """Whether its values count up from 0 or 1, or are words that differ only in a number."""
+        if not 2 < self.levels < len(self.cells.rows) or (self.kinds <= MISSING).any():
+            return False
+        if self.is_text:
+            return len({re.sub(r"\d+", "", word) for word in self.coded[1][:1000]}) == 1
+        return (
+            self.is_whole and self.values.min() in (0, 1) and np.ptp(self.values) == self.levels - 1
+        )
+
+    def is_counter_within(self, groups: Ints) -> bool:
+        """Say whether it changes at each next row of a group."""
+        codes = self.coded[0]
+        return bool(((np.diff(codes) != 0) | (np.diff(groups) != 0)).all())
+
+    @property
+    def is_file(self) -> bool:
+        """Whether it is the column that stacked files gain, which says where each row is from."""
+        return bool(self.cells.files) and self.index == len(self.cells.columns) - 1
 
     @functools.cached_property
     def is_whole(self) -> bool:

@@ -30,6 +30,13 @@ class Hints:
     def say_long(self) -> bool:
         return bool(self.by or self.response or self.per_run or self.measure)
 
+    @property
+    def decide(self) -> bool:
+        """Whether the flags say all, so that a doubt can only be a warning."""
+        if self.layout == "long":
+            return bool(self.by and (self.response or self.measure))
+        return self.layout is not None
+
     def for_designs(self) -> Hints:
         return Hints(decimal=self.decimal, encoding=self.encoding, sheet=self.sheet)
 

@@ -8,6 +8,8 @@ import re
 NUMBERED = "( ?(number|num|no|nr|id|idx|index|name))?"
 REPLICATION = "rep|repl|replication|replicate|repetition|repeat"
 RUN = f"{REPLICATION}|run|(random |rng )?seed|trial|iter(ation)?|sample|obs|fold"
+SEED = "seed|random state"
+SETTING = "params?|parameters?|config|factor|setting|hparams?"
 SYSTEM = "system|scenario|design|alternative|config(uration)?|policy|label|name|candidate|option"
 MEASURE = "metric|measure|variable|statistic|stat|kpi|response|reporter|indicator|output|quantity"
 COUNTED = "reps|runs|obs|replications|samples|trials|repeats|repetitions|observations"
@@ -32,13 +34,13 @@ ROLES = STATISTICS | {
     "total": f"(grand |overall )?({SUMS}|{OTHER_STATISTICS})",
     "error": r"err(or)?|ci ?\d*|confidence( interval)?|plus ?minus",
     "surely replication": f"({REPLICATION}){NUMBERED}",
-    "replication": f"({RUN}){NUMBERED}",
+    "replication": f"({RUN}){NUMBERED}|({SETTING}) (.* )?({SEED}|{REPLICATION}|run|trial|fold)",
     "in a run": f"{RUN}|split|r",
     "stream": r"(.* )?(random|rng|rand)?seed(set)?( .*)?|random state|(rng|stream|job|task)( id)?",
     "serial": "i|id|nr|no|num|number",
     "row": "|index|row|unnamed 0",
     "system": f"({SYSTEM}|variant|treatment|strategy){NUMBERED}",
-    "factor": "(params?|parameters?|config|factor|setting|hparams?) .+",
+    "factor": f"({SETTING}) (?!(.* )?({SEED}|{REPLICATION}|run|trial|fold)$).+",
     "time": (
         "time|t|step|time ?step|ticks?|clock|sim ?time|period|day|hour|minute|week|month|epoch|"
         "gen|generation|episode|frame"
@@ -82,6 +84,21 @@ def plays(text: str, role: str, in_part: bool = False) -> bool:
 def besides(text: str, role: str) -> str:
     """Return the words of a name other than those of the role: "wait" for "mean wait"."""
     return " ".join(re.sub(rf"\b({ROLES[role]})\b", " ", words(text)).split())
+
+
+def without_words(text: str, unwanted: str) -> str:
+    """Return a name less some of its words, and the marks beside them: "a" for "a_wait"."""
+    if not unwanted:
+        return text
+    gap = r"[\W_]*"
+    found = gap.join(["", *map(re.escape, words(unwanted).split()), ""])
+    return re.sub(found, " ", text, count=1, flags=re.IGNORECASE).strip()
+
+
+def confidence_in(text: str) -> float | None:
+    """Return the confidence level in a column's name."""
+    found = re.search(r"(?<![\d.])([89]\d(?:[.,]\d+)?)(?!\d)", text)
+    return float(found[1].replace(",", ".")) / 100 if found else None
 
 
 def numbers_a_run(text: str) -> bool:

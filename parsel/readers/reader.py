@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from parsel.errors import InputError
-from parsel.readers import designs, doubts, files, layouts, several, tables
+from parsel.readers import designs, files, several_outputs, suspect_runs, tables
 from parsel.readers.formats import sources
 from parsel.readers.formats.cells import Cells
 from parsel.readers.hints import Hints, paths_in
@@ -35,10 +35,10 @@ def read_designs(path: str, hints: Hints) -> Designs:
 def read_runs(data: Any, hints: Hints) -> Runs:
     with np.errstate(all="ignore"):  # layouts are tried on cells that are not yet checked
         read = _loaded(data, hints)
-        return several.read(read, hints) if hints.measures else read(hints)
+        return several_outputs.read(read, hints) if hints.measures else read(hints)
 
 
-def _loaded(data: Any, hints: Hints) -> several.Reader:
+def _loaded(data: Any, hints: Hints) -> several_outputs.Reader:
     """Load the data once. Return a function that reads one response from them."""
     if paths := paths_in(data):
         if len({os.path.realpath(path) for path in paths}) < len(paths):
@@ -56,15 +56,15 @@ def _read(loaded: list[Cells | Runs], labels: list[str], hints: Hints) -> Runs:
     if len(loaded) > 1:
         runs = files.read(loaded, labels, hints)
     elif isinstance(loaded[0], Cells):
-        runs = layouts.read(*layouts.prepare(loaded[0], hints))
+        runs = files.read_one(*files.prepare(loaded[0], hints))
     else:
         runs = replace(loaded[0], warnings=list(loaded[0].warnings))
-    runs.warnings += doubts.about(runs)
+    runs.warnings += suspect_runs.about(runs, hints.decide)
     return runs
 
 
 def _read_object(data: Any, hints: Hints) -> Runs:
-    data, hints = several.picked(data, replace(hints, measures=()))
+    data, hints = several_outputs.picked(data, replace(hints, measures=()))
     if isinstance(data, Mapping) and hints.say_long:
         return _read([sources.from_columns("the mapping", data.items())], [], hints)
     if hints != Hints():

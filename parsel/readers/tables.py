@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from parsel.errors import InputError
-from parsel.readers import header, saved, turned
+from parsel.readers import header, saved, transposed
 from parsel.readers.columns import Column
 from parsel.readers.formats import large, sources, workbooks
 from parsel.readers.formats.cells import Cells
@@ -96,10 +96,10 @@ def _binary(name: str, data: bytes, hints: Hints) -> Cells | None:
 
 def _named(cells: Cells, hints: Hints) -> Cells:
     may_turn = hints.layout in (None, "long") and not hints.header
-    if may_turn and cells.only(slice(2)).kind().all() and (upright := turned.runs(cells)):
+    if may_turn and cells.only(slice(2)).kind().all() and (upright := transposed.runs(cells)):
         return upright  # whose first rows would pass for titles
     cells = header.without_titles(cells)
-    return (turned.runs(cells) if may_turn else None) or header.split(cells, hints.header)
+    return (transposed.runs(cells) if may_turn else None) or header.split(cells, hints.header)
 
 
 def _large(name: str, source: str | bytes, start: bytes, hints: Hints) -> Cells | None:

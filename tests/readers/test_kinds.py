@@ -217,12 +217,12 @@ def test_later_batches_go_on_from_the_numbers(file):
     assert read(file(WIDE)).numbers is None
 
 
-def test_files_that_share_their_numbers_are_not_pooled(file):
+def test_files_that_share_their_numbers_are_pooled_only_if_alike(file):
     paths = [file(LONG, "a.csv"), file(LONG.replace(".", "1."), "b.csv")]
-    with pytest.raises(parsel.InputError, match="`by` site `by` file.*`ignore` rep"):
+    with pytest.raises(parsel.InputError, match="differ from file to file.*`by` site `by` file"):
         read(paths)
     assert len(read(paths, by=["site", "file"]).labels) == 6
-    assert read(paths, ignore=["rep"]).summary.n.tolist() == [8, 8, 8]
+    assert read(paths, by=["site"], response="wait", layout="long").summary.n.tolist() == [8] * 3
 
 
 @pytest.mark.parametrize(

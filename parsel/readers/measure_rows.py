@@ -8,14 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from parsel.errors import InputError
-from parsel.readers import alike
 from parsel.readers.columns import Column, all_of, groups_of, is_fixed_within, some, titles
 from parsel.readers.formats import sources
 from parsel.readers.formats.cells import Cells
 from parsel.readers.formats.numerals import EMPTY
+from parsel.readers.guesses import one_measure
 from parsel.readers.hints import Hints
-from parsel.readers.layouts.reading import flags
 from parsel.readers.names import plays
+from parsel.readers.reading import flags
 from parsel.stats import Mask
 
 
@@ -29,16 +29,23 @@ def one(cells: Cells, hints: Hints, several_files: bool) -> tuple[Cells, Hints]:
             raise InputError(f"{cells.name} has no rows of {name}. Give another `response`.")
         cells = _with_settings(found[0][0], chosen)
         hints = replace(hints, response=None, measure=name)
-    columns = all_of(cells)[: alike.FEW]
+    columns = all_of(cells)[: one_measure.FEW]
     for column in _texts(cells, hints):
         if column.named("measure") and _is_mixed(column, columns, hints, several_files):
-            raise mixed(column, hints)
+            if not hints.decide:
+                raise mixed(column, hints)
+            cells.warnings.append(
+                f"{cells.name} was read as asked, though column {column.title} seems to mix "
+                "measures. To take one, give its name as --response."
+            )
     return cells, hints
 
 
 def _texts(cells: Cells, hints: Hints) -> list[Column]:
     by = [name.casefold() for name in hints.by]
-    texts = [c for c in all_of(cells)[: alike.FEW] if c.is_text and c.title.casefold() not in by]
+    texts = [
+        c for c in all_of(cells)[: one_measure.FEW] if c.is_text and c.title.casefold() not in by
+    ]
     return sorted(texts, key=lambda c: not c.named("measure"))
 
 
@@ -90,21 +97,22 @@ def _is_mixed(measure: Column, columns: list[Column], hints: Hints, several_file
 
 def is_measure(column: Column, response: Column, among_others: bool) -> bool:
     """Whether a column that would tell systems apart names measures, by its words or sizes."""
-    if not (column.is_text and 1 < column.levels <= alike.FEW):
+    if not (column.is_text and 1 < column.levels <= one_measure.FEW):
         return False
     codes, words = column.coded
     if not (response.named("value") or column.named("measure")):
         return False
     if among_others and column.index + 1 == response.index and column.named("key"):
         return True
-    if alike.names_outputs(words) and 2 * sum(plays(x, "output", True) for x in words) >= len(
+    if one_measure.names_outputs(words) and 2 * sum(plays(x, "output", True) for x in words) >= len(
         words
     ):
         return True
-    if not among_others or alike.named_alike(words):
+    if not among_others or one_measure.named_alike(words):
         return False
     return (
-        alike.gap(words, [response.values[codes == i] for i in range(len(words))])[0] > alike.APART
+        one_measure.gap(words, [response.values[codes == i] for i in range(len(words))])[0]
+        > one_measure.APART
     )
 
 

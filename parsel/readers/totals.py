@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from parsel.readers import subtotals
 from parsel.readers.columns import Column
 from parsel.readers.formats.cells import Cells
 from parsel.readers.formats.numerals import EMPTY, TEXT, rounding
-from parsel.readers.layouts import subtotals
 from parsel.readers.names import numbers_a_run, plays
 from parsel.stats import Mask
 

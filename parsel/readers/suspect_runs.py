@@ -10,15 +10,20 @@ import numpy as np
 from parsel.errors import InputError
 from parsel.readers.columns import some
 from parsel.readers.runs import Runs
-from parsel.stats import Floats, Ints
+from parsel.stats import Floats, Ints, shape
 
 SYSTEMS, DEPTH = 60, 2000  # to look at
 MOST_LABELS = 10_000
 COINCIDENCE = 1e-4
 
 
-def about(runs: Runs) -> list[str]:
-    return _about_labels(runs.labels) + _about_outputs(runs)
+def about(runs: Runs, as_asked: bool) -> list[str]:
+    """Return the warnings. Means among the runs are refused, unless they were read `as_asked`."""
+    rows = _first_rows(runs)
+    means = _about_means(rows, runs.summary.n.max() <= DEPTH) if len(rows) > 1 else []
+    if means and not as_asked:
+        raise InputError(means[0])
+    return _about_labels(runs.labels) + means + _about_copies(rows)
 
 
 def _about_labels(labels: Sequence[str]) -> list[str]:
@@ -33,10 +38,7 @@ def _about_labels(labels: Sequence[str]) -> list[str]:
     return []
 
 
-def _about_outputs(runs: Runs) -> list[str]:
-    rows = _first_rows(runs)
-    if len(rows) > 1:
-        _refuse_means(rows, runs.summary.n.max() <= DEPTH)
+def _about_copies(rows: list[Floats]) -> list[str]:
     if not (found := rows and (_copied_in_all(rows) or _copied_in_one(rows))):
         return []
     return [
@@ -125,10 +127,10 @@ def _copied_in_one(rows: list[Floats]) -> str:
     return ""
 
 
-def _refuse_means(rows: list[Floats], whole: bool) -> None:
-    """Refuse if the first or last output of every system is the mean of its others."""
+def _about_means(rows: list[Floats], whole: bool) -> list[str]:
+    """Say so if the first or last output of every system is the mean of its others."""
     if not whole or min(map(len, rows)) < 3:
-        return
+        return []
     for end, place in ((0, "first"), (-1, "last")):
         rests = [np.delete(row, end) for row in rows]
         gaps = np.array([abs(row[end] - x.mean()) for row, x in zip(rows, rests, strict=True)])
@@ -137,8 +139,13 @@ def _refuse_means(rows: list[Floats], whole: bool) -> None:
             others = np.concatenate(rests)
             coarse = (np.floor(others) == others).all() or len(set(others)) < 0.8 * len(others)
             close = np.maximum(gaps, coarse * _step(rests) / 2) / spreads
-            if np.prod(np.minimum(close, 1)) < COINCIDENCE / 100:
-                raise InputError(
+            # Systems that share their random numbers also share a coincidence.
+            depth = min(map(len, rests))
+            is_shared = (shape.average_correlation(np.array([x[:depth] for x in rests])) or 0) > 0.8
+            chance = close.max() if is_shared else np.prod(np.minimum(close, 1))
+            if chance < COINCIDENCE / 100:
+                return [
                     f"The {place} output of every system is the mean of its others, and so is no "
                     "replication. Delete those rows, or label them as means."
-                )
+                ]
+    return []

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,8 +12,6 @@ from parsel.readers.columns import Column, combined, find, groups_of, is_fixed_w
 from parsel.readers.formats.titles import NETLOGO_RUN
 from parsel.readers.hints import Hints
 from parsel.stats import Floats, Ints
-
-FILE = "file"  # the column that stacked files gain
 
 
 @dataclass
@@ -36,7 +34,7 @@ class Roles:
         response = find(columns, hints.response, "response") if hints.response else None
         if response in by:
             raise InputError("`by` and `response` name the same column. Give two.")
-        file = columns[-1] if columns[0].cells.files else None
+        file = columns[-1] if columns[-1].is_file else None
         free = [c for c in columns if c not in by and c not in (response, file)]
         lowered = [c.title.lower() for c in columns]
         step = lowered.index("[step]") if NETLOGO_RUN in lowered and "[step]" in lowered else 0
@@ -51,16 +49,20 @@ class Roles:
         if hints.replication:
             run: Column | None = find(columns, hints.replication, "replication")
         else:
-            numbered = [c for c in counters if c.named("replication")]
+            numbered = [c for c in counters if c.named("replication") and c.varies]
             run = min(numbered, key=lambda c: (not moves(c), _rank(c)), default=None)
         free = [c for c in free if c is not run and (c not in counters or (c.repeats and c.varies))]
         free = [c for c in free if not (c in counters and c.named("row"))]
         times = (c for c in free if c not in settings and c.is_time and moves(c))
         time = columns[step] if step else next(times, None)
         if hints.per_run and not time:
-            time = next((c for c in reversed(free) if rises(c) and c.repeats), None)
+            inner = [c for c in free if run and _counts_within(c, run)]
+            time = next((c for c in reversed(free) if c.repeats and (c in inner or rises(c))), None)
         free = [c for c in free if c is not time]
         return cls(columns, hints, by, response, run, time, file, free, settings)
+
+    def with_run(self, run: Column) -> Roles:
+        return replace(self, run=run, free=[c for c in self.free if c is not run])
 
     @property
     def rows(self) -> int:
@@ -117,6 +119,16 @@ def _counts(column: Column, free: list[Column], response: Column | None) -> bool
         return False
     only_numbers = not response and all(c.is_text or c is column for c in free)
     return column.is_text or not only_numbers or column.named("replication")
+
+
+def _counts_within(column: Column, run: Column) -> bool:
+    """Say whether it names the items of a run: it changes from row to row, and the run does not."""
+    if not column.is_numbered or column.named("factor"):
+        return False
+    changes = (np.diff(c.coded[0][:10_000]) != 0 for c in (column, run))
+    return bool(np.mean(next(changes) & ~next(changes)) > 0.5) and (
+        column.is_text or column.index > run.index
+    )
 
 
 def _rank(column: Column) -> tuple[bool, ...]:

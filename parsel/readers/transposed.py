@@ -8,11 +8,11 @@ from collections import Counter
 import numpy as np
 
 from parsel.errors import InputError
-from parsel.readers import alike
 from parsel.readers.columns import Column, all_of
 from parsel.readers.formats import sources, titles
 from parsel.readers.formats.cells import Cells
 from parsel.readers.formats.numerals import EMPTY, MISSING, TEXT
+from parsel.readers.guesses import one_measure
 from parsel.readers.names import plays
 
 MOST_FIELDS = 100
@@ -66,7 +66,7 @@ def _sets_a_factor(field: Column, fields: list[Column]) -> bool:
     free = [c.values for c in fields if not (c is field or c.is_text or c.is_factor) and c.varies]
     if not (free and field.repeats and field.varies):
         return False
-    return TEXT in field.kinds or (field.is_factor and alike.is_set(field.values, free))
+    return TEXT in field.kinds or (field.is_factor and one_measure.is_set(field.values, free))
 
 
 def _fill(field: list[str], run: list[str]) -> None:

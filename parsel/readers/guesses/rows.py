@@ -1,4 +1,4 @@
-"""Tables with a row for each system, and its outputs in numbered columns."""
+"""Guess at tables with a row for each system, and its outputs in numbered columns."""
 
 from __future__ import annotations
 
@@ -7,14 +7,12 @@ from collections import defaultdict
 
 import numpy as np
 
-from parsel.errors import InputError
-from parsel.readers import alike
+from parsel.readers import systems
 from parsel.readers.columns import Column, find, titles
+from parsel.readers.guesses import one_measure
 from parsel.readers.hints import Hints
-from parsel.readers.layouts import systems, wide
-from parsel.readers.layouts.reading import Reading, flags, left_out
 from parsel.readers.names import besides, plays, words
-from parsel.readers.runs import Runs
+from parsel.readers.reading import Reading
 
 
 def readings(columns: list[Column], hints: Hints, alone: str | None) -> list[Reading]:
@@ -90,34 +88,14 @@ def _reading(
         by = systems.one_a_row([c for c in rest if not c.is_remark], outputs[0].index)
     rest = [c for c in rest if c not in by]
 
-    def read() -> Runs:
-        labels, designs = systems.of_rows(by, cells, alone)
-        if len(labels) < len(cells.rows):
-            raise InputError(
-                f"{cells.name}: a system has two rows. Add to `by`, or give `layout` long."
-            )
-        runs = wide.matrix(cells, labels, [c.index for c in outputs], hints, upright=False)
-        runs.systems = designs if len(by) > 1 or rest else labels
-        runs.named = bool(by or (alone and len(labels) == 1))
-        runs.response = (hints.response or measure) if one_of_several or hints.response else None
-        runs.columns = systems.of_one_row_each([*by, *rest])
-        runs.read = "a row a system"
-        if (
-            len(by) == 1
-            and by[0].is_text
-            and not (hints.by or hints.layout or by[0].named("system"))
-        ):
-            runs.warnings += alike.warning(labels, runs.summary.mean[:, None])
-        if rest or len(by) > 1:
-            runs.read += f"{f', by {titles(by)}' if by else ''}; outputs in {outputs[0].title} to "
-            runs.read += outputs[-1].title + left_out(rest)
-        return runs
-
-    doubt = "" if hints.layout else _doubt(outputs, by, rest, alone, bool(hints.by))
-    what = f"a row a system, with outputs in {outputs[0].title} to {outputs[-1].title}"
-    return Reading(
-        what, flags(layout="rows", response=measure if one_of_several else None), read, doubt
-    )
+    response = measure if one_of_several else hints.response
+    found = Reading("rows", outputs, by, response=response)
+    found.doubt = "" if hints.layout else _doubt(outputs, by, rest, alone, bool(hints.by))
+    is_guessed = not (hints.by or hints.layout or found.doubt)
+    if is_guessed and len(by) == 1 and by[0].is_text and not by[0].named("system"):
+        values = cells.numbers([c.index for c in outputs], strict=False).T
+        found.warnings = one_measure.warning(by[0].coded[1], values)
+    return found
 
 
 def _is_summed(outputs: list[Column], by: list[Column], rest: list[Column]) -> bool:
@@ -153,12 +131,14 @@ def _doubt(
         numbers = [c for c in by[1:] + rest if not (c.is_text or c.named("total", in_part=True))]
         if not (by and (by[0].named("system") or told or not cells.names)) or numbers:
             return "nothing shows that those columns are replications"
-        if doubt := alike.doubt([c.title for c in outputs[:99]], [c.values for c in outputs[:99]]):
+        if doubt := one_measure.doubt(
+            [c.title for c in outputs[:99]], [c.values for c in outputs[:99]]
+        ):
             return doubt
-    if told or len(by) != 1 or not by[0].is_text or len(cells.rows) > alike.FEW:
+    if told or len(by) != 1 or not by[0].is_text or len(cells.rows) > one_measure.FEW:
         return ""
     values = cells.numbers([c.index for c in outputs], strict=False).T
-    doubt = alike.doubt(by[0].coded[1], list(values))
+    doubt = one_measure.doubt(by[0].coded[1], list(values))
     if by[0].named("measure") and len(cells.rows) > 1:
         doubt = f"{by[0].title} may name measures"
     return doubt and f"{doubt}. For one measure, give its name as `response`"

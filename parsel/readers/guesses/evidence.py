@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
+from parsel.readers import replications
 from parsel.readers.columns import combined, firsts
 from parsel.stats import Floats, Ints
 
@@ -74,19 +75,58 @@ def spaced(values: Floats) -> bool:
     return bool((np.floor(levels) < levels).any() or np.diff(levels).min() > 1)
 
 
-def explains(codes: Ints, groups: Ints, outputs: Floats) -> bool:
-    """Whether outputs clearly differ with the code, within their groups. This is an F test."""
+def starts_again(addresses: Ints, groups: Ints, numbers: Ints) -> bool:
+    """Say whether each group's numbers come in passes, as in batches, and not in repeats.
+
+    `addresses` are the groups and the numbers combined.
+    """
     rows = _some(groups)
-    rows = rows[np.abs(outputs[rows]) < 1e150]
+    batch = np.diff(replications.passes(addresses)[rows])
+    same_group, same_number = np.diff(groups[rows]) == 0, np.diff(numbers[rows]) == 0
+    return bool((batch[same_group] >= 0).all() and np.mean(same_number & same_group) < 0.2)
+
+
+def _finite(groups: Ints, outputs: Floats) -> Ints:
+    rows = _some(groups)
+    return rows[np.abs(outputs[rows]) < 1e150]
+
+
+def _residuals(parts: Ints, values: Floats) -> Floats:
+    return values - (np.bincount(parts, values) / np.maximum(np.bincount(parts), 1))[parts]
+
+
+def explains(
+    codes: Ints, groups: Ints, outputs: Floats, level: float = UNLIKELY, as_one: bool = False
+) -> bool:
+    """Say whether outputs clearly differ with the code, within their groups. This is an F test.
+
+    Groups that may share their random numbers are taken `as_one`: no more evidence than one.
+    """
+    rows = _finite(groups, outputs)
     if not len(rows):
         return False
-    outputs, sums, sizes = outputs[rows], [], []
-    for parts in (groups[rows], combined([groups[rows], codes[rows]])):
-        counts = np.bincount(parts)
-        means = np.bincount(parts, outputs) / np.maximum(counts, 1)
-        sums.append(float(((outputs - means[parts]) ** 2).sum()))
-        sizes.append(np.count_nonzero(counts))
-    added, left = sizes[1] - sizes[0], len(rows) - sizes[1]
-    if not (added and left and sums[0]):
+    parts = groups[rows], combined([groups[rows], codes[rows]])
+    before, after = (float((_residuals(x, outputs[rows]) ** 2).sum()) for x in parts)
+    few, many = (np.count_nonzero(np.bincount(x)) for x in parts)
+    added, left, copies = many - few, len(rows) - many, few if as_one else 1
+    if not (added and left and before):
         return False
-    return bool(special.betainc(left / 2, added / 2, min(sums[1] / sums[0], 1)) < UNLIKELY)
+    return bool(
+        special.betainc(left / copies / 2, added / copies / 2, min(after / before, 1)) < level
+    )
+
+
+def drifts(places: Floats, groups: Ints, outputs: Floats) -> bool:
+    """Say whether a group's outputs follow a curve, or each other, in the order of their places."""
+    rows = _finite(groups, outputs)
+    rows = rows[np.lexsort((places[rows], groups[rows]))]
+    groups, y = groups[rows], _residuals(groups[rows], outputs[rows])
+    count, total = np.count_nonzero(np.bincount(groups)), float(y @ y)
+    if len(y) <= count + 2 or not total:
+        return False
+    x = places[rows] / np.abs(places[rows]).max()
+    curve = np.column_stack([_residuals(groups, x), _residuals(groups, x * x)])
+    left = y - curve @ np.linalg.lstsq(curve, y, rcond=None)[0]
+    chance = special.betainc((len(y) - count - 2) / 2, 1, min(left @ left / total, 1))
+    lag_one = (y[1:] * y[:-1])[np.diff(groups) == 0].sum() / total + count / len(y)
+    return bool(chance < 0.02 or lag_one * len(y) ** 0.5 > 3)

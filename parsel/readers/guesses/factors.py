@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
-from parsel.readers import alike, patterns
-from parsel.readers.columns import Column, groups_of, is_fixed_within, once_each
+from parsel.readers.columns import Column, combined, groups_of, is_fixed_within, once_each
 from parsel.readers.formats.numerals import TEXT
-from parsel.readers.layouts.roles import Roles, rises
+from parsel.readers.guesses import evidence, one_measure
+from parsel.readers.guesses.roles import Roles
 from parsel.stats import Ints
 
+DATE = r"\d{4}-\d\d-\d\d"
 REGULAR = 0.02  # the chance of a pattern, below which it is taken for a design
 
 
@@ -19,9 +22,15 @@ def choose(roles: Roles) -> tuple[list[Column], bool]:
         varied = [c for c in roles.settings if c.varies]
         return varied or roles.settings[: not roles.file], True
     pool = _pool(roles)
-    strong = [c for c in pool if _is_strong(c, roles)]
+    strong = [c for c in pool if is_strong(c, roles)]
     by: list[Column] = []
     ordered = strong + [c for c in pool if c not in strong]
+    # Where the runs' numbers start again in a later batch, no column is needed to explain that.
+    if strong and roles.key is not None and roles.clash(groups := groups_of(strong, 0)):
+        addresses = combined([groups, roles.key])
+        weak = [c for c in ordered if c in strong or (c.is_factor and not is_circumstance(c))]
+        if evidence.starts_again(addresses, groups, roles.key):
+            ordered = weak
     for column in ordered:
         groups = groups_of(by, roles.rows)
         if by and is_fixed_within(column, groups):
@@ -44,17 +53,9 @@ def choose(roles: Roles) -> tuple[list[Column], bool]:
         ]
     by.sort(key=pool.index)
     sure = all(c in strong for c in by) or (len(by) == 1 and by[0].is_text)
-    if not sure and not any(_is_circumstance(c) or c.is_counter for c in by):
+    if not sure and not any(is_circumstance(c) or c.is_counter for c in by):
         sure = roles.proves(groups) and _gapless(groups, roles)
-    return by, sure and not _may_be_steps(by, roles)
-
-
-def _may_be_steps(by: list[Column], roles: Roles) -> bool:
-    """Whether the last factor stands after the run's number, and counts up within each run."""
-    last = max(by, key=lambda c: c.index, default=None)
-    if not (roles.run and last and by[0].index < roles.run.index < last.index):
-        return False
-    return last.levels > 3 and not last.named("factor") and rises(last)
+    return by, sure
 
 
 def _pool(roles: Roles) -> list[Column]:
@@ -73,21 +74,22 @@ def _pool(roles: Roles) -> list[Column]:
     return sorted(pool, key=lambda c: not c.named("system"))
 
 
-def _is_circumstance(column: Column) -> bool:
+def is_circumstance(column: Column) -> bool:
+    """Say whether it tells when or where a run was made, such as its batch or its date."""
     if not column.named("circumstance"):
-        return False
+        return column.is_text and bool(re.match(DATE, column.cells.cell(0, column.index)))
     return column.is_text or bool((np.diff(np.unique(column.values)) == 1).all())
 
 
-def _is_strong(column: Column, roles: Roles) -> bool:
+def is_strong(column: Column, roles: Roles) -> bool:
     """Whether a column looks like a factor on its own."""
-    if _is_circumstance(column) or (column.is_counter and not column.is_text):
+    if is_circumstance(column) or (column.is_counter and not column.is_text):
         return False
     worded = column.is_text or TEXT in column.kinds
     if column.named("factor") or (worded and (column.named("system") or column.is_factor)):
         return True
     if column.is_text or not (column.is_factor or column.named("system")):
-        return column.repeats and patterns.chance(column.coded[0]) < patterns.UNLIKELY / 10
+        return column.repeats and evidence.chance(column.coded[0]) < evidence.UNLIKELY / 10
     others = [c.values for c in roles.numbers if c is not column]
     if roles.hints.say_long or roles.key is not None or roles.file or roles.hints.layout:
         return True
@@ -95,7 +97,9 @@ def _is_strong(column: Column, roles: Roles) -> bool:
         return False
     if roles.run and column.named("system") and not column.is_whole:
         return True
-    return any(c.is_text and c.is_factor for c in roles.free) or alike.is_set(column.values, others)
+    return any(c.is_text and c.is_factor for c in roles.free) or one_measure.is_set(
+        column.values, others
+    )
 
 
 def _splits(column: Column, groups: Ints, roles: Roles) -> bool:
@@ -103,14 +107,14 @@ def _splits(column: Column, groups: Ints, roles: Roles) -> bool:
     codes = column.coded[0]
     if column.named("factor"):
         return True
-    if _is_circumstance(column) or column.is_counter or once_each(groups, codes):
+    if is_circumstance(column) or column.is_counter or once_each(groups, codes):
         return False
     if not column.repeats or column.title in roles.hints.measures and not column.is_factor:
         return False
-    chance = patterns.chance(codes, groups)
-    if chance < (0.2 if column.is_factor else patterns.UNLIKELY):
+    chance = evidence.chance(codes, groups)
+    if chance < (0.2 if column.is_factor else evidence.UNLIKELY):
         return True
-    return column.is_text and patterns.explains(codes, groups, roles.outputs)
+    return column.is_text and evidence.explains(codes, groups, roles.outputs)
 
 
 def _gapless(groups: Ints, roles: Roles) -> bool:
@@ -133,7 +137,10 @@ def suspects(by: list[Column], roles: Roles) -> tuple[list[Column], list[Column]
     proven, sure, likely = roles.proves(groups), [], []
     if roles.hints.per_run and roles.run and not roles.clash(groups):
         runs = groups_of([*by, roles.run], 0)
-        pool = [c for c in pool if is_fixed_within(c, runs) or (c.is_factor and not roles.time)]
+        in_blocks = [
+            c for c in pool if c.is_factor and not (roles.time or c.is_counter_within(runs))
+        ]
+        pool = [c for c in pool if is_fixed_within(c, runs) or c in in_blocks]
     for column in pool:
         codes = column.coded[0]
         if column.named("factor") or column in roles.settings:
@@ -142,10 +149,10 @@ def suspects(by: list[Column], roles: Roles) -> tuple[list[Column], list[Column]
             continue
         elif once_each(groups, codes):
             likely += [column] * (column.is_factor and not roles.run)
-        elif proven or _is_circumstance(column):
-            designed = patterns.chance(codes, groups) < patterns.UNLIKELY
-            sure += [column] * (designed and patterns.explains(codes, groups, roles.outputs))
-        elif patterns.chance(codes, groups) < REGULAR:
+        elif proven or is_circumstance(column):
+            designed = evidence.chance(codes, groups) < evidence.UNLIKELY
+            sure += [column] * (designed and evidence.explains(codes, groups, roles.outputs))
+        elif evidence.chance(codes, groups) < REGULAR:
             sure.append(column)
         elif column.title not in roles.hints.measures and _may_be_factor(column, groups, roles):
             likely.append(column)
@@ -153,10 +160,10 @@ def suspects(by: list[Column], roles: Roles) -> tuple[list[Column], list[Column]
 
 
 def _may_be_factor(column: Column, groups: Ints, roles: Roles) -> bool:
-    if column.is_text or column.is_factor or patterns.spaced(column.values):
+    if column.is_text or column.is_factor or evidence.spaced(column.values):
         return True
     early = roles.likely_response and column.index < roles.likely_response.index
     if early and column.levels <= min(6, roles.rows / 4) and column.values.min() >= 1:
         return True  # counts that take so few values mostly include 0
     codes = column.coded[0]
-    return patterns.in_stretches(codes, groups) or patterns.explains(codes, groups, roles.outputs)
+    return evidence.in_stretches(codes, groups) or evidence.explains(codes, groups, roles.outputs)
