@@ -33,7 +33,7 @@ def one(cells: Cells, hints: Hints, several_files: bool) -> tuple[Cells, Hints]:
     for column in _texts(cells, hints):
         if column.named("measure") and _is_mixed(column, columns, hints, several_files):
             if not hints.decide:
-                raise mixed(column, hints)
+                raise mixed(column, hints, f"give {flags(by=column)}, and `by` for each other part")
             cells.warnings.append(
                 f"{cells.name} was read as asked, though column {column.title} seems to mix "
                 "measures. To take one, give its name as --response."
@@ -67,12 +67,12 @@ def _named(cells: Cells, hints: Hints) -> list[tuple[Column, str]]:
     return []
 
 
-def mixed(column: Column, hints: Hints) -> InputError:
+def mixed(column: Column, hints: Hints, otherwise: str) -> InputError:
     words = [f"{hints.measure or ''} {word}".strip() for word in column.coded[1][:1000] if word]
     return InputError(
         f"{column.cells.name}: column {column.title} mixes measures. Give `response` one of them: "
-        f"{some(list(map(shlex.quote, words)))}. If it is part of a system, give "
-        f"{flags(by=column)}, and `by` for each other part."
+        f"{some(list(map(shlex.quote, words)))}. If it is part of a system, "
+        f"{otherwise}."
     )
 
 

@@ -9,7 +9,7 @@ from parsel.readers.hints import Hints
 from parsel.readers.reading import Reading
 
 MOST_FIELDS = 300  # columns, beyond which a table is long only if the user says so
-MOST_LISTED = 8
+MOST_LISTED = 10
 
 
 def the_reading(columns: list[Column], hints: Hints, alone: str | None) -> Reading:
@@ -45,7 +45,10 @@ def _likeliest(found: list[Reading], hints: Hints) -> list[Reading]:
     """Return the readings to list. One that gives each system a single output is of little use."""
     distinct = list({reading.flags(hints): reading for reading in reversed(found)}.values())[::-1]
     distinct.sort(key=lambda x: x.layout == "long" and any(c.is_unique for c in x.by))
-    return distinct[:MOST_LISTED]
+    # Where there are too many, keep one of each kind before the same with other responses.
+    kinds = [(x.layout, x.by, x.run, x.per_run) for x in distinct]
+    kept = sorted(range(len(kinds)), key=lambda i: kinds.index(kinds[i]) < i)[:MOST_LISTED]
+    return [distinct[i] for i in sorted(kept)]
 
 
 def readings(columns: list[Column], hints: Hints, alone: str | None) -> list[Reading]:

@@ -17,25 +17,33 @@ def _may_count(column: Column) -> bool:
     return column.is_numbered and not (column.named("factor") or column.is_file)
 
 
-def unnamed(roles: Roles) -> tuple[Column, bool] | None:
-    """Return a column that has each value once in a system, and whether it surely numbers runs."""
-    found = []
-    for column in [c for c in roles.free if not c.is_unique and not c.named("system")]:
-        if not _may_count(column) or column is roles.likely_response:
+def unnamed(roles: Roles) -> tuple[list[Column], list[Column]]:
+    """Return the columns that surely number the runs, whatever their names, and those that may."""
+    sure: list[Column] = []
+    unsure: list[Column] = []
+    for column in sorted(roles.free, key=lambda c: (-c.levels, -c.index)):
+        if column.named("system") or column is roles.likely_response or not _may_count(column):
             continue
-        supposed = roles.with_run(column)
+        supposed, codes = roles.with_run(column), column.coded[0]
         by = roles.by or factors.choose(supposed)[0]
         if roles.hints.per_run:
-            if by and _changes(combined([groups_of(by, 0), column.coded[0]])) < 0.6:
-                found.append((column, True))
+            sure += [column] * bool(by and _changes(combined([groups_of(by, 0), codes])) < 0.6)
         elif by or roles.file:
             groups = groups_of([*by, *filter(None, [roles.file])], 0)
-            if once_each(groups, column.coded[0]) and np.median(np.bincount(groups)) > 2:
-                found.append((column, _is_replication(column, groups, roles)))
-    sure = [each for each in found if each[1]]
-    if len(sure) == 1 or not found:
-        return next(iter(sure), None)
-    return max((column for column, _ in sure or found), key=lambda c: (c.levels, c.index)), False
+            if (batches := _batches(supposed, groups)) is not None:
+                groups = combined([groups, batches])
+            if once_each(groups, codes) and np.median(np.bincount(groups)) > 2:
+                is_sure = _is_replication(column, groups, roles) and (batches is None or roles.by)
+                (sure if is_sure else unsure).append(column)
+    return sure, unsure
+
+
+def _batches(roles: Roles, groups: Ints) -> Ints | None:
+    """Return the batches, if a supposed counter goes further in each than there are batches."""
+    batches = roles.batches(groups)
+    assert roles.run
+    is_long = batches is not None and roles.run.levels >= max(CONVINCING + 1, batches.max() + 3)
+    return batches if is_long else None
 
 
 def _is_replication(column: Column, groups: Ints, roles: Roles) -> bool:
@@ -54,7 +62,7 @@ def _is_replication(column: Column, groups: Ints, roles: Roles) -> bool:
 
 def inside_runs(by: list[Column], roles: Roles) -> Column | None:
     """Return the one of these columns that seems to count the steps or the items of a run."""
-    if not roles.run:
+    if not roles.run or roles.hints.per_run:
         return None
     for column in [c for c in by if not c.named("factor") and c.levels > 2]:
         others = [c for c in (*by, roles.file) if c and c is not column]
@@ -69,7 +77,7 @@ def inside_runs(by: list[Column], roles: Roles) -> Column | None:
             and column.index > roles.run.index > min(c.index for c in others)
         ):
             return column
-        if _changes(runs) < 0.6:  # the rows of a run stand together
+        if _changes(runs) < 0.6 < _changes(column.coded[0]):  # the rows of a run stand together
             is_nested = _changes(systems) < _changes(runs) / 1.5
             if (is_numbered and is_nested) or any(
                 _is_clock(c, runs) for c in roles.numbers if c not in by

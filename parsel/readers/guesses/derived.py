@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import itertools
 import re
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -14,7 +12,7 @@ from parsel.readers.names import plays, words
 from parsel.stats import Floats
 
 ROWS, MOST_COLUMNS = 200, 12  # to judge by
-COINCIDENCE = 1e-5
+COINCIDENCE = 1e-4
 NAMES = r"diff|delta|gap|change|gain|saving|improve|ratio|speed ?up|percent|pct|%|minus|\bvs\b"
 
 
@@ -25,37 +23,48 @@ def among(columns: list[Column]) -> tuple[list[Column], list[Column]]:
     """
     computed: list[Column] = []
     suspects: list[Column] = []
-    if len(columns) > MOST_COLUMNS:
+    values = np.array([c.values[:ROWS] for c in columns[:MOST_COLUMNS]])
+    rows = np.flatnonzero(np.isfinite(values).all(axis=0))
+    if not 2 < len(columns) <= MOST_COLUMNS or len(rows) < 3:
         return computed, suspects
+    shown = {c: (own[rows], _rounding(c, rows)) for c, own in zip(columns, values, strict=True)}
     while len(rest := [c for c in columns if c not in computed]) > 2:
-        found = [c for c in rest if _is_computed(c, [x for x in rest if x is not c])]
+        found = []
+        for column in rest:
+            chance = _coincidence(shown[column], [shown[c] for c in rest if c is not column])
+            if chance < COINCIDENCE or (chance < 0.1 and _is_named(column, rest)):
+                found.append(column)
         if not found:
             break
-        named = [
-            c for c in found if re.search(NAMES, words(c.title)) or plays(c.title, "total", True)
-        ]
+        named = [c for c in found if _is_named(c, rest)]
         computed.append((named or found)[-1])
         suspects += found if len(found) > 1 and not named else []
     return computed, suspects
 
 
-def _is_computed(column: Column, others: list[Column]) -> bool:
-    values = np.array([c.values[:ROWS] for c in (column, *others)])
-    rows = np.flatnonzero(np.isfinite(values).all(axis=0))
-    if len(rows) < 3:
-        return False
-    own, rest = values[0, rows], values[1:, rows]
+def _is_named(column: Column, columns: list[Column]) -> bool:
+    """Say whether its name is that of a computed column, or is made of two others' names."""
+    own = f" {words(column.title)} "
+    parts = sum(f" {words(c.title)} " in own for c in columns if c is not column)
+    is_total = plays(column.title, "total") and column is columns[-1]
+    return bool(re.search(NAMES, own)) or parts > 1 or is_total
+
+
+def _coincidence(column: tuple[Floats, float], others: list[tuple[Floats, float]]) -> float:
+    """Return the chance that outputs would fit some formula of the others as well as these do.
+
+    Each column comes as its values and their rounding error.
+    """
+    (own, error), rest = column, np.array([values for values, _ in others])
+    formulas, slack = _formulas(rest, max(error for _, error in others))
+    miss, tight = np.abs(own - formulas), error + 1e-9 * np.abs(own)
+    # It may have been computed from the numbers as shown, or from those before rounding.
+    within = np.where((miss <= tight).all(axis=1, keepdims=True), tight, tight + slack)
+    fits = (miss <= within).all(axis=1)
     # Under common random numbers, systems may well be equal, or in step with each other.
-    if not own.std() or any(_in_step(own, x) for x in rest):
-        return False
-    error, *errors = (_rounding(c, rows) for c in (column, *others))
-    for formula, slack in _formulas(rest, max(errors)):
-        within = error + slack + 1e-9 * np.abs(own)
-        if (np.abs(own - formula) <= within).all():
-            chance = np.prod(np.minimum(within / own.std(), 1)) * len(others) ** 3
-            if chance < COINCIDENCE or (chance < 0.1 and re.search(NAMES, words(column.title))):
-                return True
-    return False
+    if not fits.any() or not own.std() or any(_in_step(own, x) for x in rest):
+        return 1.0
+    return float(np.minimum(within[fits] / own.std(), 1).prod(axis=1).min() * len(others) ** 3)
 
 
 def _in_step(one: Floats, other: Floats) -> bool:
@@ -69,14 +78,15 @@ def _rounding(column: Column, rows: np.ndarray) -> float:
     return min(rounding(column.cells.cell(row, column.index)) for row in rows[:5].tolist())
 
 
-def _formulas(rest: Floats, error: float) -> Iterator[tuple[Floats, Floats | float]]:
-    """Yield what people compute from such columns, each with the error that rounding allows."""
-    for summary in (np.sum, np.mean, np.median, np.min, np.max, np.ptp):
-        yield summary(rest, axis=0), len(rest) * error
-    yield rest.std(axis=0, ddof=1), 2 * error
-    for a, b in itertools.permutations(rest, 2):
-        for formula in (a - b, np.abs(a - b), a + b, (a + b) / 2):
-            yield formula, 2 * error
-        slack = error * (1 + np.abs(a / b)) / np.abs(b)
-        for ratio, scale in itertools.product((a / b, a / b - 1, 1 - a / b), (1, 100)):
-            yield scale * ratio, scale * slack
+def _formulas(rest: Floats, error: float) -> tuple[Floats, Floats]:
+    """Return what people compute from such columns, and the error that rounding allows in each."""
+    summaries = [f(rest, axis=0) for f in (np.sum, np.mean, np.median, np.min, np.max, np.ptp)]
+    first, second = np.nonzero(~np.eye(len(rest), dtype=bool))
+    a, b = rest[first], rest[second]
+    plain = np.vstack([*summaries, rest.std(axis=0, ddof=1), a - b, abs(a - b), a + b, (a + b) / 2])
+    ratios = np.vstack([a / b, a / b - 1, 1 - a / b])
+    slack = np.tile(error * (1 + np.abs(a / b)) / np.abs(b), (3, 1))
+    return (
+        np.vstack([plain, ratios, 100 * ratios]),
+        np.vstack([np.full(plain.shape, len(rest) * error), slack, 100 * slack]),
+    )

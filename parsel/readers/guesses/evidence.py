@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from parsel.readers import replications
 from parsel.readers.columns import combined, firsts
 from parsel.stats import Floats, Ints
 
@@ -75,13 +74,10 @@ def spaced(values: Floats) -> bool:
     return bool((np.floor(levels) < levels).any() or np.diff(levels).min() > 1)
 
 
-def starts_again(addresses: Ints, groups: Ints, numbers: Ints) -> bool:
-    """Say whether each group's numbers come in passes, as in batches, and not in repeats.
-
-    `addresses` are the groups and the numbers combined.
-    """
+def starts_again(batches: Ints, groups: Ints, numbers: Ints) -> bool:
+    """Say whether each group's numbers come in passes, a batch at a time, not in repeats."""
     rows = _some(groups)
-    batch = np.diff(replications.passes(addresses)[rows])
+    batch = np.diff(batches[rows])
     same_group, same_number = np.diff(groups[rows]) == 0, np.diff(numbers[rows]) == 0
     return bool((batch[same_group] >= 0).all() and np.mean(same_number & same_group) < 0.2)
 

@@ -24,16 +24,10 @@ def choose(roles: Roles) -> tuple[list[Column], bool]:
     pool = _pool(roles)
     strong = [c for c in pool if is_strong(c, roles)]
     by: list[Column] = []
-    ordered = strong + [c for c in pool if c not in strong]
-    # Where the runs' numbers start again in a later batch, no column is needed to explain that.
-    if strong and roles.key is not None and roles.clash(groups := groups_of(strong, 0)):
-        addresses = combined([groups, roles.key])
-        weak = [c for c in ordered if c in strong or (c.is_factor and not is_circumstance(c))]
-        if evidence.starts_again(addresses, groups, roles.key):
-            ordered = weak
+    ordered = sorted(pool, key=lambda c: (c not in strong, is_circumstance(c)))
     for column in ordered:
         groups = groups_of(by, roles.rows)
-        if by and is_fixed_within(column, groups):
+        if by and (is_fixed_within(column, groups) or _only_batches(column, groups, roles)):
             continue
         if roles.clash(groups) or (not by and (column in strong or column.is_text)):
             by.append(column)
@@ -54,8 +48,20 @@ def choose(roles: Roles) -> tuple[list[Column], bool]:
     by.sort(key=pool.index)
     sure = all(c in strong for c in by) or (len(by) == 1 and by[0].is_text)
     if not sure and not any(is_circumstance(c) or c.is_counter for c in by):
+        if (batches := roles.batches(groups)) is not None:
+            groups = combined([groups, batches])
         sure = roles.proves(groups) and _gapless(groups, roles)
     return by, sure
+
+
+def _only_batches(column: Column, groups: Ints, roles: Roles) -> bool:
+    """Say whether the runs' numbers start again in batches, and this is no factor behind that."""
+    if (batches := roles.batches(groups)) is None or column.named("factor"):
+        return False
+    if is_circumstance(column):
+        return True
+    is_set = is_fixed_within(column, combined([groups, batches])) or is_strong(column, roles)
+    return not (is_set or evidence.explains(column.coded[0], groups, roles.outputs))
 
 
 def _pool(roles: Roles) -> list[Column]:

@@ -7,11 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from parsel.errors import InputError
-from parsel.readers import measure_rows, replications, systems, totals
+from parsel.readers import measure_rows, systems, totals
 from parsel.readers.columns import (
     Column,
     all_of,
-    combined,
     groups_of,
     is_fixed_within,
     once_each,
@@ -57,16 +56,11 @@ def _reading(by: list[Column], roles: Roles, doubt: str = "", **more: object) ->
 
 def _groupings(roles: Roles, alone: str | None) -> list[Reading]:
     """Return the ways to group the rows into systems and runs. With `by`, the first is by those."""
-    if not roles.run and (found := counters.unnamed(roles)):
-        counter, is_sure = found
-        numbered = _groupings(roles.with_run(counter), alone)
-        if is_sure:
-            return numbered
-        doubt = f"{counter.title} may number the runs, or be a factor or a time step"
-        first = replace(numbered[0], doubt=doubt)
-        steps = _by_run(replace(first, run=None), roles) if roles.file else []
-        apart = [c for c in first.by if not c.is_file] + [counter]
-        return [first, *numbered[1:], *steps, _reading(apart, roles, doubt)]
+    sure, unsure = ([], []) if roles.run else counters.unnamed(roles)
+    if len(sure) == 1:
+        return _groupings(roles.with_run(sure[0]), alone)
+    if sure + unsure:
+        return _of_unsure_counters(sure + unsure, roles, alone)
     if roles.by:
         return _tested(roles.by, roles)
     by, is_sure = factors.choose(roles)
@@ -88,6 +82,16 @@ def _groupings(roles: Roles, alone: str | None) -> list[Reading]:
     weak = [idle] if idle else [c for c in by if not factors.is_strong(c, roles)]
     rest = [c for c in by if c not in weak] or [roles.file] * bool(roles.file)
     return found_by + [_reading(rest, roles, doubt, ignored=weak)] * bool(rest and weak)  # type: ignore[arg-type]
+
+
+def _of_unsure_counters(found: list[Column], roles: Roles, alone: str | None) -> list[Reading]:
+    """Return the readings in which each of these columns numbers the runs, or does not."""
+    doubt = f"{titles(found)} may number the runs, or be a factor or a time step"
+    each = [x for column in found[:3] for x in _groupings(roles.with_run(column), alone)[:2]]
+    each = [replace(reading, doubt=doubt) for reading in each]
+    steps = _by_run(replace(each[0], run=None), roles) if roles.file else []
+    factor = [c for c in each[0].by if not c.is_file] + found[:1]
+    return [*each, *steps, _reading(factor, roles, doubt)]
 
 
 def _ungrouped(roles: Roles, alone: str | None) -> list[Reading]:
@@ -151,8 +155,10 @@ def _tested(by: list[Column], roles: Roles) -> list[Reading]:
     pooled = replace(found, doubt=doubt, ignored=more)
     if not roles.run and once_each(groups, more[0].coded[0]):
         pooled.run, pooled.ignored = more[0], more[1:]
+    incidental = by and not roles.by and all(map(factors.is_circumstance, by))
     return [
         pooled,
+        *[_reading(more, roles, doubt)] * bool(incidental),
         *(_reading(by + x, roles, doubt) for x in (more, sure)[: 1 + bool(sure and likely)]),
     ]
 
@@ -164,22 +170,23 @@ def _of_repeated_runs(
     assert roles.run and roles.key is not None
     by, groups = found.by, groups_of(found.by, roles.rows)
     found.doubt = f"a system has the same {roles.run.title} twice"
-    addresses = combined([groups, roles.key])
-    is_batched = evidence.starts_again(addresses, groups, roles.key)
+    batches = roles.batches(groups)
     others = [c for c in roles.free if c.repeats and c not in by and not is_fixed_within(c, groups)]
     for more in (sure, sure + likely, *([c] for c in others[:20] if c.is_factor)):
         if not more or roles.clash(groups_of(by + more, 0)):
             continue
         if counters.inside_runs(by + more, roles) in more:
             break
-        if not (is_batched and all(map(factors.is_circumstance, more))):
+        if not (batches is not None and all(map(factors.is_circumstance, more))):
             found.doubt = f"without {titles(more)}, {found.doubt}"
             return [replace(found, ignored=more), _reading(by + more, roles, found.doubt)]
-    if not is_batched:
+    if batches is None:
         found.doubt += ", as for each time step or item of a run"
         return _by_run(found, roles)
-    batch = replications.passes(addresses)
-    if evidence.explains(batch, groups, roles.outputs, as_one=True):
+    if more := [c for c in sure if not factors.is_circumstance(c)]:
+        found.doubt = f"{titles(more)} varies within a system like a factor"
+        return [replace(found, ignored=more), _reading(by + more, roles, found.doubt)]
+    if evidence.explains(batches, groups, roles.outputs, as_one=True):
         found.doubt = f"the numbers in {roles.run.title} start again, with unlike outputs"
         return [found, *([_reading([*by, roles.file], roles, found.doubt)] if roles.file else [])]
     return [replace(found, doubt="")]
@@ -238,7 +245,7 @@ def _with_response(reading: Reading, roles: Roles, alone: str | None) -> list[Re
     found = sorted(found, key=lambda c: (not c.named("output"), -c.index))[:MOST_RESPONSES]
     others = found if roles.hints.measure else []  # `response` is taken, by the measure's name
     return [
-        replace(reading, outputs=[c], ignored=reading.ignored + [x for x in others if x is not c])
+        replace(reading, outputs=[c], ignored=[x for x in reading.ignored + others if x is not c])
         for c in found
     ]
 
@@ -246,7 +253,8 @@ def _with_response(reading: Reading, roles: Roles, alone: str | None) -> list[Re
 def _responses(reading: Reading, roles: Roles) -> list[Column]:
     if roles.response:
         return [roles.response] if roles.response not in reading.by else []
-    found = [c for c in roles.numbers if c not in (*reading.by, *reading.ignored, reading.run)]
+    found = [c for c in roles.numbers if c not in (*reading.by, reading.run)]
+    found = [c for c in found if c not in reading.ignored or not c.is_factor]
     if len(found) > 1:
         groups = groups_of(reading.by, roles.rows)
         later = [c for c in found if reading.run and c.index > reading.run.index]
@@ -265,7 +273,8 @@ def _check_guess(reading: Reading, response: Column, roles: Roles, alone: str | 
         if names_value or measure_rows.is_measure(
             column, response, len(by) > 1 or bool(alone or inside)
         ):
-            raise measure_rows.mixed(column, roles.hints)
+            asked = replace(reading, outputs=[response]).flags(roles.hints)
+            raise measure_rows.mixed(column, roles.hints, f"add [{asked}]")
     if len(by) > 1 or any(c.named("factor") for c in by):
         groups = groups_of(by, 0)
         counts = np.bincount(groups, ~np.isnan(response.values))

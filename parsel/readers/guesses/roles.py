@@ -8,8 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from parsel.errors import InputError
+from parsel.readers import replications
 from parsel.readers.columns import Column, combined, find, groups_of, is_fixed_within, once_each
 from parsel.readers.formats.titles import NETLOGO_RUN
+from parsel.readers.guesses import evidence
 from parsel.readers.hints import Hints
 from parsel.stats import Floats, Ints
 
@@ -57,7 +59,9 @@ class Roles:
         time = columns[step] if step else next(times, None)
         if hints.per_run and not time:
             inner = [c for c in free if run and _counts_within(c, run)]
-            time = next((c for c in reversed(free) if c.repeats and (c in inner or rises(c))), None)
+            numbers = [c for c in free if not c.is_text]
+            rising = [c for c in numbers if rises(c) and (response or len(numbers) > 1)]
+            time = next((c for c in reversed(rising + inner) if c.repeats), None)
         free = [c for c in free if c is not time]
         return cls(columns, hints, by, response, run, time, file, free, settings)
 
@@ -78,6 +82,13 @@ class Roles:
 
     def clash(self, groups: Ints) -> bool:
         return self.key is not None and not once_each(groups, self.key)
+
+    def batches(self, groups: Ints) -> Ints | None:
+        """Return each row's batch, if the groups' run numbers start again in stretches of rows."""
+        if self.key is None or not self.clash(groups):
+            return None
+        found = replications.passes(combined([groups, self.key]))
+        return found if evidence.starts_again(found, groups, self.key) else None
 
     def proves(self, groups: Ints) -> bool:
         """Whether runs' numbers start again for each group, and so vouch for the groups."""
@@ -117,6 +128,8 @@ def _counts(column: Column, free: list[Column], response: Column | None) -> bool
         return False
     if column.named("row") and not column.is_text and not column.is_whole:
         return False
+    if column.title.lower() in ("sample", "obs") and not column.is_text and column.values.min() > 1:
+        return column.counts_rows or column.is_factor
     only_numbers = not response and all(c.is_text or c is column for c in free)
     return column.is_text or not only_numbers or column.named("replication")
 

@@ -26,7 +26,8 @@ def readings(columns: list[Column], hints: Hints, alone: str | None) -> list[Rea
         and len(columns) <= MOST_COLUMNS
         and (hints.layout or not is_numbered)
     ):
-        numbers = [c for c in columns if not c.is_text]
+        by = [find(columns, name, "by") for name in hints.by]
+        numbers = [c for c in columns if not (c.is_text or c in by)]
         found = [(mean, x) for mean in _means(numbers, hints) if (x := _around(mean, numbers))]
         found = [(mean, x) for mean, x in found if mean.named("mean")] or found
     if not found and (hints.layout or hints.sample_size):
@@ -88,6 +89,8 @@ def _around(mean: Column, columns: list[Column]) -> Spread | None:
         exact = [c for c in others if c.named(role)]
         loose = partly if alone and mean.named("mean", True) and role in SPREADS[:4] else []
         found = own or exact or loose
+        if role == "n" and len(found) > 1:  # a factor may be called n too
+            found = [c for c in found if not c.varies]
         return found[0] if len(found) == 1 else None
 
     n = playing("n")
