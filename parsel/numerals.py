@@ -13,6 +13,7 @@ EXPONENT = rf"(?:[eEdD]{SIGN}?\d+)"  # Fortran writes D for double precision
 # Fortran leaves the letter out to make room for a third digit, as in 1.5+101.
 LETTERLESS = rf"\d*\.\d+{SIGN}[1-3]\d\d\b"
 NUMERAL = rf"{SIGN}?{CURRENCY}?(?:{LETTERLESS}|{DIGITS}{EXPONENT}?)"
+UNUSUAL_E = r"[dD]|(\d)([-+])", r"\1e\2"  # what to replace, and by what, for the usual exponent
 
 
 def value(numeral: str) -> float:
@@ -22,4 +23,4 @@ def value(numeral: str) -> float:
     (15.0, 1.5e+101, -2.0)
     """
     plain = re.sub(CURRENCY, "", numeral).replace(MINUS, "-")
-    return float(re.sub(r"[dD]|(?<=\d)(?=[-+])", "e", plain))
+    return float(re.sub(*UNUSUAL_E, plain))

@@ -10,6 +10,7 @@ import numpy as np
 
 from parsel.errors import InputError
 from parsel.models.systems import Rows, check_count
+from parsel.numerals import MINUS, SIGN
 from parsel.readers import header
 from parsel.readers.columns import Column, firsts
 from parsel.readers.formats.cells import Cells
@@ -18,6 +19,7 @@ from parsel.readers.hints import Hints
 from parsel.readers.runs import Designs
 from parsel.result.labels import LABEL_KEYS
 
+PADDED = r"0\d+"
 TRUTH = {"true": True, "false": False}
 
 
@@ -52,8 +54,30 @@ def read(cells: Cells, hints: Hints) -> Designs:
         )
     label = next((j for j in columns if names[j].lower() in LABEL_KEYS), None)
     values = {names[j]: typed(cells, j, hints.decimal, strict=j != label) for j in columns}
+    for j in columns:
+        if j != label:
+            cells.warnings += _about_stray_words(cells, j, values[names[j]])
     labels = None if label is None else cells.column(label).to_pylist()
     return Designs(Rows(values), labels, cells.warnings)
+
+
+def _about_stray_words(cells: Cells, column: int, values: list[Any]) -> list[str]:
+    """Warn of a few words among numbers, or of a leading zero that makes them all text."""
+    kinds, (codes, words) = cells.kind(column), cells.distinct(column)
+    if not (kinds >= PLAIN).any() or not any(isinstance(value, str) for value in values):
+        return []
+    stray, effect = kinds == TEXT, "is no number, so the model gets text there"
+    if padded := [code for code, word in enumerate(words) if re.fullmatch(PADDED, word)]:
+        stray = np.isin(codes, padded) & (len(set(map(len, words))) > 1)  # codes have one length
+        effect = "has a leading zero, so the model gets the whole column as text"
+    is_few = stray.sum() <= (kinds >= PLAIN).sum() or len(np.unique(codes[stray])) == 1
+    if not (stray.any() and is_few):
+        return []
+    row, more = int(np.argmax(stray)), int(stray.sum()) - 1
+    return [
+        f"{cells.where(row, column)}: {cells.cell(row, column)[:40]!r} {effect}"
+        f"{f' (and {more:,} more like it)' if more else ''}. If that is not meant, correct it."
+    ]
 
 
 def typed(cells: Cells, column: int, decimal: str | None = None, strict: bool = False) -> list[Any]:
@@ -67,7 +91,7 @@ def typed(cells: Cells, column: int, decimal: str | None = None, strict: bool = 
     elif (
         (strict or TEXT not in kinds)
         and (kinds >= PLAIN).any()
-        and not any(re.fullmatch(r"0\d+", word) for word in words)
+        and not any(re.fullmatch(PADDED, word) for word in words)
     ):
         errors = np.array([word.startswith("#") for word in words])  # from a spreadsheet
         once.only((kinds != TEXT) | errors).numbers([column], decimal, strict)
@@ -79,8 +103,8 @@ def typed(cells: Cells, column: int, decimal: str | None = None, strict: bool = 
 def _number(word: str, value: float, kind: int) -> Any:
     if kind <= MISSING or np.isnan(value):
         return None if kind <= MISSING else word
-    if re.fullmatch(r"[-+]?\d+", word):
-        return int(word)
+    if re.fullmatch(rf"{SIGN}?\d+", word):
+        return int(word.replace(MINUS, "-"))
     return (
         int(value)
         if kind != PLAIN and value % 1 == 0 and not re.search(r"[.,]\d\d?$", word)

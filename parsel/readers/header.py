@@ -14,12 +14,16 @@ from parsel.readers.formats.cells import Cells
 from parsel.readers.formats.numerals import EMPTY, PLAIN, TEXT
 
 HEAD = 60  # rows to judge by
+TWO_ROWS = "If the cause is that it has two header rows, join them into one, with a name a column."
 
 
 def without_titles(cells: Cells, designs: bool = False) -> Cells:
     if skip := titles.Head(cells.only(slice(HEAD)), designs).count_titles():
         cells.notes.append(f"skipped {skip} title line{'s' if skip > 1 else ''}")
+        above = cells.only(slice(skip - 1, skip)).kind()
         cells = cells.only(slice(skip, None))
+        if np.count_nonzero(above == TEXT) > 1 and not (above >= PLAIN).any():
+            cells.remark = TWO_ROWS
         cells = replace(cells, columns=cells.columns[cells.kind().any(axis=1)])
     return cells
 
@@ -34,6 +38,9 @@ def split(cells: Cells, header: str | None = None, designs: bool = False) -> Cel
     body = replace(cells.only(slice(1 + titles.is_units(head, 1), None)), names=names)
     if not len(body.rows):
         raise InputError(f"{cells.name} has a header and no rows.")
+    kinds = body.only(slice(2)).kind()
+    if (kinds[:, 0] < PLAIN).all() and ((kinds[:, 0] == TEXT) & (kinds[:, -1] >= PLAIN)).any():
+        body.remark = TWO_ROWS
     if not names[-1] and all(names[:-1]) and body.kind(-1).all() and _has_row_names(body):
         body.names = ["", *names[:-1]]  # as R's write.table does
     return body if designs or (head.kind()[:, 0] >= PLAIN).any() else without_repeats(body)
@@ -66,8 +73,17 @@ def _has_header(head: Cells, designs: bool) -> bool:
     words = int((first[numeric] == TEXT).sum())
     if designs:
         return words > 0
+    numbers = np.flatnonzero(first >= PLAIN).tolist()
+    if words and all(_is_percentile(head, j) for j in numbers):
+        return True
     empty_corner = bool(first[0] == EMPTY and below[0].all())
-    return _numbers_are_names(head, np.flatnonzero(first >= PLAIN).tolist(), words, empty_corner)
+    return _numbers_are_names(head, numbers, words, empty_corner)
+
+
+def _is_percentile(head: Cells, column: int) -> bool:
+    """Whether the first cell is like 99.9%, and those below it are not."""
+    name, *below = head.column(column).to_pylist()
+    return name.endswith("%") and not any(cell.endswith("%") for cell in below)
 
 
 def _numbers_are_names(head: Cells, columns: list[int], words: int, empty_corner: bool) -> bool:

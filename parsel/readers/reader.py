@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import functools
-import io
 import os
-import zipfile
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -14,26 +12,29 @@ from typing import Any
 import numpy as np
 
 from parsel.errors import InputError
+from parsel.models.systems import check_count
 from parsel.readers import designs, files, several_outputs, suspect_runs, tables
-from parsel.readers.formats import sources
+from parsel.readers.columns import some
+from parsel.readers.formats import binary, limits, sources
 from parsel.readers.formats.cells import Cells
 from parsel.readers.hints import Hints, paths_in
 from parsel.readers.runs import Designs, Runs, in_memory
 
 
 def read_designs(path: str, hints: Hints) -> Designs:
-    if Path(path).suffix.lower() != ".npy":
-        return designs.read(tables.of_designs(path, hints), hints)
-    array = _numpy(path)
-    if array.dtype.names is None:
-        return Designs(np.atleast_1d(array), None, [])
-    return designs.read(
-        sources.from_columns(path, ((n, array[n]) for n in array.dtype.names)), hints
-    )
+    with limits.enough_memory(path):
+        if Path(path).suffix.lower() != ".npy":
+            return designs.read(tables.of_designs(path, hints), hints)
+        array = np.atleast_1d(binary.arrays(path))
+        check_count(len(array))
+        if array.dtype.names is None:
+            return Designs(array, None, [])
+        return designs.read(_records(path, array), hints)
 
 
 def read_runs(data: Any, hints: Hints) -> Runs:
-    with np.errstate(all="ignore"):  # layouts are tried on cells that are not yet checked
+    # Layouts are tried on cells that are not yet checked, which may overflow.
+    with limits.enough_memory(some(paths_in(data), 3) or "`data`"), np.errstate(all="ignore"):
         read = _loaded(data, hints)
         return several_outputs.read(read, hints) if hints.measures else read(hints)
 
@@ -53,12 +54,17 @@ def _loaded(data: Any, hints: Hints) -> several_outputs.Reader:
 
 
 def _read(loaded: list[Cells | Runs], labels: list[str], hints: Hints) -> Runs:
-    if len(loaded) > 1:
-        runs = files.read(loaded, labels, hints)
-    elif isinstance(loaded[0], Cells):
-        runs = files.read_one(*files.prepare(loaded[0], hints))
-    else:
-        runs = replace(loaded[0], warnings=list(loaded[0].warnings))
+    try:
+        if len(loaded) > 1:
+            runs = files.read(loaded, labels, hints)
+        elif isinstance(loaded[0], Cells):
+            runs = files.read_one(*files.prepare(loaded[0], hints))
+        else:
+            runs = replace(loaded[0], warnings=list(loaded[0].warnings))
+    except InputError as error:
+        if isinstance(loaded[0], Cells) and loaded[0].remark:
+            error.args = (f"{error} {loaded[0].remark}",)
+        raise
     runs.warnings += suspect_runs.about(runs, hints.decide)
     return runs
 
@@ -89,13 +95,13 @@ def _frame(frame: Any) -> Cells:
 def _file(path: str, label: str, hints: Hints) -> Cells | Runs:
     if Path(path).suffix.lower() not in (".npy", ".npz"):
         return tables.of_runs(path, hints)
-    stored = _numpy(path)
+    stored = binary.arrays(path)
     if isinstance(stored, dict) and (hints.say_long or set(hints.measures) & stored.keys()):
         return sources.from_columns(path, stored.items())
     if isinstance(stored, dict):
         runs = in_memory(stored)
     elif stored.dtype.names:
-        return sources.from_columns(path, ((name, stored[name]) for name in stored.dtype.names))
+        return _records(path, stored)
     elif stored.ndim < 2:
         runs = in_memory({label: stored})
     else:
@@ -108,19 +114,5 @@ def _file(path: str, label: str, hints: Hints) -> Cells | Runs:
     return runs
 
 
-def _numpy(path: str) -> Any:
-    file = io.BytesIO(sources.content(path))
-    try:
-        stored = np.load(file, allow_pickle=False)
-        if isinstance(stored, np.ndarray):
-            return stored
-        sources.check_size(
-            path, sum(member.file_size for member in zipfile.ZipFile(file).infolist())
-        )
-        return dict(stored) if len(stored) > 1 else stored[stored.files[0]]
-    except InputError:
-        raise
-    except Exception:  # damage can show as nearly any error
-        raise InputError(
-            f"{path} is not a NumPy file of plain arrays. Save numbers with numpy.save."
-        ) from None
+def _records(path: str, array: Any) -> Cells:
+    return sources.from_columns(path, ((name, array[name]) for name in array.dtype.names))

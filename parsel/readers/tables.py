@@ -12,17 +12,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from parsel.errors import InputError
-from parsel.readers import header, saved, transposed
+from parsel.models import systems
+from parsel.readers import header, saved, transposed, two_rows
 from parsel.readers.columns import Column
-from parsel.readers.formats import large, sources, workbooks
+from parsel.readers.formats import binary, large, limits, sources, workbooks
 from parsel.readers.formats.cells import Cells
 from parsel.readers.formats.decoding import as_utf8
 from parsel.readers.hints import Hints
 
 LARGE = 1 << 19  # bytes, from which the first rows decide how to read the others
-PARQUET = b"PAR1"
 FENCE = re.compile(rb"^[ \t]*(```|~~~)[\w+-]*[ \t]*(?=\r?$)", re.MULTILINE)
 COMMENT = re.compile(rb"(?:^|(?<=\r))[ \t]*\"?(#|//)[^\r\n]*", re.MULTILINE)
+NO_DESIGN = re.compile(rb"\n[ \t,;]*(?=[\r\n#]|//)")  # a line that is blank or a comment
 
 
 def of_runs(path: str, hints: Hints) -> Cells:
@@ -49,7 +50,7 @@ def _unguarded(cells: Cells) -> Cells:
 
 def _of_runs(path: str, hints: Hints) -> Cells:
     if os.path.isfile(path) and not (hints.encoding or hints.sheet):
-        sources.check_size(path, os.path.getsize(path))
+        limits.check_size(path, os.path.getsize(path))
         if cells := _large(path, path, _start(path), hints):
             return cells
     name, data = _content(path)
@@ -64,12 +65,24 @@ def _of_runs(path: str, hints: Hints) -> Cells:
 
 def of_designs(path: str, hints: Hints) -> Cells:
     name, data = _content(path)
-    if cells := _binary(name, data, hints):
+    if cells := _binary(name, data, hints, designs=True):
         return cells
     data, doubts = as_utf8(name, data, hints.encoding)
+    _count_designs(name, data)
     cells = _uncommented(name, _unfenced(data))
     cells.warnings += doubts
     return cells
+
+
+def _count_designs(name: str, data: bytes) -> None:
+    """Refuse too many designs by counting lines, as parsing them takes gigabytes."""
+    if limits.count_lines(data) <= systems.MOST_SYSTEMS:
+        return
+    data = data.rstrip() if b"\n" in data else data.rstrip().replace(b"\r", b"\n")
+    end = max(data.rfind(b"\n", 0, LARGE), 0)
+    head = header.without_titles(_uncommented(name, data[:end]), designs=True)
+    first = len(header.split(head, designs=True).rows)
+    systems.check_count(first + data.count(b"\n", end) - len(NO_DESIGN.findall(data, end)))
 
 
 def _content(path: str) -> tuple[str, bytes]:
@@ -84,22 +97,37 @@ def _start(path: str) -> bytes:
         return b""
 
 
-def _binary(name: str, data: bytes, hints: Hints) -> Cells | None:
+def _binary(name: str, data: bytes, hints: Hints, designs: bool = False) -> Cells | None:
     if data.startswith((workbooks.XLSX, workbooks.XLS)):
         return sources.from_rows(name, workbooks.rows(name, data, hints.sheet))
     if hints.sheet:
         raise InputError(f"{name} is no workbook. Leave out `sheet`.")
-    if data.startswith(PARQUET) and b"\0" in data[:4096]:
-        return sources.from_parquet(name, data)
+    if data.startswith(binary.PARQUET) and b"\0" in data[:4096]:
+        return binary.parquet(name, data, designs)
     return None
 
 
-def _named(cells: Cells, hints: Hints) -> Cells:
-    may_turn = hints.layout in (None, "long") and not hints.header
-    if may_turn and cells.only(slice(2)).kind().all() and (upright := transposed.runs(cells)):
+def _named(cells: Cells, hints: Hints, may_turn: bool = True) -> Cells:
+    """Return the rows of data, with the names of their columns."""
+    if _starts_as_told(cells, hints):
+        return header.split(cells, "yes")
+    may_turn = may_turn and hints.layout in (None, "long") and not hints.header
+    is_full = cells.only(slice(2)).kind().all() and not two_rows.index_width(cells)
+    if may_turn and is_full and (upright := transposed.runs(cells)):
         return upright  # whose first rows would pass for titles
+    if hints.header != "no" and (body := two_rows.joined(cells, hints.response)):
+        return body
     cells = header.without_titles(cells)
     return (transposed.runs(cells) if may_turn else None) or header.split(cells, hints.header)
+
+
+def _starts_as_told(cells: Cells, hints: Hints) -> bool:
+    """Whether the flags say all, and the first row has each column that they name, once."""
+    if not (hints.decide and hints.by and hints.response) or hints.header == "no":
+        return False
+    first = [" ".join(name.casefold().split()) for name in cells.row(0)]
+    told = [" ".join(name.casefold().split()) for name in (*hints.by, hints.response)]
+    return all(first.count(name) == 1 and not name.isdigit() for name in told)
 
 
 def _large(name: str, source: str | bytes, start: bytes, hints: Hints) -> Cells | None:
@@ -108,8 +136,7 @@ def _large(name: str, source: str | bytes, start: bytes, hints: Hints) -> Cells 
         return None
     try:
         head.decode()
-        sample = header.without_titles(sources.from_text(name, head))
-        sample = header.split(sample, hints.header)
+        sample = _named(sources.from_text(name, head), hints, may_turn=False)
     except (InputError, UnicodeError):
         return None
     by = {title.casefold() for title in hints.by}

@@ -27,6 +27,7 @@ class Cells:
     A text is an Arrow array of strings, of coded strings or of numbers. `rows`, which rise, and
     `columns` are those in use. `lines` number the source's rows, and `files` say where each file
     starts, if several were stacked. `notes` and `warnings` are shared by all views of one source.
+    `remark` says what is odd about the header, for any refusal to repeat.
     """
 
     name: str
@@ -38,6 +39,7 @@ class Cells:
     columns: Ints
     names: list[str] | None = None
     delimiter: str = ""
+    remark: str = ""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     files: dict[str, int] = field(default_factory=dict)

@@ -12,9 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from parsel.readers.formats import limits
 from parsel.readers.formats.cells import Cells
 from parsel.readers.formats.numerals import PLAIN
-from parsel.readers.formats.sources import check_cells
 
 MOST_COLUMNS = 1000
 
@@ -30,6 +30,7 @@ def read(source: str | bytes, head: bytes, sample: Cells, labels: Collection[int
     width = len(next(csv.reader([first[:100_000]], delimiter=sample.delimiter)))
     if not sample.columns[-1] < width <= MOST_COLUMNS or not sample.delimiter.isascii():
         return None
+    _check_ahead(sample.name, source, head, width, skip)
     measured = [j for j in range(len(sample.columns)) if j not in labels and _measured(sample, j)]
     missing = "NA" if any("NA" in sample.distinct(j)[1] for j in measured) else ""
     attempts: list[list[int]] = [sample.columns[measured].tolist(), []]
@@ -38,15 +39,29 @@ def read(source: str | bytes, head: bytes, sample: Cells, labels: Collection[int
             break
     else:
         return None
-    check_cells(sample.name, width * len(texts[0]))
+    limits.check_cells(sample.name, width * len(texts[0]))
     known = dict(zip(sample.columns.tolist(), sample.names or [], strict=False))
     names = sample.names and [known.get(j, "") for j in range(width)]
     lines = np.arange(skip + 1, skip + 1 + len(texts[0]), dtype=np.int32)
     cells = Cells.of_columns(sample.name, names, texts, lines)
-    cells.delimiter, cells.notes = sample.delimiter, sample.notes
+    cells.delimiter, cells.notes, cells.remark = sample.delimiter, sample.notes, sample.remark
     again = cells.kinds[:, sample.lines[sample.rows] - skip - 1][sample.columns]
     agree = np.array_equal(again, sample.kind()) and not any(map(_spans_lines, texts))
     return cells if agree else None
+
+
+def _open(source: str | bytes) -> Any:
+    return pa.OSFile(source) if isinstance(source, str) else pa.BufferReader(source)
+
+
+def _check_ahead(name: str, source: str | bytes, head: bytes, width: int, skip: int) -> None:
+    """Count the cells before they are parsed, if the head suggests that they may be too many."""
+    with _open(source) as file:
+        if 2 * width * limits.count_lines(head) * file.size() / len(head) > limits.MOST_CELLS:
+            rows = -skip
+            while part := file.read(1 << 24):
+                rows += limits.count_lines(part)
+                limits.check_cells(name, width * rows)
 
 
 def _measured(sample: Cells, column: int) -> bool:
@@ -66,7 +81,7 @@ def _columns(
 ) -> list[Any]:
     types = {str(j): pa.float64() if j in numbers else pa.string() for j in range(width)}
     try:
-        with pa.OSFile(source) if isinstance(source, str) else pa.BufferReader(source) as file:
+        with _open(source) as file:
             table = pyarrow.csv.read_csv(
                 file,
                 pyarrow.csv.ReadOptions(column_names=list(types), skip_rows=skip),

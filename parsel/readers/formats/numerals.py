@@ -1,4 +1,4 @@
-"""Numbers as people write them."""
+"""Numbers as people write them in tables: a numeral, perhaps with separators or a unit sign."""
 
 from __future__ import annotations
 
@@ -9,19 +9,20 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from parsel.numerals import CURRENCY, DIGITS, EXPONENT, LETTERLESS, MINUS, SIGN, UNUSUAL_E
 from parsel.stats import Floats, Ints, Mask
 
 EMPTY, MISSING, TEXT, PLAIN, LOCAL = range(5)  # a LOCAL number has separators or a unit sign
 MISSING_WORDS = "na n/a n.a. nan -nan null none nil missing #n/a #nv <na> - -- – — . ?".split()
-SIGNS = "[$€£¥%]"
+UNIT = f"(?:{CURRENCY}|%)"
 GAPS = "[ '’\u00a0\u202f\u2009]"
-EXPONENT = r"([eE][-+]?\d+)?"
-PLAIN_FORM = rf"^[-+]?(\d+\.?\d*|\.\d+){EXPONENT}$"
+PLAIN_FORM = rf"^{SIGN}?(?:{LETTERLESS}|{DIGITS}{EXPONENT}?)$"
+LABEL = r"^(\d+[dD]\d+|\d*\.\d\d?-\d+)$"  # in a table, 2d6 and 0.5-100 are not Fortran's numbers
 FORMS = {  # by decimal mark
     mark: (
-        rf"^([-+−]?({SIGNS}{GAPS}?)?|{SIGNS}{GAPS}?[-+−])"
+        rf"^({SIGN}?({UNIT}{GAPS}?)?|{UNIT}{GAPS}?{SIGN})"
         rf"(([1-9]\d{{0,2}}(([{other}]|{GAPS})\d{{3}})+|\d+)([{mark}]\d*)?|[{mark}]\d+)"
-        rf"{EXPONENT}({GAPS}?{SIGNS})?$"
+        rf"{EXPONENT}?({GAPS}?{UNIT})?$"
     )
     for mark, other in (".,", ",.")
 }
@@ -45,10 +46,11 @@ def parse(text: Any) -> tuple[Ints, Floats]:
     def mask(found: Any) -> Mask:
         return found.to_numpy(zero_copy_only=False)
 
-    plain = mask(pc.match_substring_regex(words, PLAIN_FORM))
+    label = mask(pc.match_substring_regex(words, LABEL))
+    plain = mask(pc.match_substring_regex(words, PLAIN_FORM)) & ~label
     kinds, values = np.where(plain, PLAIN, TEXT), np.full(len(words), np.nan)
-    values[plain] = words.filter(plain).cast(pa.float64()).to_numpy()
-    others, rest = words.filter(~plain), np.flatnonzero(~plain)
+    values[plain] = _values(words.filter(plain))
+    others, rest = words.filter(~plain & ~label), np.flatnonzero(~plain & ~label)
     kinds[rest[mask(pc.match_substring_regex(others, "|".join(FORMS.values())))]] = LOCAL
     kinds[rest[mask(pc.is_in(pc.utf8_lower(others), pa.array(MISSING_WORDS, others.type)))]] = (
         MISSING
@@ -62,13 +64,20 @@ def parse(text: Any) -> tuple[Ints, Floats]:
 
 def local(text: Any, mark: str) -> Floats:
     percent = pc.match_substring(text, "%").to_numpy()
-    text = pc.replace_substring_regex(text, f"{SIGNS}|{GAPS}|[{',' if mark == '.' else '.'}]", "")
-    text = pc.replace_substring(pc.replace_substring(text, ",", "."), "−", "-")
-    return text.cast(pa.float64()).to_numpy() / np.where(percent, 100, 1)
+    text = pc.replace_substring_regex(text, f"{UNIT}|{GAPS}|[{',' if mark == '.' else '.'}]", "")
+    return _values(pc.replace_substring(text, ",", ".")) / np.where(percent, 100, 1)
+
+
+def _values(numerals: Any) -> Floats:
+    try:
+        return numerals.cast(pa.float64()).to_numpy()
+    except pa.ArrowInvalid:
+        usual = pc.replace_substring_regex(pc.replace_substring(numerals, MINUS, "-"), *UNUSUAL_E)
+        return usual.cast(pa.float64()).to_numpy()
 
 
 def rounding(number: str) -> float:
     """Return half a unit of the last digit shown."""
-    digits, power = re.match(r"([^e]*)(?:e([-+]?\d{1,2}))?", number.lower()).groups()  # type: ignore[union-attr]
+    digits, power = re.match(r"([^ed]*)(?:[ed]([-+]?\d{1,2}))?", number.lower()).groups()  # type: ignore[union-attr]
     places = len(re.split("[.,]", digits)[-1]) if re.search("[.,]", digits) else 0
     return 0.5001 * 10.0 ** (int(power or 0) - places)

@@ -1,4 +1,4 @@
-"""Turn text, Parquet and data frames into a grid of cells."""
+"""Turn text and data frames into a grid of cells."""
 
 from __future__ import annotations
 
@@ -15,36 +15,23 @@ import numpy as np
 import pyarrow as pa
 
 from parsel.errors import InputError
+from parsel.readers.formats import limits
 from parsel.readers.formats.cells import Cells
 
-MOST_BYTES = 1 << 30
-MOST_CELLS = 200_000_000
 DELIMITERS = "\t;,| "
-
-
-def check_size(name: str, size: int) -> None:
-    if size > MOST_BYTES:
-        raise InputError(
-            f"{name} is past the limit of 1 GiB. Give each system's n, mean and std instead."
-        )
-
-
-def check_cells(name: str, cells: int) -> None:
-    if cells > MOST_CELLS:
-        raise InputError(f"{name} is past the limit of {MOST_CELLS:,} cells.")
 
 
 def content(path: str) -> bytes:
     try:
         if path == "-":
-            data = sys.stdin.buffer.read(MOST_BYTES + 1)
+            data = sys.stdin.buffer.read(limits.MOST_BYTES + 1)
         else:
-            check_size(path, Path(path).stat().st_size)
+            limits.check_size(path, Path(path).stat().st_size)
             with open(path, "rb") as file:
-                data = file.read() if Path(path).is_file() else file.read(MOST_BYTES + 1)
+                data = file.read() if Path(path).is_file() else file.read(limits.MOST_BYTES + 1)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    check_size(path, len(data))
+    limits.check_size(path, len(data))
     return data
 
 
@@ -52,20 +39,26 @@ def from_text(name: str, data: bytes) -> Cells:
     """Take delimited text in UTF-8."""
     if (delimiter := _delimiter(data)) != " ":
         data = data.replace("\N{NO-BREAK SPACE}".encode(), b" ")  # or one label would be two
+    limits.check_cells(name, limits.count_lines(data) * _usual_width(data, delimiter))
     cells = from_rows(name, _rows(name, data, delimiter))
     cells.delimiter = delimiter
     return cells
 
 
 def from_columns(name: str, columns: Iterable[tuple[Any, Any]]) -> Cells:
-    """Take (name, values) pairs, as from a data frame."""
-    pairs = [(" ".join(str(title).split()), _array(values)) for title, values in columns]
+    """Take (name, values) pairs, as from a data frame. A name may be a tuple of its parts."""
+    pairs = [(_title(title), _array(values)) for title, values in columns]
     if not pairs:
         raise InputError(f"{name} has no columns.")
     names, texts = map(list, zip(*pairs, strict=True))
     if len(set(map(len, texts))) > 1:
         raise InputError(f"The columns of {name} differ in length. Give each a value a row.")
     return Cells.of_columns(name, names, texts, np.arange(1, len(texts[0]) + 1, dtype=np.int32))
+
+
+def _title(title: Any) -> str:
+    parts = title if isinstance(title, tuple) else [title]
+    return " ".join(word for part in parts for word in str(part).split())
 
 
 def _array(values: Any) -> Any:
@@ -82,19 +75,6 @@ def _array(values: Any) -> Any:
         return pa.array(["NA" if x is None else str(x) for x in values], pa.large_string())
 
 
-def from_parquet(name: str, data: bytes) -> Cells:
-    from pyarrow import parquet
-
-    try:
-        file = parquet.ParquetFile(pa.BufferReader(data))
-        check_cells(name, file.metadata.num_rows * file.metadata.num_columns)
-        table = file.read()
-    except (pa.ArrowException, OSError):
-        raise InputError(f"{name} is a damaged Parquet file. Write it again.") from None
-    names = [re.sub(r"^__index_level_\d+__$", "", title) for title in table.column_names]
-    return from_columns(name, zip(names, table.columns, strict=True))
-
-
 def _delimiter(data: bytes) -> str:
     """Return the first delimiter that splits most lines. Commas also serve as decimal marks."""
     lines = list(filter(str.strip, data[: 1 << 21].decode(errors="ignore").splitlines()[:200]))
@@ -109,6 +89,12 @@ def _delimiter(data: bytes) -> str:
     if len(counts) == 1 and min(counts) > 1 and usual[0] not in lines[0]:
         return ","  # the other mark stands inside a field
     return usual[0] if usual else max(DELIMITERS[:3], key=shares.__getitem__)
+
+
+def _usual_width(data: bytes, delimiter: str) -> int:
+    lines = re.sub(r'"[^"]*"', "x", data[: 1 << 16].decode(errors="ignore")).splitlines()[:200]
+    widths = [len(line.split(None if delimiter == " " else delimiter)) for line in lines]
+    return int(np.median(widths or [0]))
 
 
 def _rows(name: str, data: bytes, delimiter: str) -> list[list[str]]:
@@ -133,6 +119,6 @@ def _rows(name: str, data: bytes, delimiter: str) -> list[list[str]]:
 
 
 def from_rows(name: str, rows: Sequence[Sequence[str]]) -> Cells:
-    check_cells(name, len(rows) * max(map(len, rows), default=0))
+    limits.check_cells(name, len(rows) * max(map(len, rows), default=0))
     cells = itertools.chain.from_iterable(itertools.zip_longest(*rows, fillvalue=""))
     return Cells.of(name, pa.array(list(cells), pa.large_string()), np.arange(1, len(rows) + 1))
