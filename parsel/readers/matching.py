@@ -32,6 +32,7 @@ def places(
             )
         return np.arange(len(systems))
     match = _Match(runs, systems, labels)
+    runs.warnings += match.doubts()
     if unshared := match.unshared_factors():
         # A column such as a cost may be added to designs that are only screened.
         if not hints.by and (simulating or not (match.has_names or match.shared)):
@@ -51,33 +52,38 @@ class _Match:
 
     def __init__(self, runs: Runs, systems: Sequence[Any], labels: Sequence[str] | None) -> None:
         self.runs, self.systems, self.labels = runs, systems, labels
-        self.columns = {name: x for name, x in runs.columns.items() if name != SYSTEM}
-        for name in [name for name in self.columns if name.startswith("system.")]:
-            self.columns[name.removeprefix("system.")] = self.columns.pop(name)
         self.names = runs.columns.get(SYSTEM, runs.labels) if runs.saved else runs.labels
-        self.by = list(runs.systems[0]) if isinstance(runs.systems[0], Mapping) else []
-        if not (isinstance(systems[0], Mapping) and set(self.by) <= systems[0].keys()):
-            self.by = []
         self.has_names = bool(labels or label_key(systems[0]))
-        is_compared = bool(self.columns or runs.mixed or runs.saved)
-        self.designs = [_design(systems[i]) for i in range(len(systems) * is_compared)]
-        if KEY in self.columns:
-            for design, key in zip(self.designs, content_keys(systems).tolist(), strict=True):
-                design[KEY] = key_text(key)
+        self.by = _shared_keys(runs.systems[0], systems[0])
+        self.columns = _factor_columns(runs)
+        self.has_factors = runs.saved and bool(self.columns)
+        is_compared = self.columns or runs.mixed or runs.saved
+        self.designs = _designs(systems, KEY in self.columns) if is_compared else []
+
         factors = _factors(self.designs)
         self._refuse_mixed(factors)
         self.added = [name for name in factors if name not in self.columns]
         self.gone = [name for name in self.columns if name not in factors]
-        self.has_factors = runs.saved and bool(self.columns)
         if runs.saved and (in_labels := self._factor_in_labels()):
             self.columns[in_labels] = list(self.names)
             self.added.remove(in_labels)
         self.shared = sorted((name for name in factors if name in self.columns), key=KEY.__eq__)
-        if runs.saved and self.shared and KEY not in self.shared and not show_their_values(systems):
-            runs.warnings.append(
+
+    def doubts(self) -> list[str]:
+        """Say what could not be checked, in a saved file."""
+        if not self.runs.saved or KEY in self.shared:
+            return []
+        if self.shared and not show_their_values(self.systems):
+            return [
                 "`data` does not record all that is in these systems, so its runs were matched "
                 f"by {', '.join(self.shared)} and by label. Check that the rest is unchanged."
-            )
+            ]
+        if not (self.shared or self.has_names or _is_scalar(self.systems[0])):
+            return [
+                "`data` only numbers its systems, so its runs were matched by position. Check "
+                "that `systems` is in the order of those numbers."
+            ]
+        return []
 
     def places(self) -> list[int]:
         by_name, found = self._by_name(), []
@@ -94,11 +100,6 @@ class _Match:
             if not (matches or self.runs.saved) and len(named) == 1:
                 matches = [self._checked(run, row, named[0])]
             found.append(matches)
-        if self.runs.saved and not (self.shared or self.has_names or _is_scalar(self.systems[0])):
-            self.runs.warnings.append(
-                "`data` only numbers its systems, so its runs were matched by position. Check "
-                "that `systems` is in the order of those numbers."
-            )
         return self._one_each(found, by_name)
 
     def _meanings(self, design: Design) -> tuple[Hashable, ...]:
@@ -206,6 +207,28 @@ class _Match:
         others, counts = {row[:-1] for row in rows}, Counter(design[:-1] for design in designs)
         is_sure = len(others) == 1 or all(counts[row] == 1 for row in others)
         return added[0] if is_sure and set(rows) <= set(designs) else None
+
+
+def _shared_keys(of_runs: Any, system: Any) -> list[str]:
+    """Return the columns that tell the runs' systems apart, if the system has them all."""
+    are_dicts = isinstance(of_runs, Mapping) and isinstance(system, Mapping)
+    return list(of_runs) if are_dicts and of_runs.keys() <= system.keys() else []
+
+
+def _factor_columns(runs: Runs) -> dict[str, list[Any]]:
+    """A factor whose name was taken is saved as "system.name"."""
+    columns = {name: x for name, x in runs.columns.items() if name != SYSTEM}
+    for name in [name for name in columns if name.startswith("system.")]:
+        columns[name.removeprefix("system.")] = columns.pop(name)
+    return columns
+
+
+def _designs(systems: Sequence[Any], with_keys: bool) -> list[Design]:
+    designs = [_design(systems[i]) for i in range(len(systems))]
+    if with_keys:
+        for design, key in zip(designs, content_keys(systems).tolist(), strict=True):
+            design[KEY] = key_text(key)
+    return designs
 
 
 def _design(system: Any) -> Design:

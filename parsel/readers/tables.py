@@ -115,7 +115,8 @@ def _named(cells: Cells, hints: Hints, may_turn: bool = True) -> Cells:
     is_full = cells.only(slice(2)).kind().all() and not two_rows.index_width(cells)
     if may_turn and is_full and (upright := transposed.runs(cells)):
         return upright  # whose first rows would pass for titles
-    if hints.header != "no" and (body := two_rows.joined(cells, hints.response)):
+    asked = [name for name in (hints.response, *hints.measures) if name]
+    if hints.header != "no" and (body := two_rows.joined(cells, asked)):
         return body
     cells = header.without_titles(cells)
     return (transposed.runs(cells) if may_turn else None) or header.split(cells, hints.header)

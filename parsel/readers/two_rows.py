@@ -11,6 +11,7 @@ is merged with those to its right.
 from __future__ import annotations
 
 import itertools
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -24,12 +25,15 @@ MOST_TITLES = 3  # lines above such a header
 HEAD = 20  # rows to judge by
 
 
-def joined(cells: Cells, response: str | None) -> Cells | None:
-    """Return the rows of data under names like "stock mean", if the header has two rows."""
+def joined(cells: Cells, asked: Collection[str]) -> Cells | None:
+    """Return the rows of data under names like "stock mean", if the header has two rows.
+
+    `asked` are the outputs that the user names.
+    """
     for start in range(min(MOST_TITLES + 1, len(cells.rows) - 2)):
         head = cells.only(slice(start, start + HEAD))
         index = index_width(head)
-        if names := _names(head, index, response):
+        if names := _names(head, index, asked):
             body = replace(cells.only(slice(start + 2 + bool(index), None)), names=names)
             body.notes.append("joined two header rows")
             body.remark = f"Its two header rows were joined into names such as {names[-1]!r}."
@@ -48,7 +52,7 @@ def index_width(head: Cells) -> int:
     return width if not kinds[width:, 2].any() and kinds[width:, 1].all() else 0
 
 
-def _names(head: Cells, index: int, response: str | None) -> list[str] | None:
+def _names(head: Cells, index: int, asked: Collection[str]) -> list[str] | None:
     kinds = head.kind()
     first = index or int(np.argmax(kinds[:, 1] != EMPTY))  # the first column with two names
     has_words = (kinds[first:, 1] == TEXT).all() and (kinds[first:, 2:] >= PLAIN).any()
@@ -69,8 +73,8 @@ def _names(head: Cells, index: int, response: str | None) -> list[str] | None:
         top = [upper if low.count(name) > 1 else "" for upper, name in zip(top, low, strict=True)]
     elif not top[0] or not (index or repeats or is_summary or any(lead)):
         return None
-    elif len(groups) == 1 and not (is_summary or response):
-        return lead + low  # the systems, under the name of their one measure
+    elif len(groups) == 1 and not repeats and set(asked) <= set(low):
+        return lead + low  # under a single name, the lower row tells the columns apart
     return lead + [f"{upper} {name}".strip() for upper, name in zip(top, low, strict=True)]
 
 

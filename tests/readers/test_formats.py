@@ -152,6 +152,12 @@ def test_two_header_rows_are_named_in_a_refusal(head, file):
         read(file(head + "\n1.5,2.5,3.1,4.2\n1.7,2.1,3.3,4.9\n1.1,2.2,3.9,4.4\n"))
 
 
+@pytest.mark.parametrize("hints", [{}, {"response": "mean"}])
+def test_one_name_above_all_statistics_need_not_be_given(hints, file):
+    text = ",max run time,,\n,mean,std,count\nA,1.5,0.2,6\nB,2.5,0.3,7\n"
+    assert read(file(text), **hints).summary.mean.tolist() == [1.5, 2.5]
+
+
 def test_a_banner_above_a_whole_header_is_a_title(file):
     text = "Inputs,,,Outputs,\n" + STUDY.to_csv(index=False)
     assert len(read(file(text), by=["site", "crew"], response="queue").labels) == 6
