@@ -10,7 +10,6 @@ is merged with those to its right.
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -60,7 +59,9 @@ def _names(head: Cells, index: int, asked: Collection[str]) -> list[str] | None:
         return None
     top, low = ([" ".join(name.split()) for name in head.row(row)] for row in (0, 1))
     lead = head.row(2)[:index] if index else top[:first]
-    top, low = list(itertools.accumulate(top[first:], lambda left, x: x or left)), low[first:]
+    top, low = top[first:], low[first:]
+    for j in range(1, len(top)):
+        top[j] = top[j] or top[j - 1]
 
     groups = set(filter(None, top))
     is_grouped, repeats = len(set(top)) < len(top), len(set(low)) < len(low)
