@@ -12,7 +12,7 @@ from parsel.readers.names import plays, words
 from parsel.stats import Floats
 
 ROWS, MOST_COLUMNS = 200, 12  # to judge by
-COINCIDENCE = 1e-4
+COINCIDENCE, SUGGESTIVE = 1e-4, 0.1  # chances; the second needs a name to bear it out
 NAMES = r"diff|delta|gap|change|gain|saving|improve|ratio|speed ?up|percent|pct|%|minus|\bvs\b"
 
 
@@ -29,12 +29,9 @@ def among(columns: list[Column]) -> tuple[list[Column], list[Column]]:
         return computed, suspects
     shown = {c: (own[rows], _rounding(c, rows)) for c, own in zip(columns, values, strict=True)}
     while len(rest := [c for c in columns if c not in computed]) > 2:
-        found = []
-        for column in rest:
-            chance = _coincidence(shown[column], [shown[c] for c in rest if c is not column])
-            if chance < COINCIDENCE or (chance < 0.1 and _is_named(column, rest)):
-                found.append(column)
-        if not found:
+        chances = {c: _coincidence(shown[c], [shown[x] for x in rest if x is not c]) for c in rest}
+        found = [c for c in rest if chances[c] < SUGGESTIVE]
+        if not any(chances[c] < COINCIDENCE or _is_named(c, rest) for c in found):
             break
         named = [c for c in found if _is_named(c, rest)]
         computed.append((named or found)[-1])

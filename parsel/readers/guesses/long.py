@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -45,13 +46,13 @@ def readings(columns: list[Column], hints: Hints, alone: str | None = None) -> l
     return found
 
 
-def _reading(by: list[Column], roles: Roles, doubt: str = "", **more: object) -> Reading:
+def _reading(
+    by: list[Column], roles: Roles, doubt: str = "", ignored: Sequence[Column] = ()
+) -> Reading:
     """Return a reading that has no response yet."""
     per_run = roles.hints.per_run
-    found = Reading(
-        "long", [], by, roles.run, roles.time if per_run else None, per_run, doubt=doubt
-    )
-    return replace(found, **more)  # type: ignore[arg-type]
+    step = roles.time if per_run else None
+    return Reading("long", [], by, roles.run, step, per_run, ignored=list(ignored), doubt=doubt)
 
 
 def _groupings(roles: Roles, alone: str | None) -> list[Reading]:
@@ -64,10 +65,10 @@ def _groupings(roles: Roles, alone: str | None) -> list[Reading]:
     if roles.by:
         return _tested(roles.by, roles)
     by, is_sure = factors.choose(roles)
+    files = [roles.file] if roles.file else []
     if inner := counters.inside_runs(by, roles):
         doubt = f"{inner.title} may count the time steps or the items of a run"
-        outer = [c for c in by if c is not inner] or [roles.file] * bool(roles.file)
-        outside = _reading(outer, roles, doubt)  # type: ignore[arg-type]
+        outside = _reading([c for c in by if c is not inner] or files, roles, doubt)
         return [*_by_run(outside, roles), _reading(by, roles, doubt)]
     found_by = _of_files(by, roles) if roles.file else _tested(by, roles) if by else None
     if found_by is None:
@@ -80,8 +81,8 @@ def _groupings(roles: Roles, alone: str | None) -> list[Reading]:
         return found_by
     found_by[0].doubt = found_by[0].doubt or doubt
     weak = [idle] if idle else [c for c in by if not factors.is_strong(c, roles)]
-    rest = [c for c in by if c not in weak] or [roles.file] * bool(roles.file)
-    return found_by + [_reading(rest, roles, doubt, ignored=weak)] * bool(rest and weak)  # type: ignore[arg-type]
+    rest = [c for c in by if c not in weak] or files
+    return [*found_by, _reading(rest, roles, doubt, weak)] if rest and weak else found_by
 
 
 def _of_unsure_counters(found: list[Column], roles: Roles, alone: str | None) -> list[Reading]:
@@ -106,7 +107,7 @@ def _ungrouped(roles: Roles, alone: str | None) -> list[Reading]:
         return _tested([c for c in named[:1] if c.named("system") and not c.varies], roles)
     if not named:
         first = [c for c in roles.columns if c.is_counter and c.is_unique][:1]
-        each = _reading(first, roles, "each system would have one output", run=None)
+        each = replace(_reading(first, roles, "each system would have one output"), run=None)
         return [each] if first and len(roles.numbers) > 1 else []
     found = _tested(named[:1], roles)[0]
     others = [c for c in roles.free if c.varies and c not in (named[0], roles.likely_response)]
@@ -155,12 +156,10 @@ def _tested(by: list[Column], roles: Roles) -> list[Reading]:
     pooled = replace(found, doubt=doubt, ignored=more)
     if not roles.run and once_each(groups, more[0].coded[0]):
         pooled.run, pooled.ignored = more[0], more[1:]
-    incidental = by and not roles.by and all(map(factors.is_circumstance, by))
-    return [
-        pooled,
-        *[_reading(more, roles, doubt)] * bool(incidental),
-        *(_reading(by + x, roles, doubt) for x in (more, sure)[: 1 + bool(sure and likely)]),
-    ]
+    others = [by + more]
+    others += [by + sure] if sure and likely else []
+    others += [more] if by and not roles.by else []
+    return [pooled, *(_reading(columns, roles, doubt) for columns in others)]
 
 
 def _of_repeated_runs(
@@ -240,9 +239,9 @@ def _with_response(reading: Reading, roles: Roles, alone: str | None) -> list[Re
     if len(found) != 1:
         question = f"which column holds the outputs? Give `response`, from: {titles(found)}"
         reading.doubt = "; and ".join(filter(None, [reading.doubt, question]))
-    elif not (reading.doubt or roles.by):
-        _check_guess(reading, found[0], roles, alone)
     found = sorted(found, key=lambda c: (not c.named("output"), -c.index))[:MOST_RESPONSES]
+    if found and not roles.by:
+        _check_guess(reading, found[0], roles, alone)
     others = found if roles.hints.measure else []  # `response` is taken, by the measure's name
     return [
         replace(reading, outputs=[c], ignored=[x for x in reading.ignored + others if x is not c])
@@ -270,12 +269,12 @@ def _check_guess(reading: Reading, response: Column, roles: Roles, alone: str | 
         inside = roles.file and not is_fixed_within(column, roles.file.coded[0])
         late = run and by[0].index < run.index < column.index == response.index - 1
         names_value = late and column.is_text and response.named("value")
-        if names_value or measure_rows.is_measure(
+        if (names_value and not reading.doubt) or measure_rows.is_measure(
             column, response, len(by) > 1 or bool(alone or inside)
         ):
             asked = replace(reading, outputs=[response]).flags(roles.hints)
             raise measure_rows.mixed(column, roles.hints, f"add [{asked}]")
-    if len(by) > 1 or any(c.named("factor") for c in by):
+    if not reading.doubt and (len(by) > 1 or any(c.named("factor") for c in by)):
         groups = groups_of(by, 0)
         counts = np.bincount(groups, ~np.isnan(response.values))
         if np.mean(counts == 0) > 0.3:

@@ -142,7 +142,7 @@ def _doubt(systems: list[Column], aside: list[Column], words: list[Column], hint
         return f"{titles(words)} may name the systems"
     for column in aside:
         if column.named("replication") and column.repeats and column.varies:
-            batch = np.cumsum(np.diff(column.values, prepend=0) < 0)
+            batch = np.cumsum(np.diff(column.values, prepend=0) < 0).astype(np.int32)
             whole = np.zeros(len(batch), np.int32)
             level = evidence.UNLIKELY / len(systems)
             few = systems[: one_measure.FEW]
