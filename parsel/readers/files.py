@@ -35,7 +35,8 @@ def prepare(cells: Cells, hints: Hints, several_files: bool = False) -> Table:
         cells.notes.append(f"ignored {titles(ignored)}")
         cells = cells.without([column.index for column in ignored])
     _refuse_cells_with_spreads(cells, hints)
-    if len(cells.columns) and (upright := transposed.summaries(cells)):
+    may_turn = len(cells.columns) and not (hints.decide and hints.layout == "long")
+    if may_turn and (upright := transposed.summaries(cells)):
         return upright, hints
     cells, hints = measure_rows.one(cells, hints, several_files)
     if len(cells.columns):

@@ -126,7 +126,8 @@ def _plainly_labelled(column: Column) -> Mask:
     if not (found := [code for code in last if plays(labels[code][:40], "total")]):
         return np.zeros(len(codes), bool)
     marked = np.isin(codes, found) & (kinds == TEXT)
-    if column.named("system") or column.is_text or (kinds[~marked] == TEXT).any():
+    is_label = column.repeats and 3 * int(marked.sum()) >= len(marked)  # beside labels such as 007
+    if is_label or column.named("system") or column.is_text or (kinds[~marked] == TEXT).any():
         # Among other words, "max" may be a policy. A total stands once, at the foot.
         marked &= (np.bincount(codes) == 1)[codes] & (len(labels) < len(codes) or column.index == 0)
         marked &= np.logical_and.accumulate(marked[::-1])[::-1]

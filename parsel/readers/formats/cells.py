@@ -89,7 +89,8 @@ class Cells:
     def without(self, columns: Collection[int]) -> Cells:
         kept = [j for j in range(len(self.columns)) if j not in columns]
         names = self.names and [self.names[j] for j in kept]
-        return replace(self, columns=self.columns[kept], names=names)
+        files = self.files if len(self.columns) - 1 in kept else {}  # the last column names them
+        return replace(self, columns=self.columns[kept], names=names, files=files)
 
     def _span(self) -> Any:
         """Return the rows, as a slice if they have no gaps."""
@@ -106,6 +107,9 @@ class Cells:
         return self._part(self.kinds, columns)
 
     def cell(self, row: int, column: int) -> str:
+        text = self.texts[self.columns[column]][int(self.rows[row])].as_py()
+        if isinstance(text, str) and text.isascii():
+            return text.strip(" \t\r\n")
         return self.only(np.array([row])).column(column)[0].as_py()
 
     def row(self, row: int) -> list[str]:

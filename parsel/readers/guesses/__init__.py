@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from parsel.errors import InputError
-from parsel.readers.columns import Column, titles
+from parsel.readers.columns import Column, all_of, titles
 from parsel.readers.guesses import long, rows, summaries, wide
 from parsel.readers.hints import Hints
 from parsel.readers.reading import Reading
@@ -75,12 +75,14 @@ def readings(columns: list[Column], hints: Hints, alone: str | None) -> list[Rea
         return summed + wide.readings(columns, hints)
     if hints.say_long or len(columns) <= MOST_FIELDS or columns[0].is_text:
         found = long.readings(columns, hints, alone) + found
-    if not (hints.by or hints.response or columns[-1].is_file):
-        found += wide.readings(columns, hints, unless_restarted=_fit(found))
+    stacked = columns[-1].is_file
+    if not (hints.by or hints.response or (stacked and _fit(found))):
+        own = all_of(columns[0].cells.without([len(columns) - 1])) if stacked else columns
+        found += wide.readings(own, hints, unless_restarted=_fit(found))
     for reading in found:
         if summed and not hints.response:
             reading.doubt = reading.doubt or "its columns are named like summaries"
-        if alone and reading.layout == "wide":
+        if (alone or stacked) and reading.layout == "wide":
             reading.doubt = "a file may be a system, with a column a measure"
     return summed + found
 
