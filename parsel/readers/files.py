@@ -106,8 +106,10 @@ def _if_wide(tables: list[Table]) -> Reading | None:
         return None
     found = guesses.readings(all_of(replace(cells.only(slice(1000)), warnings=[])), hints, None)
     fitting = [reading for reading in found if not reading.doubt]
-    is_wide = len(fitting) == 1 and fitting[0].layout == "wide" and len(fitting[0].outputs) > 1
-    return fitting[0] if is_wide else None
+    if len(fitting) != 1 or fitting[0].layout != "wide":
+        return None
+    # A column that is constant in a file is a setting of that file's system.
+    return fitting[0] if sum(c.varies for c in fitting[0].outputs) > 1 else None
 
 
 def _wide_batches(tables: list[Table], labels: Sequence[str], wide: Reading) -> Runs:

@@ -86,7 +86,7 @@ def one_a_row(columns: list[Column], before: int) -> list[Column]:
     unique = [c for c in texts if c.is_unique]
     rows = [c for c in columns[:1] if c.named("row")]
     wider = [c for c in plain if c in varied or (c.varies and c.repeats)]
-    widest = [c for c in columns if c in varied or (c.varies and c.index < before)]
+    widest = [c for c in columns if c in varied or c.is_factor or (c.varies and c.index < before)]
     for by in (named[:1], factors, texts, varied, wider, widest, rows):
         if by and count(by) == len(by[0].cells.rows):
             return unique[:1] if by is texts and unique and not all(c.varies for c in by) else by

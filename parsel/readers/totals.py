@@ -240,7 +240,7 @@ def _chance(row: int, marks: Mask, marker: Column, columns: list[Column]) -> flo
     same += [np.logical_and.reduce(same[:n]) for n in range(2, len(same) + 1)]
     peers: list[slice | Mask] = [slice(*bounds[at - 1 : at + 1]), slice(*bounds[at + 1 : at + 3])]
     peers += [~marks, *(mask & ~marks for mask in same)]
-    outputs = [c for c in others if not c.is_text and not c.is_counter][-2 * FEW :]
+    outputs = [c for c in others if not (c.is_text or c.is_counter or c.is_factor)][-2 * FEW :]
     return min((_match(c, row, rows) for c in outputs for rows in peers), default=np.inf)
 
 

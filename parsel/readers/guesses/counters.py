@@ -52,11 +52,11 @@ def _is_replication(column: Column, groups: Ints, roles: Roles) -> bool:
         return False
     if roles.by:
         return True
-    if column.levels < CONVINCING:
-        return False
     whole = np.zeros(roles.rows, np.int32)
     counts_files = roles.file and groups.max() + 1 == roles.file.levels
     moves = evidence.explains(column.coded[0], whole, roles.outputs, level=SOME_EFFECT)
+    if column.levels < CONVINCING:  # then the files must be what moves the outputs
+        return bool(counts_files and not moves and evidence.explains(groups, whole, roles.outputs))
     return not moves or (column.levels > 2 * CONVINCING and not counts_files)
 
 
@@ -74,6 +74,8 @@ def inside_runs(by: list[Column], roles: Roles) -> Column | None:
         if (
             is_numbered
             and column.levels >= CONVINCING
+            and not roles.run.is_unique
+            and _changes(column.coded[0]) > 0.5
             and column.index > roles.run.index > min(c.index for c in others)
         ):
             return column

@@ -39,12 +39,18 @@ def among(columns: list[Column]) -> tuple[list[Column], list[Column]]:
     return computed, suspects
 
 
+def has_name_of_formula(column: Column) -> bool:
+    return bool(
+        re.search(NAMES, words(column.title)) or re.fullmatch(r"\w ?[-/] ?\w", column.title)
+    )
+
+
 def _is_named(column: Column, columns: list[Column]) -> bool:
     """Say whether its name is that of a computed column, or is made of two others' names."""
     own = f" {words(column.title)} "
     parts = sum(f" {words(c.title)} " in own for c in columns if c is not column)
     is_total = plays(column.title, "total") and column is columns[-1]
-    return bool(re.search(NAMES, own)) or parts > 1 or is_total
+    return has_name_of_formula(column) or parts > 1 or is_total
 
 
 def _coincidence(column: tuple[Floats, float], others: list[tuple[Floats, float]]) -> float:

@@ -61,6 +61,7 @@ def _only_batches(column: Column, groups: Ints, roles: Roles) -> bool:
     if is_circumstance(column):
         return True
     is_set = is_fixed_within(column, combined([groups, batches])) or is_strong(column, roles)
+    is_set = is_set or (not column.is_text and column.levels < 9 and evidence.spaced(column.values))
     return not (is_set or evidence.explains(column.coded[0], groups, roles.outputs))
 
 

@@ -58,7 +58,7 @@ def _reading(
 def _groupings(roles: Roles, alone: str | None) -> list[Reading]:
     """Return the ways to group the rows into systems and runs. With `by`, the first is by those."""
     sure, unsure = ([], []) if roles.run else counters.unnamed(roles)
-    if len(sure) == 1:
+    if len(sure) == 1 and all(c.index < sure[0].index for c in unsure):  # factors stand first
         return _groupings(roles.with_run(sure[0]), alone)
     if sure + unsure:
         return _of_unsure_counters(sure + unsure, roles, alone)
@@ -88,7 +88,7 @@ def _groupings(roles: Roles, alone: str | None) -> list[Reading]:
 def _of_unsure_counters(found: list[Column], roles: Roles, alone: str | None) -> list[Reading]:
     """Return the readings in which each of these columns numbers the runs, or does not."""
     doubt = f"{titles(found)} may number the runs, or be a factor or a time step"
-    each = [x for column in found[:3] for x in _groupings(roles.with_run(column), alone)[:2]]
+    each = [x for column in found[:3] for x in _groupings(roles.with_run(column), alone)[:3]]
     each = [replace(reading, doubt=doubt) for reading in each]
     steps = _by_run(replace(each[0], run=None), roles) if roles.file else []
     factor = [c for c in each[0].by if not c.is_file] + found[:1]
@@ -254,6 +254,7 @@ def _responses(reading: Reading, roles: Roles) -> list[Column]:
         return [roles.response] if roles.response not in reading.by else []
     found = [c for c in roles.numbers if c not in (*reading.by, reading.run)]
     found = [c for c in found if c not in reading.ignored or not c.is_factor]
+    found = [c for c in found if not factors.is_circumstance(c)] or found
     if len(found) > 1:
         groups = groups_of(reading.by, roles.rows)
         later = [c for c in found if reading.run and c.index > reading.run.index]
@@ -274,10 +275,11 @@ def _check_guess(reading: Reading, response: Column, roles: Roles, alone: str | 
         ):
             asked = replace(reading, outputs=[response]).flags(roles.hints)
             raise measure_rows.mixed(column, roles.hints, f"add [{asked}]")
-    if not reading.doubt and (len(by) > 1 or any(c.named("factor") for c in by)):
+    is_numeric = any(not (c.is_text or c.counts_rows) for c in by)
+    if not reading.doubt and (len(by) > 1 or is_numeric or any(c.named("factor") for c in by)):
         groups = groups_of(by, 0)
         counts = np.bincount(groups, ~np.isnan(response.values))
         if np.mean(counts == 0) > 0.3:
             reading.doubt = f"many rows have no {response.title}, so they may be of several kinds"
-        elif counts.max() == 1:
-            reading.doubt = "each system would have one output"
+        elif counts.max() == 1 or (len(by) == 1 and np.mean(counts == 1) > 0.7):
+            reading.doubt = "systems would have one output each"

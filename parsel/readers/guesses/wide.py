@@ -209,7 +209,8 @@ def _not_systems(columns: list[Column], hints: Hints) -> list[Column]:
             )
         if leads or beside or column.is_remark or _counts(column, edge, aside):
             aside.append(column)
-    return aside + totals.summing_columns([c for c in columns if c not in aside])
+    formulas = [c for c in edge if derived.has_name_of_formula(c) and not c.named("total")]
+    return aside + totals.summing_columns([c for c in columns if c not in aside + formulas])
 
 
 def _counts(column: Column, columns: list[Column], aside: list[Column]) -> bool:
