@@ -9,6 +9,7 @@ from time import perf_counter
 
 import numpy as np
 
+from parsel import console
 from parsel.engine import plain_calls, vectorized_calls
 from parsel.engine.calling import Caller
 from parsel.engine.signals import signals
@@ -31,7 +32,7 @@ class Simulator(Caller):
     @contextlib.contextmanager
     def serving(self) -> Iterator[None]:
         self._hidden, self._repeated = HiddenState(self.model.function), []
-        with self._hidden.reseeded():
+        with console.forgiving(), self._hidden.reseeded():
             yield
 
     def __call__(self, task: Task) -> Reply:
