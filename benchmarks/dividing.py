@@ -13,12 +13,12 @@ from common import OUT, arguments, table
 from table1 import N, PapersMethod
 
 from parsel.engine.run import Run
-from parsel.engine.worker import Simulator
 from parsel.models.contract import vectorized
 from parsel.models.model import Model
 from parsel.problems import synthetic
 from parsel.procedures.sttb import STTB
 from parsel.stats import Floats
+from parsel.workers.simulator import Simulator
 
 VARIANCES, WORKERS = (0.5, 0.1, 0.02), (1, 2, 5, 10, 20, 50, 100)
 

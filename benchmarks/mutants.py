@@ -295,7 +295,7 @@ MUTANTS: dict[str, tuple[list[str], list[tuple[str, ...]]]] = {
     "runner/inputs.py": (WORKER, [
         ("import numpy as np\n", "import numpy as np\nimport pyarrow\n"),
     ]),
-    "engine/worker.py": (WORKER, [
+    "workers/simulator.py": (WORKER, [
         ("import numpy as np\n", "import numpy as np\nimport scipy.spatial\n", "import numpy as np\nimport pyarrow\n"),
     ]),
     "stats/envelope.py": (WORKER, [

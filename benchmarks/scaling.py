@@ -12,7 +12,7 @@ import numpy as np
 from common import arguments, on_ranks, table
 
 import parsel
-from parsel.engine.launcher import is_master
+from parsel.host.launcher import is_master
 from parsel.problems import synthetic
 
 RUNS: dict[str, tuple[Any, dict[str, Any]]] = {

@@ -21,11 +21,11 @@ from common import arguments, table
 
 from parsel.engine import driver, run, scheduler
 from parsel.engine.ledger import NUMBER_BITS, keys_of
-from parsel.engine.task import MAIN, Part, Reply, Task
 from parsel.problems import synthetic
 from parsel.procedures import Plan
 from parsel.stats import Floats, Ints
 from parsel.stats.summary import Summary
+from parsel.workers.task import MAIN, Part, Reply, Task
 
 MESSAGE = 40e-6  # the master's seconds to send or receive one
 LATENCY = 1e-3  # until a napping rank sees one

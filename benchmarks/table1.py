@@ -14,7 +14,7 @@ import numpy as np
 from common import OUT, arguments, on_ranks, table
 
 import parsel
-from parsel.engine.launcher import is_master
+from parsel.host.launcher import is_master
 from parsel.problems import synthetic
 from parsel.stats import Floats, Ints, screens
 from parsel.stats.summary import Summary

@@ -1,6 +1,6 @@
 """Find the best of many simulated systems, with a stated statistical guarantee."""
 
-from parsel.engine import launcher as _launcher
+from parsel.host import launcher as _launcher
 
 _launcher.limit_threads()  # must come before NumPy loads
 

@@ -13,7 +13,7 @@ from parsel.evaluation.estimates import Evaluation
 from parsel.models.contract import Function
 from parsel.procedures.custom import Procedure
 from parsel.result import Result
-from parsel.runner import calls
+from parsel.runner import entry_points
 from parsel.stats import Floats
 
 
@@ -56,7 +56,7 @@ def select(
     5
     """
     named = {"procedure": procedure, "delta": delta, "alpha": alpha, "minimize": minimize}
-    return calls.simulate("select", model, systems, seed=seed, **named, **options)
+    return entry_points.simulate("select", model, systems, seed=seed, **named, **options)
 
 
 def screen(
@@ -89,7 +89,7 @@ def screen(
     [10, 10.1]
     """
     named = {"procedure": procedure, "delta": delta, "alpha": alpha, "minimize": minimize}
-    return calls.simulate("screen", model, systems, seed=seed, **named, **options)
+    return entry_points.simulate("screen", model, systems, seed=seed, **named, **options)
 
 
 def screen_data(
@@ -120,7 +120,7 @@ def screen_data(
     ['new']
     """
     named = {"delta": delta, "alpha": alpha, "minimize": minimize}
-    return calls.screen_data(outputs, systems, procedure, **named, **options)
+    return entry_points.screen_data(outputs, systems, procedure, **named, **options)
 
 
 def plan(
@@ -151,7 +151,7 @@ def plan(
     [('old', 7), ('new', 7)]
     """
     named = {"delta": delta, "alpha": alpha, "minimize": minimize}
-    return calls.plan(outputs, systems, **named, **options)
+    return entry_points.plan(outputs, systems, **named, **options)
 
 
 @overload
@@ -209,7 +209,7 @@ def evaluate(
     1.0
     """
     named = {"procedure": procedure, "goal": goal, "macroreplications": macroreplications}
-    return calls.evaluate(model, systems, means, **named, **options)
+    return entry_points.evaluate(model, systems, means, **named, **options)
 
 
 def replay(
@@ -246,4 +246,4 @@ def replay(
     (1, 3)
     """
     where = {"seed": seed, "replication": replication, "count": count, "phase": phase}
-    return calls.replay(model, systems, system, crn, data, **where, **reading)
+    return entry_points.replay(model, systems, system, crn, data, **where, **reading)

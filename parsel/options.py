@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from parsel import question
 from parsel.errors import InputError
+from parsel.questions import criteria
 from parsel.stats import sequences
 
 
@@ -225,9 +225,9 @@ def check(options: Mapping[str, Any]) -> dict[str, Any]:
             columns = value if isinstance(value, list | tuple) else [value]
             checked[name] = [READ[name].check(name, column) for column in columns]
         elif name == "constraints" and value is not None:
-            checked |= {name: question.checked_constraints(value)} if value else {}
+            checked |= {name: criteria.checked_constraints(value)} if value else {}
         elif name == "objectives" and value is not None:
-            checked[name] = question.checked_objectives(value)
+            checked[name] = criteria.checked_objectives(value)
         elif value is not None:
             value = OPTIONS[name].check(name, value)
             if value is not False or isinstance(OPTIONS[name], Switch):

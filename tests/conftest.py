@@ -1,7 +1,7 @@
 import pytest
 from hypothesis import settings
 
-from parsel.engine.signals import signals
+from parsel.host.signals import signals
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")

@@ -10,11 +10,10 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from parsel import console
 from parsel.cli.parser import parse
-from parsel.engine import launcher
-from parsel.engine.signals import signals
 from parsel.errors import InputError, ParselError, ParselWarning
+from parsel.host import console, launcher
+from parsel.host.signals import signals
 from parsel.options import flag
 from parsel.report import wording
 

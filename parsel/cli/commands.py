@@ -12,11 +12,11 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from parsel import api, console
+from parsel import api, backends
 from parsel.cli.doctor import examine
-from parsel.engine import launcher, transports
 from parsel.errors import EarlyWarning, InputError
 from parsel.evaluation import comparison
+from parsel.host import console, launcher
 from parsel.models.command import command
 from parsel.report import export, overwriting, text, wording
 from parsel.result import Result
@@ -46,9 +46,9 @@ def evaluate(model: str | None, json: bool = False, out: Sequence[str] = (), **g
     """Repeat one or more procedures on a problem with known means."""
     names = [name for listed in given.pop("procedure", ["race"]) for name in listed.split(",")]
     named = given | {"model": model, "procedure": names, "out": out}
-    transports.on_master(lambda: overwriting.refuse(named))
+    backends.on_master(lambda: overwriting.refuse(named))
     for path in out:
-        transports.on_master(functools.partial(comparison.check, path))
+        backends.on_master(functools.partial(comparison.check, path))
 
     def run(model: Any, **options: Any) -> Any:
         found = api.evaluate(model, procedure=names, **options)
@@ -111,9 +111,9 @@ def _report(
     if all and not any(path.lower().endswith(".csv") for path in out):
         raise InputError("`all` is for a CSV file. Add `out` FILE.csv.")
     named = given | {"data" if isinstance(first, list) else "model": first, "out": out}
-    transports.on_master(lambda: overwriting.refuse(named))
+    backends.on_master(lambda: overwriting.refuse(named))
     for path in out:
-        transports.on_master(functools.partial(export.check, path))
+        backends.on_master(functools.partial(export.check, path))
     with _stdout_to_stderr() if json else contextlib.nullcontext(), _warning_early() as shown:
         result = run(first, **given)
     if launcher.is_master():

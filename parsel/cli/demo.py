@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from parsel import api
-from parsel.engine import launcher
+from parsel.host import launcher
 from parsel.report import text
 
 PROBLEM = "beta:k=100000,a=2,b=4"

@@ -15,10 +15,11 @@ from typing import Any
 
 import threadpoolctl
 
-from parsel.engine import launcher, slurm, transports
-from parsel.engine.transports import matching, mpi
-from parsel.engine.transports.base import Transport
+from parsel import backends
+from parsel.backends import mpi, mpi_compatibility
+from parsel.backends.base import Transport
 from parsel.errors import InputError, ParselError
+from parsel.host import launcher, slurm
 
 PATIENCE = 30.0
 
@@ -42,16 +43,16 @@ class Echo:
 
 def examine() -> dict[str, str]:
     """Return findings by name. A launcher that does not match the library raises `InputError`."""
-    return transports.with_workers(Echo(), _examine, None)
+    return backends.with_workers(Echo(), _examine, None)
 
 
 def srun_plugin() -> str:
     """Return the value of srun's --mpi that suits the MPI library. The job scripts ask for it."""
     try:
-        pmix = matching.has_pmix(mpi.library().Get_library_version())
+        pmix = mpi_compatibility.has_pmix(mpi.library().Get_library_version())
     except InputError:
         return "none"  # one task needs no library, and more will say that it is missing
-    return slurm.choose_plugin(matching.srun_plugins(mpi.library_name(), pmix))
+    return slurm.choose_plugin(mpi_compatibility.srun_plugins(mpi.library_name(), pmix))
 
 
 def _examine(transport: Transport) -> dict[str, str]:

@@ -7,13 +7,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from time import perf_counter
 
-from parsel.engine.ahead import LookAhead
+from parsel.backends.base import Transport
+from parsel.engine.look_ahead import LookAhead
 from parsel.engine.round import Round
 from parsel.engine.run import Run
 from parsel.engine.scheduler import Scheduler
-from parsel.engine.signals import signals
-from parsel.engine.task import Failure, Reply
-from parsel.engine.transports.base import Transport
+from parsel.host.signals import signals
+from parsel.workers.task import Failure, Reply
 
 GRACE = 2.0  # seconds to wait for tasks under way, once stopping
 TICK = 0.2

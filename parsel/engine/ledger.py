@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from parsel.engine.task import MAIN, Task
 from parsel.procedures.shared.base import Answer, Request
 from parsel.stats import Floats, Ints, Mask
 from parsel.stats.summary import Summary
+from parsel.workers.task import MAIN, Task
 
 NUMBER_BITS = 36  # of a key, for the output's number; the system has the rest
 MOST_HELD = 1 << 23  # outputs

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from parsel.engine.tally import Tally
-from parsel.engine.task import MAIN, SAMPLE_DEPTH, Failure, Reply, Task, block_starts
 from parsel.procedures.shared.base import Answer, Request
 from parsel.stats import Floats, Ints, Mask
 from parsel.stats.summary import Summary
+from parsel.workers.task import MAIN, SAMPLE_DEPTH, Failure, Reply, Task, block_starts
 
 WAITING, FINISHED, DROPPED = range(3)
 

@@ -13,13 +13,13 @@ import numpy as np
 from parsel.engine.ledger import Ledger
 from parsel.engine.round import Round
 from parsel.engine.spool import Spool
-from parsel.engine.task import MAIN, SAMPLE_DEPTH
 from parsel.errors import ModelError, ParselError
 from parsel.models import responses
 from parsel.procedures.custom import Custom
 from parsel.procedures.shared.base import Answer, Decision, Forecast, Procedure, Request
 from parsel.stats import Floats, Ints
 from parsel.stats.summary import Summary
+from parsel.workers.task import MAIN, SAMPLE_DEPTH
 
 SAMPLED_SYSTEMS = 256
 SURVIVING = "the systems that did not fail"

@@ -10,10 +10,10 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from parsel.engine.disk import check_writable
 from parsel.errors import InputError
 from parsel.evaluation import plot
 from parsel.evaluation.estimates import FORMAT, Estimate, Evaluation
+from parsel.host.disk import check_writable
 from parsel.report import export, overwriting, text, wording
 
 FORMATS = ".json", ".svg", ".html"

@@ -10,19 +10,19 @@ from time import perf_counter
 
 import numpy as np
 
+from parsel.backends.base import Transport
+from parsel.backends.serial import Serial
 from parsel.engine.driver import BUDGET, FAILURE, GRACE, MAX_TIME, TICK, TOO_LARGE, Driver
 from parsel.engine.run import Clock, Run
 from parsel.engine.scheduler import Scheduler
-from parsel.engine.signals import signals
-from parsel.engine.supervisor import Supervisor
-from parsel.engine.task import Failure
-from parsel.engine.transports.base import Transport
-from parsel.engine.transports.serial import Serial
 from parsel.errors import ParselError
 from parsel.evaluation.truth import Truth
+from parsel.host.signals import signals
 from parsel.procedures.shared.base import Procedure
 from parsel.result.guarantee import Guarantee
 from parsel.stats import shape
+from parsel.workers.supervisor import Supervisor
+from parsel.workers.task import Failure
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,8 @@ from typing import IO, Any, ClassVar
 import numpy as np
 
 from parsel.errors import InputError
-from parsel.models import folder, janitor, printed
+from parsel.host import janitor
+from parsel.models import folder, printed
 from parsel.models.contract import BadOutput
 from parsel.models.responses import Responses
 from parsel.models.streams import integer_seed

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
-from parsel.question import Question
+from parsel.questions.criteria import Criteria
 from parsel.report.page.names import shortened
 from parsel.report.wording import count, name, printable, some
 from parsel.result import Result
@@ -29,7 +29,7 @@ def answer(result: Result) -> str:
 
 
 def guarantee(result: Result) -> str:
-    given, question = result.guarantee, Question.of(result.settings)
+    given, question = result.guarantee, Criteria.of(result.settings)
     if given.confidence is None or given.delta is None:
         return "This run gives no statistical guarantee."
     chance = f"probability at least {_rounded(100 * given.confidence, 13, ROUND_FLOOR)}%"
@@ -51,7 +51,7 @@ def _rounded(value: float, digits: int, rounding: str) -> str:
     return f"{float(Context(digits, rounding).create_decimal(Decimal(f'{value:.14g}'))):.{digits}g}"
 
 
-def _of_the_best(result: Result, question: Question, chance: str, delta: str) -> str:
+def _of_the_best(result: Result, question: Criteria, chance: str, delta: str) -> str:
     given, minimize = result.guarantee, result.settings["minimize"]
     mean = f"mean {question.objective}".strip()
     best = f"the best (smallest) {mean}" if minimize else f"the best {mean}"
@@ -70,7 +70,7 @@ def _of_the_best(result: Result, question: Question, chance: str, delta: str) ->
     }[given.kind]
 
 
-def _of_the_chosen(result: Result, question: Question, delta: str) -> str:
+def _of_the_chosen(result: Result, question: Criteria, delta: str) -> str:
     chosen = len(result.top)
     subject = "the selected system" if chosen == 1 else f"each of the {chosen} systems selected"
     if chosen < (question.top or 1):
@@ -89,7 +89,7 @@ def _of_the_chosen(result: Result, question: Question, delta: str) -> str:
     )
 
 
-def _of_the_survivors(result: Result, question: Question, chance: str, delta: str) -> str:
+def _of_the_survivors(result: Result, question: Criteria, chance: str, delta: str) -> str:
     given, top = result.guarantee, question.top or 1
     among = f" among those with {_limits(question, result)}" if question.constraints else ""
     extremes = [
@@ -118,7 +118,7 @@ def _measure(measure: str, result: Result) -> str:
     return measure if is_column else f"mean {measure}".strip()
 
 
-def _limits(question: Question, result: Result, loosened: bool = False) -> str:
+def _limits(question: Criteria, result: Result, loosened: bool = False) -> str:
     return " and ".join(
         each.stated(loosened).replace(each.name, _measure(each.name, result), 1)
         for each in question.constraints

@@ -6,8 +6,8 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from parsel.engine.disk import check_writable, replacing
 from parsel.errors import InputError, ParselError
+from parsel.host.disk import check_writable, replacing
 from parsel.report import html, overwriting, table
 from parsel.result import Result
 

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from parsel.engine import disk
 from parsel.errors import InputError, ParselError
+from parsel.host import disk
 from parsel.models.keys import are_plain, content_keys
 from parsel.readers import saved
 from parsel.report import table

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import textwrap
 
-from parsel.question import Question
+from parsel.questions.criteria import Criteria
 from parsel.report import claims, wording
 from parsel.result import Record, Result
 
@@ -33,7 +33,7 @@ def _leaders(result: Result, most: int) -> str:
     shown = result.survivors[:most]
     if not shown:
         return ""
-    question = Question.of(result.settings)
+    question = Criteria.of(result.settings)
     asked = [name for name in question.names if name in shown[0].responses]
     others = list(dict.fromkeys([*asked, *shown[0].responses]))
     others = [name for name in others if name != question.objective][:MOST_RESPONSES]

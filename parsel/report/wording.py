@@ -7,7 +7,7 @@ import re
 import zlib
 from collections.abc import Mapping, Sequence
 
-from parsel.question import Question
+from parsel.questions.criteria import Criteria
 from parsel.result import Record, Result
 from parsel.result.labels import LABEL_KEYS, plain
 
@@ -97,7 +97,7 @@ def remarks(result: Result) -> list[str]:
     """Return the notes, and a line for each of the first few systems that failed."""
     lines = list(result.notes)
     settings = result.settings
-    pairs = result.procedure == "race" and Question.of(settings).is_simple
+    pairs = result.procedure == "race" and Criteria.of(settings).is_simple
     if pairs and settings.get("crn") is False and 1 < settings["k"] <= FEW:
         lines.append(
             "With so few systems, common random numbers (--crn) often save most of the work."

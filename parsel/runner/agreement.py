@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from parsel import problems
-from parsel.engine import same_model, transports
-from parsel.engine.supervisor import Supervisor
-from parsel.engine.transports.mpi import CallMade
+from parsel import backends, problems
+from parsel.backends.mpi import CallMade
 from parsel.errors import InputError
 from parsel.models import identity
 from parsel.models.keys import keys
 from parsel.runner.inputs import Inputs, source_of
+from parsel.storage import same_model
+from parsel.workers.supervisor import Supervisor
 
 # Only the master reads these, and they often depend on the rank or on the clock.
 FROM_RANK_0 = {"seed", "quiet", "max_time", "checkpoint", "checkpoint_every", "save_outputs"}
@@ -24,7 +24,7 @@ def on_call(function: str, model: Any, systems: Any, options: dict[str, Any]) ->
     """Compare the function and its keywords, before any step that depends on them."""
     call = CallMade(function=function, model=_named(model), systems=_named(systems))
     call |= {name: value for name, value in options.items() if name not in FROM_RANK_0}
-    transports.compare(call, _judge_calls)
+    backends.compare(call, _judge_calls)
 
 
 def _named(given: Any) -> str:
@@ -50,13 +50,13 @@ def on_problem(inputs: Inputs, supervisor: Supervisor) -> None:
     Models that differ in some part, such as a folder for each rank, may still be the same. So
     they are tried, and refused if their outputs differ.
     """
-    if not transports.ranks() or inputs.means:  # the master made a built-in for all
+    if not backends.ranks() or inputs.means:  # the master made a built-in for all
         return
     assert inputs.model
     parts = identity.identify(inputs.model.function)
     systems = "" if inputs.from_master else hashlib.sha256(keys(inputs.systems).data).hexdigest()
-    if odd := transports.compare((systems, parts), _judge_parts):
-        transports.compare(same_model.trial_outputs(supervisor), _judge_outputs)
+    if odd := backends.compare((systems, parts), _judge_parts):
+        backends.compare(same_model.trial_outputs(supervisor), _judge_outputs)
         rank, path = odd
         if path:
             inputs.warnings.append(

@@ -11,7 +11,7 @@ from parsel.models.responses import Responses, listed
 from parsel.models.systems import column
 from parsel.options import nearest
 from parsel.procedures.shared.measures import Measure
-from parsel.question import UNNAMED, Question
+from parsel.questions.criteria import UNNAMED, Criteria
 from parsel.stats import Floats
 
 
@@ -19,13 +19,13 @@ from parsel.stats import Floats
 class Binding:
     """A question's `columns`, and its `outputs`, the first of which the engine compares."""
 
-    question: Question
+    question: Criteria
     columns: dict[str, Floats]
     outputs: tuple[str, ...]
     takes_unnamed: bool
 
     @classmethod
-    def of(cls, question: Question, systems: Sequence[Any], has_data: bool = False) -> Binding:
+    def of(cls, question: Criteria, systems: Sequence[Any], has_data: bool = False) -> Binding:
         """With data, a simple question's `response` names a column of the runs."""
         design = systems[0] if isinstance(systems[0], Mapping) else {}
         if has_data and question.is_simple:

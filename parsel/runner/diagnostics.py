@@ -13,7 +13,7 @@ from parsel.engine.driver import Driver
 from parsel.engine.ledger import Ledger
 from parsel.engine.run import SAMPLED_SYSTEMS
 from parsel.procedures.shared.base import Decision
-from parsel.question import Question
+from parsel.questions.criteria import Criteria
 from parsel.report import wording
 from parsel.result.guarantee import Guarantee
 from parsel.stats import Floats, Ints, binary, pairs, shape
@@ -61,7 +61,7 @@ class Shape:
             return self if self.adapts else replace(self, departure=None)
         total, kept = ledger.total, decision.survivors
         is_judged = decision.guarantee.confidence and kept.size and sample.size
-        if not is_judged or "bounds" in options or not Question.of(options).is_simple:
+        if not is_judged or "bounds" in options or not Criteria.of(options).is_simple:
             return self
         sampled = np.arange(len(sample)) * -(-len(total) // SAMPLED_SYSTEMS)
         sample = -sample if options.get("minimize") else sample

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from parsel.engine import transports
+from parsel import backends
 from parsel.engine.ledger import Ledger
 from parsel.engine.run import Clock
 from parsel.errors import PACKAGE, ParselWarning
@@ -153,6 +153,6 @@ def warn(texts: Collection[str], category: type[Warning] = ParselWarning) -> Non
     frame, level = sys._getframe(), 1
     while frame.f_back and PACKAGE in Path(frame.f_code.co_filename).parents:
         frame, level = frame.f_back, level + 1
-    if transports.is_master():
+    if backends.is_master():
         for text in texts:
             warnings.warn(text, category, stacklevel=level)

@@ -6,8 +6,8 @@ import copy
 from collections.abc import Iterable
 from typing import Any
 
+from parsel import backends
 from parsel import options as keywords
-from parsel.engine import transports
 from parsel.engine.run import Run
 from parsel.errors import InputError
 from parsel.models.contract import Function
@@ -62,7 +62,7 @@ class GroupScreening:
         Args:
             systems: The new group.
         """
-        with transports.using(self._comm):
+        with backends.using(self._comm):
             agreement.on_call("add", self._model, None, self._options)
             return self._add([*self._systems, *as_sequence(systems)])
 

@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from parsel import problems
-from parsel.engine import transports
+from parsel import backends, problems
 from parsel.errors import InputError
 from parsel.models import loader
 from parsel.models.command import Command
@@ -18,7 +17,7 @@ from parsel.models.contract import Function
 from parsel.models.keys import keys
 from parsel.models.model import Model
 from parsel.models.systems import with_labels
-from parsel.question import UNNAMED, Question
+from parsel.questions.criteria import UNNAMED, Criteria
 from parsel.readers import matching
 from parsel.readers.hints import Hints, paths_in
 from parsel.readers.runs import Designs, Runs
@@ -28,7 +27,7 @@ from parsel.runner.binding import Binding
 from parsel.stats import Floats
 from parsel.stats.summary import Summary
 
-ONE_OUTPUT = Binding(Question.of({}), {}, (UNNAMED,), True)
+ONE_OUTPUT = Binding(Criteria.of({}), {}, (UNNAMED,), True)
 
 
 @dataclass
@@ -66,10 +65,10 @@ def resolve(
     replaying: bool = False,
 ) -> Inputs:
     inputs = _resolve(model, systems, Hints.among(options), data)
-    return transports.on_every_rank(lambda: _bound(inputs, Question.of(options), replaying))
+    return backends.on_every_rank(lambda: _bound(inputs, Criteria.of(options), replaying))
 
 
-def _bound(inputs: Inputs, question: Question, replaying: bool) -> Inputs:
+def _bound(inputs: Inputs, question: Criteria, replaying: bool) -> Inputs:
     """Fit the model to the systems and to the question."""
     assert inputs.model
     binding = Binding.of(question, inputs.systems, inputs.data is not None or replaying)
@@ -87,7 +86,7 @@ def _resolve(model: Function | str, systems: Any, hints: Hints, data: Any) -> In
     runs = None
     hints = hints if data is not None else replace(hints, response=None)
     if data is not None:
-        runs = transports.on_master(
+        runs = backends.on_master(
             lambda: replace(read(data, hints), outputs=None, replication=None)
         )
     elif hints != (hints.for_designs() if _is_file(systems) else Hints()):
@@ -98,10 +97,10 @@ def _resolve(model: Function | str, systems: Any, hints: Hints, data: Any) -> In
         if systems is not None:
             raise InputError(f"The built-in {model} has its own systems. Leave out `systems`.")
         spec = model
-        problem = transports.on_master(lambda: problems.built_in(spec))
+        problem = backends.on_master(lambda: problems.built_in(spec))
         inputs = Inputs(Model(problem.model), problem.systems, {"model": model}, problem.means)
     else:
-        loaded = transports.on_every_rank(lambda: _load(model))
+        loaded = backends.on_every_rank(lambda: _load(model))
         inputs = _systems(systems, runs, hints)
         inputs.model, inputs.names = loaded, _names(model) | inputs.names
     return inputs if runs is None else _with_runs(inputs, runs, data, hints)
@@ -114,7 +113,7 @@ def of_runs(
 
     With `every_design`, one that has no runs is an error.
     """
-    hints, question = Hints.among(options), Question.of(options)
+    hints, question = Hints.among(options), Criteria.of(options)
     given = None if systems is None else _systems(systems, None, Hints())
     if not question.is_simple:
         design = given.systems[0] if given and isinstance(given.systems[0], Mapping) else {}
@@ -179,13 +178,13 @@ def _systems(systems: Any, runs: Runs | None, hints: Hints) -> Inputs:
     if systems is None:
         raise InputError("Give the `systems` to compare: a list, a design file, or file.py:NAME.")
     if _is_file(systems):
-        designs, labels, warnings = transports.on_master(from_file)
+        designs, labels, warnings = backends.on_master(from_file)
         names = {"systems": str(systems)}
         return Inputs(None, designs, names, labels=labels, warnings=warnings, from_master=True)
     if isinstance(systems, str):
-        loaded, labels = transports.on_every_rank(lambda: with_labels(loader.load(systems)))
+        loaded, labels = backends.on_every_rank(lambda: with_labels(loader.load(systems)))
         return Inputs(None, loaded, {"systems": systems}, labels=labels)
-    loaded, labels = transports.on_every_rank(lambda: with_labels(systems))
+    loaded, labels = backends.on_every_rank(lambda: with_labels(systems))
     return Inputs(None, loaded, labels=labels)
 
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 import reprlib
 from typing import Any
 
-from parsel.engine.task import Failure, Task
-from parsel.engine.transports.base import WorkerDied
+from parsel.backends.base import WorkerDied
 from parsel.errors import ModelError
 from parsel.result.labels import plain
 from parsel.runner import replaying
 from parsel.runner.inputs import Inputs
+from parsel.workers.task import Failure, Task
 
 
 def explain(failure: Failure, inputs: Inputs, seed: int, options: dict[str, Any]) -> ModelError:

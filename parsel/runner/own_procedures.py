@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+from parsel import backends
 from parsel import options as keywords
-from parsel.engine import transports
 from parsel.errors import InputError
 from parsel.models import loader
 from parsel.procedures import Plan
@@ -21,7 +21,7 @@ def class_of(procedure: Any) -> type[Procedure] | None:
     if isinstance(procedure, str) and ":" not in procedure and not procedure.endswith(".py"):
         return None
     if isinstance(spec := procedure, str):
-        procedure = transports.on_every_rank(lambda: loader.load(spec))
+        procedure = backends.on_every_rank(lambda: loader.load(spec))
     if not (isinstance(procedure, type) and issubclass(procedure, Procedure)):
         raise InputError(
             "`procedure` must be a name, or a subclass of parsel.Procedure (the class itself), not "

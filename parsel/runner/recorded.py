@@ -11,7 +11,6 @@ import numpy as np
 
 from parsel.engine.ledger import Ledger
 from parsel.engine.run import SAMPLED_SYSTEMS, Clock
-from parsel.engine.task import SAMPLE_DEPTH
 from parsel.errors import InputError
 from parsel.options import READ
 from parsel.procedures import Plan
@@ -26,6 +25,7 @@ from parsel.runner.findings import Findings, as_result, as_timing, runners_up, w
 from parsel.runner.inputs import Inputs, of_runs
 from parsel.stats import Floats, Ints, Mask, shape
 from parsel.stats.summary import Summary
+from parsel.workers.task import SAMPLE_DEPTH
 
 
 def screen(plan: Plan, data: Any, designs: Any, options: dict[str, Any]) -> Result:

@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from parsel.engine.signals import signals
-from parsel.engine.supervisor import Supervisor
-from parsel.engine.task import Failure, Reply, Task
-from parsel.engine.transports.base import working
-from parsel.engine.worker import Simulator
+from parsel.backends.base import working
 from parsel.errors import InputError
+from parsel.host.signals import signals
 from parsel.options import READ_IN_REPLAY
 from parsel.report import reproduce
 from parsel.runner.inputs import Inputs
 from parsel.stats import Ints
+from parsel.workers.simulator import Simulator
+from parsel.workers.supervisor import Supervisor
+from parsel.workers.task import Failure, Reply, Task
 
 LONGEST_LIST = 200
 

@@ -13,17 +13,16 @@ from typing import Any
 
 import numpy as np
 
-from parsel.engine import driver, transports
-from parsel.engine.checkpoint import Checkpoint
+from parsel import backends
+from parsel.backends import mpi
+from parsel.backends.base import Transport, WorkerDied
+from parsel.engine import driver
 from parsel.engine.driver import Driver
 from parsel.engine.ledger import Ledger
 from parsel.engine.run import Run
-from parsel.engine.same_model import ModelCheck
-from parsel.engine.signals import signals
 from parsel.engine.spool import Spool
-from parsel.engine.transports import mpi
-from parsel.engine.transports.base import Transport, WorkerDied
 from parsel.errors import EarlyWarning, InputError
+from parsel.host.signals import signals
 from parsel.models import folder
 from parsel.options import READ
 from parsel.procedures import Plan
@@ -32,10 +31,12 @@ from parsel.report import outputs
 from parsel.report.progress import Progress, Status
 from parsel.result import Result
 from parsel.result.labels import label
-from parsel.runner import agreement, diagnostics, model_errors, reach, setup
+from parsel.runner import agreement, delta_advice, diagnostics, model_errors, setup
 from parsel.runner.findings import Findings, as_result, as_timing, runners_up, warn
 from parsel.runner.inputs import Inputs
 from parsel.stats import shape
+from parsel.storage.checkpoint import Checkpoint
+from parsel.storage.same_model import ModelCheck
 
 
 @dataclass
@@ -58,7 +59,7 @@ class Session:
         self.supervisor = setup.supervisor(self.inputs, self.options)
         self.simulator = self.supervisor.simulator
         agreement.on_problem(self.inputs, self.supervisor)
-        findings = transports.with_workers(
+        findings = backends.with_workers(
             self.supervisor,
             lambda transport: self._lead((begin or self._begin)(), transport),
             self.options.get("workers"),
@@ -186,7 +187,7 @@ class Session:
         if not self._warned:
             self._warned = self._shape(run).warnings()
             warn(self._warned, EarlyWarning)
-        if not self._said_reach and (text := reach.if_out_of_reach(loop, self.options)):
+        if not self._said_reach and (text := delta_advice.if_out_of_reach(loop, self.options)):
             self._said_reach = True
             progress.say(text)
 

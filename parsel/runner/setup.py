@@ -8,16 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from parsel.engine import driver, slurm, transports
+from parsel import backends
+from parsel.engine import driver
 from parsel.engine.run import Run
-from parsel.engine.supervisor import Supervisor
-from parsel.engine.worker import Simulator
 from parsel.errors import InputError
+from parsel.host import slurm
 from parsel.options import QUESTION
 from parsel.procedures import Plan
 from parsel.procedures.shared.base import Procedure
 from parsel.runner.inputs import Inputs
 from parsel.stats.summary import Summary
+from parsel.workers.simulator import Simulator
+from parsel.workers.supervisor import Supervisor
 
 
 def settings(
@@ -70,7 +72,7 @@ def supervisor(inputs: Inputs, options: dict[str, Any]) -> Supervisor:
     batch, drop = options.get("batch_means", 1), options.get("on_failure") == "drop"
     simulator = Simulator(inputs.model, inputs.systems, batch=batch, drop=drop, **given)
     # A caller's own function stays in the caller's process if it can, with its side effects.
-    is_apart = inputs.model.spec is not None or transports.ranks() is not None
+    is_apart = inputs.model.spec is not None or backends.ranks() is not None
     isolated = "timeout" in options or (is_apart and (drop or simulator.retries > 0))
     return Supervisor(simulator, options.get("timeout", math.inf), isolated)
 

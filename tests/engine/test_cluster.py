@@ -10,7 +10,7 @@ import pytest
 from support import BIN, MODELS, MPIRUN, cli, cli_json, python, run
 
 import parsel
-from parsel.engine import slurm
+from parsel.host import slurm
 
 SRUN = {"SLURM_PROCID": "0", "SLURM_STEP_NUM_TASKS": "4"}
 STARTS_MPI = "import atexit, sys; atexit.register(lambda: print('mpi4py.MPI' in sys.modules));"

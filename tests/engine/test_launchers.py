@@ -7,8 +7,8 @@ import pytest
 from support import ROOT, cli, cli_json, run
 
 import parsel
-from parsel.engine import launcher
-from parsel.engine.transports import matching
+from parsel.backends import mpi_compatibility
+from parsel.host import launcher
 
 SRUN = {"SLURM_PROCID": "0", "SLURM_STEP_NUM_TASKS": "4"}
 
@@ -35,9 +35,9 @@ def test_pmix_with_the_mpich_wheel_names_the_fix():
 
 def test_pmi2_with_open_mpi_5_names_the_fix():
     started_by = launcher.Launcher(launcher.SRUN, 0, 4)
-    matching.check_before_start(started_by, "Open MPI v4.1.4, package", True)
+    mpi_compatibility.check_before_start(started_by, "Open MPI v4.1.4, package", True)
     with pytest.raises(parsel.InputError, match="srun --mpi=pmix"):
-        matching.check_before_start(started_by, "Open MPI v5.0.3, package", True)
+        mpi_compatibility.check_before_start(started_by, "Open MPI v5.0.3, package", True)
 
 
 def test_workers_are_allowed_in_an_interactive_step():

@@ -5,7 +5,7 @@ import pytest
 from support import timeless
 
 import parsel
-from parsel.engine.transports import mailbox
+from parsel.backends import mailbox
 
 pytestmark = pytest.mark.mpi(min_size=2)
 

@@ -16,7 +16,7 @@ from parsel import procedures
 
 ON_RANKS = """
 import cases, json, support
-from parsel.engine import launcher
+from parsel.host import launcher
 results = cases.run_all()
 if launcher.is_master():
     print(json.dumps([[r.timing.workers, support.timeless(r)] for r in results]))

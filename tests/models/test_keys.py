@@ -7,9 +7,9 @@ import pytest
 from support import python, run
 
 import parsel
-from parsel.engine.migrations import old_fingerprint
 from parsel.models.keys import content_keys, keys
 from parsel.models.systems import Rows
+from parsel.storage.migrations import old_fingerprint
 
 VARIED = """[
     {"a", "b", "c"}, {1: 2}, {"1": 2}, 1, "1", True, None, object(), lambda x: x + 1,

@@ -177,8 +177,9 @@ def test_rank_0_says_what_it_waits_for(start_mpi):
     script = f"""
         import time, parsel
         {start_mpi}
-        from parsel.engine import launcher, transports
-        transports.mpi.PATIENCE = 0.3
+        from parsel.host import launcher
+        from parsel import backends
+        backends.mpi.PATIENCE = 0.3
         time.sleep(0 if launcher.is_master() else 2)
         parsel.select("slippage", delta=1)
     """

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from parsel.question import Question
+from parsel.questions.criteria import Criteria
 from parsel.report import wording
 from parsel.report.page import names
 from parsel.result import Record, Result
@@ -30,7 +30,7 @@ class Study:
     def __init__(self, result: Result) -> None:
         self.result = result
         self.k: int = result.settings["k"]
-        self.question = Question.of(result.settings)
+        self.question = Criteria.of(result.settings)
         self.columns: Sequence[str] = result.settings.get("columns", ())
         self.outputs = [name for name in self.question.names if name not in self.columns]
         chosen = [result.selected, *result.top] if result.selected else []

@@ -15,11 +15,11 @@ from typing import Any
 
 from loky.backend import get_context
 
-from parsel.engine import launcher
-from parsel.engine.signals import signals
-from parsel.engine.transports.base import Work, WorkerDied, working
-from parsel.engine.transports.parcel import Packer
+from parsel.backends.base import Work, WorkerDied, working
+from parsel.backends.shipping import Packer
 from parsel.errors import InputError, ParselError
+from parsel.host import launcher
+from parsel.host.signals import signals
 
 MOST_WORKERS = 256
 MOST_DEATHS = 2  # of one worker in a row

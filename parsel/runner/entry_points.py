@@ -6,12 +6,12 @@ import contextlib
 from collections.abc import Iterator
 from typing import Any
 
-from parsel import console, problems
+from parsel import backends, problems
 from parsel import options as keywords
-from parsel.engine import transports
 from parsel.errors import InputError, ModelError
 from parsel.evaluation.comparison import Comparison
 from parsel.evaluation.estimates import Evaluation
+from parsel.host import console
 from parsel.models import folder, loader
 from parsel.models.command import Command
 from parsel.models.contract import Function
@@ -20,6 +20,7 @@ from parsel.report import overwriting
 from parsel.result import Result
 from parsel.runner import (
     agreement,
+    evaluating,
     inputs,
     model_errors,
     own_procedures,
@@ -27,7 +28,6 @@ from parsel.runner import (
     recorded,
     replaying,
     setup,
-    study,
 )
 from parsel.runner.session import Session
 from parsel.stats import Floats
@@ -38,7 +38,7 @@ FOR_RECORDED_RUNS = {"minimize", "quiet", "rare"}  # of the engine's keywords
 @contextlib.contextmanager
 def _call(comm: Any = None, executor: Any = None) -> Iterator[None]:
     """Set a call up: its prints cannot fail, and it ends in the folder where it began."""
-    with console.forgiving(), folder.at(folder.current()), transports.using(comm, executor):
+    with console.forgiving(), folder.at(folder.current()), backends.using(comm, executor):
         yield
 
 
@@ -56,12 +56,12 @@ def _import(model: Any, systems: Any) -> str | None:
 
 
 def _import_on_master(systems: Any) -> None:
-    transports.on_master(lambda: _import(None, systems))
+    backends.on_master(lambda: _import(None, systems))
 
 
 def _resolve(model: Function | str, systems: Any, *rest: Any, **more: Any) -> inputs.Inputs:
     """Read the inputs from the call's folder, and then go where a Python model wants to run."""
-    moved = transports.on_every_rank(lambda: _import(model, systems))
+    moved = backends.on_every_rank(lambda: _import(model, systems))
     resolved = inputs.resolve(model, systems, *rest, **more)
     if resolved.model and resolved.model.spec:
         resolved.model.spec = folder.Spec(resolved.model.spec)
@@ -80,7 +80,7 @@ def simulate(goal: str, model: Function | str, systems: Any, **given: Any) -> Re
         call = options | {"procedure": own_procedures.name_of(procedure), "data": data is not None}
         agreement.on_call(goal, model, systems, call)
         named = {"model": model, "systems": systems, "data": data, "procedure": procedure}
-        transports.on_master(lambda: overwriting.refuse(options | named))
+        backends.on_master(lambda: overwriting.refuse(options | named))
         plan = own_procedures.plan(goal, procedure, options, data is not None)
         resolved = _resolve(model, systems, options, data)
         return Session(setup.bound(plan, resolved, options), resolved, options, callback).execute()
@@ -99,7 +99,7 @@ def screen_data(outputs: Any, systems: Any, procedure: str, **given: Any) -> Res
         for name in sorted(options.keys() & ignored):
             raise InputError(f"Nothing is simulated, so `{name}` would be ignored. Leave it out.")
         _import_on_master(systems)
-        return transports.on_master(lambda: recorded.screen(plan, outputs, systems, options))
+        return backends.on_master(lambda: recorded.screen(plan, outputs, systems, options))
 
 
 def plan(outputs: Any, systems: Any, **given: Any) -> Result:
@@ -110,7 +110,7 @@ def plan(outputs: Any, systems: Any, **given: Any) -> Result:
             raise InputError(f"plan does not take `{name}`. Leave it out.")
         asked = Plan("select", "race", keywords.for_procedure(options))
         _import_on_master(systems)
-        return transports.on_master(lambda: planning.plan(asked, outputs, systems, options))
+        return backends.on_master(lambda: planning.plan(asked, outputs, systems, options))
 
 
 def evaluate(
@@ -131,15 +131,15 @@ def evaluate(
         screens = "objectives" in options or only_screens & set(names)
         goal = keywords.EVALUATE["goal"].check("goal", goal or ("screen" if screens else "select"))
         agreement.on_call("evaluate", model, systems, options | {"procedure": names, "goal": goal})
-        plans, notes = study.plans(goal, listed, options)
+        plans, notes = evaluating.plans(goal, listed, options)
         resolved = _resolve(model, systems, options)
-        means = transports.on_every_rank(lambda: _loaded_on_master(means))
-        found = study.run_each(plans, resolved, means, count, options)
+        means = backends.on_every_rank(lambda: _loaded_on_master(means))
+        found = evaluating.run_each(plans, resolved, means, count, options)
         return Comparison(found, notes) if isinstance(asked, list | tuple) else found[0]
 
 
 def _loaded_on_master(means: Any) -> Any:
-    if not (isinstance(means, str) and transports.is_master()):
+    if not (isinstance(means, str) and backends.is_master()):
         return means
     with folder.at(folder.home()):
         return loader.load(means)

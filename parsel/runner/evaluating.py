@@ -11,17 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from parsel import procedures
-from parsel.engine import transports
+from parsel import backends, procedures
+from parsel.backends.base import Transport
 from parsel.engine.driver import MAX_TIME
 from parsel.engine.run import Run
-from parsel.engine.signals import signals
-from parsel.engine.transports.base import Transport
 from parsel.errors import InputError, ParselError
 from parsel.evaluation import estimates
 from parsel.evaluation.estimates import Evaluation
 from parsel.evaluation.macro import MacroDriver, Macroreplicator
 from parsel.evaluation.truth import Truth
+from parsel.host.signals import signals
 from parsel.models import loader
 from parsel.options import PROCEDURE
 from parsel.procedures import REGISTRY, Plan
@@ -103,7 +102,7 @@ def run_each(
             setup.check_limits(plan.name, first, options, limits=("budget",))
         return options.get("seed", secrets.randbits(32))
 
-    options, found = options | {"seed": transports.on_master(check)}, []
+    options, found = options | {"seed": backends.on_master(check)}, []
     for plan in plans:
         found.append(run(plan, inputs, means, count, options))
         if found[-1].status == "stopped" and "max_time" not in options:
@@ -114,7 +113,7 @@ def run_each(
 def run(plan: Plan, inputs: Inputs, means: Any, count: int, options: dict[str, Any]) -> Evaluation:
     supervisor = setup.supervisor(inputs, options)
     agreement.on_problem(inputs, supervisor)
-    truth = transports.on_master(lambda: truth_of(means, inputs, options))
+    truth = backends.on_master(lambda: truth_of(means, inputs, options))
     build = functools.partial(plan.build, len(inputs.systems))
     budget = options.get("budget", math.inf)
 
@@ -151,4 +150,4 @@ def run(plan: Plan, inputs: Inputs, means: Any, count: int, options: dict[str, A
         )
 
     work = Macroreplicator(supervisor, build, truth, budget)
-    return transports.with_workers(work, lead, options.get("workers"))
+    return backends.with_workers(work, lead, options.get("workers"))

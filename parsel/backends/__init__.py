@@ -7,15 +7,15 @@ from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
-from parsel.engine import launcher
-from parsel.engine.signals import signals
-from parsel.engine.transports import (
+from parsel.backends import (
     mpi,
-    parcel,  # noqa: F401 (it notes the environment before the user's program changes it)
+    shipping,  # noqa: F401 (it notes the environment before the user's program changes it)
 )
-from parsel.engine.transports.base import Transport, Work, working
-from parsel.engine.transports.serial import Serial
+from parsel.backends.base import Transport, Work, working
+from parsel.backends.serial import Serial
 from parsel.errors import InputError, ParselError
+from parsel.host import launcher
+from parsel.host.signals import signals
 
 T = TypeVar("T")
 _comm: ContextVar[Any] = ContextVar("comm", default=None)
@@ -72,14 +72,14 @@ def _with_workers(work: Work, master: Callable[[Transport], T], workers: int | N
             raise InputError("Under mpirun or srun the ranks are the workers. Leave out `workers`.")
         return world.run(work, master)
     if (executor := _executor.get()) is not None:
-        from parsel.engine.transports.executors import Executors
+        from parsel.backends.executors import Executors
 
         with contextlib.closing(Executors(work, executor, workers)) as executors:
             return master(executors)
     if workers in (None, 1) or signals.received:
         with working(work):
             return master(Serial(work))
-    from parsel.engine.transports.processes import Processes
+    from parsel.backends.processes import Processes
 
     with contextlib.closing(Processes(work, workers)) as processes:
         return master(processes)

@@ -21,7 +21,7 @@ from typing import Any
 
 import cloudpickle
 
-from parsel.engine.transports.base import Work
+from parsel.backends.base import Work
 from parsel.errors import InputError, ParselError, user_traceback
 from parsel.models import identity, loader, settings
 from parsel.models.model import Model

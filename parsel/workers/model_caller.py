@@ -8,9 +8,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from parsel.engine.signals import signals
-from parsel.engine.task import MAIN, SAMPLE_DEPTH, Call, Failure, Task
 from parsel.errors import user_traceback
+from parsel.host.signals import signals
 from parsel.models.contract import BadOutput, Died, EditedSystem, Misnamed, OutOfBounds
 from parsel.models.edits import Guard
 from parsel.models.model import Model
@@ -18,6 +17,7 @@ from parsel.models.responses import Responses
 from parsel.models.streams import Streams
 from parsel.stats import Floats
 from parsel.stats.summary import Summary
+from parsel.workers.task import MAIN, SAMPLE_DEPTH, Call, Failure, Task
 
 T = TypeVar("T")
 

@@ -15,16 +15,17 @@ from typing import Any
 
 import numpy as np
 
-from parsel.engine import disk, state
 from parsel.engine.driver import TICK
-from parsel.engine.migrations import migrate, old_fingerprint
 from parsel.engine.run import Run
-from parsel.engine.same_model import ModelCheck
 from parsel.errors import InputError
+from parsel.host import disk
 from parsel.models.keys import show_their_values
 from parsel.procedures.shared.base import Arrays
 from parsel.result import versions
 from parsel.result.labels import plain
+from parsel.storage import state
+from parsel.storage.migrations import migrate, old_fingerprint
+from parsel.storage.same_model import ModelCheck
 
 FORMAT = 2
 HEADER = "header.json"

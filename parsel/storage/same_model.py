@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from parsel.backends.base import working
 from parsel.engine.round import Round
 from parsel.engine.run import Run
-from parsel.engine.supervisor import Supervisor
-from parsel.engine.task import Task
-from parsel.engine.transports.base import working
 from parsel.models import identity
 from parsel.procedures.shared.base import Request
+from parsel.workers.supervisor import Supervisor
+from parsel.workers.task import Task
 
 SECONDS = 1.0  # for the replications that test a model
 SLOWEST = 10.0  # seconds a replication; a slower model is not tested on resuming

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import deque
 from typing import Any
 
-from parsel.engine.transports.base import Work
+from parsel.backends.base import Work
 
 
 class Serial:

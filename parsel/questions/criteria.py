@@ -50,7 +50,7 @@ class Constraint:
 
 
 @dataclass(frozen=True)
-class Question:
+class Criteria:
     """`objectives` maps a name to 1 if larger is better, or else to -1."""
 
     objectives: dict[str, int]
@@ -58,7 +58,7 @@ class Question:
     top: int | None = None
 
     @classmethod
-    def of(cls, options: Mapping[str, Any]) -> Question:
+    def of(cls, options: Mapping[str, Any]) -> Criteria:
         """Return the question in checked keywords, or in a result's settings."""
         objectives = {options.get("response", UNNAMED): -1 if options.get("minimize") else 1}
         if "objectives" in options:

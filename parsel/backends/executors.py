@@ -13,8 +13,8 @@ from collections import deque
 from concurrent.futures import BrokenExecutor, Future
 from typing import Any
 
-from parsel.engine.transports.base import Work, WorkerDied, working
-from parsel.engine.transports.parcel import Packer
+from parsel.backends.base import Work, WorkerDied, working
+from parsel.backends.shipping import Packer
 from parsel.errors import ParselError
 
 MOST_LOSSES = 2  # of one task in a row

@@ -18,12 +18,12 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
-from parsel.engine import launcher
-from parsel.engine.signals import signals
-from parsel.engine.transports import exits, matching
-from parsel.engine.transports.base import Work, WorkerDied, working
-from parsel.engine.transports.mailbox import URGENT, Mailbox
+from parsel.backends import mpi_compatibility
+from parsel.backends.base import Work, WorkerDied, working
+from parsel.backends.mailbox import URGENT, Mailbox
 from parsel.errors import InputError, ParselError
+from parsel.host import exits, launcher
+from parsel.host.signals import signals
 
 T = TypeVar("T")
 HELLO, STOP, TASK, REPLY, END, BYE = range(6)
@@ -97,12 +97,12 @@ def _keyval() -> int:
 def _everyone() -> Any:
     mpi, started_by = library(), launcher.detect()
     assert started_by
-    name, pmix = library_name(), matching.has_pmix(mpi.Get_library_version())
+    name, pmix = library_name(), mpi_compatibility.has_pmix(mpi.Get_library_version())
     if not mpi.Is_initialized():
-        matching.check_before_start(started_by, name, pmix)
+        mpi_compatibility.check_before_start(started_by, name, pmix)
         with _saying_if_slow(started_by.rank == 0):
             mpi.Init_thread(mpi.THREAD_MULTIPLE)
-    matching.check_size(started_by, name, pmix, mpi.COMM_WORLD.size)
+    mpi_compatibility.check_size(started_by, name, pmix, mpi.COMM_WORLD.size)
     return mpi.COMM_WORLD
 
 

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from parsel.engine import calling
-from parsel.engine.calling import Caller
-from parsel.engine.signals import Interrupted, signals
-from parsel.engine.task import MAIN, Call, Part, Reply, Task, block_starts
+from parsel.host.signals import Interrupted, signals
 from parsel.models import contract, responses
 from parsel.models.contract import NotFinite
 from parsel.models.streams import COMMON, block_stream
 from parsel.models.systems import take
 from parsel.stats import Floats, Ints, grid
 from parsel.stats.summary import Summary
+from parsel.workers import model_caller
+from parsel.workers.model_caller import Caller
+from parsel.workers.task import MAIN, Call, Part, Reply, Task, block_starts
 
 Outputs = dict[str, Floats]  # by response
 
@@ -33,7 +33,7 @@ def simulate(caller: Caller, task: Task, reply: Reply) -> None:
         summaries.append({name: Summary.of_matrix(x, task.extremes) for name, x in block.items()})
         if task.raw:
             raw.append(block)
-        reply.sample += calling.sample(task, slice(low, high), block[MAIN])
+        reply.sample += model_caller.sample(task, slice(low, high), block[MAIN])
         reply.rows, reply.done = high, reply.done + block[MAIN].size
         if perf_counter() > deadline:
             break
@@ -67,9 +67,9 @@ def _block(caller: Caller, task: Task, rows: slice, reply: Reply) -> Outputs | N
                 outputs = _call(caller, task, called, firsts, size, reply)
                 parts.append({name: x[:, wanted] for name, x in outputs.items()})
     except BaseException as error:
-        if not calling.interrupted(error):
+        if not model_caller.interrupted(error):
             where = called.tolist(), int(firsts[0]), size, task.phase
-            reply.failure = calling.failure(error, *where)
+            reply.failure = model_caller.failure(error, *where)
         return None
     if len(parts) == 1 and caller.batch == 1:
         return {name: np.ascontiguousarray(x) for name, x in parts[0].items()}
@@ -125,7 +125,7 @@ def _call(caller: Caller, task: Task, systems: Ints, starts: Ints, n: int, reply
         return outputs
 
     def drop(error: BaseException) -> None:
-        reply.dropped.append(calling.failure(error, systems.tolist(), start, n, task.phase))
+        reply.dropped.append(model_caller.failure(error, systems.tolist(), start, n, task.phase))
 
     stand_in = caller.bounds[0] if caller.bounds else 0.0
     try:

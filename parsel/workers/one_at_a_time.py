@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from parsel.engine import calling
-from parsel.engine.calling import Caller
-from parsel.engine.signals import signals
-from parsel.engine.task import MAIN, Call, Part, Reply, Task
+from parsel.host.signals import signals
 from parsel.models import contract, responses
 from parsel.models.streams import COMMON
 from parsel.stats.summary import Summary
+from parsel.workers import model_caller
+from parsel.workers.model_caller import Caller
+from parsel.workers.task import MAIN, Call, Part, Reply, Task
 
 
 def simulate(caller: Caller, task: Task, reply: Reply) -> None:
@@ -27,10 +27,10 @@ def simulate(caller: Caller, task: Task, reply: Reply) -> None:
         row = np.searchsorted(ends, len(values), side="right")
         end = (task.starts[row] + task.counts[row]) * caller.batch
         replication = int(end - (ends[row] - len(values)))
-        failure = calling.failure(error, [int(task.systems[row])], replication, 1, task.phase)
+        failure = model_caller.failure(error, [int(task.systems[row])], replication, 1, task.phase)
         if caller.may_drop(error):
             reply.dropped.append(failure)
-        elif not calling.interrupted(error):
+        elif not model_caller.interrupted(error):
             reply.failure = failure
     reply.done = len(values) // caller.batch
     if reply.done:
@@ -110,7 +110,7 @@ def _summarize(caller: Caller, task: Task, values: list[Any], reply: Reply) -> N
             summary = Summary.of_runs(outputs[:in_rows], task.counts[: reply.rows], task.extremes)
         reply.parts[name] = Part(summary, outputs if task.raw else outputs[in_rows:])
         if name == MAIN:
-            reply.sample = calling.sample(task, slice(None), outputs)
+            reply.sample = model_caller.sample(task, slice(None), outputs)
     if in_rows == reply.done and not (reply.failure or reply.dropped or signals.received):
         varied = bool(reply.parts[MAIN].summary.m2[-1] > 0)
         reply.unseeded = varied and not caller.streams(task).used()

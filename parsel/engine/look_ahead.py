@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from parsel.engine.ledger import NUMBER_BITS, Held, keys_of, locate, rows_of
-from parsel.engine.patchy_round import PatchyRound
+from parsel.engine.round_with_head_start import RoundWithHeadStart
 from parsel.engine.run import Run
-from parsel.engine.task import Reply, Task
 from parsel.procedures.shared.base import Request
 from parsel.stats import Floats, Ints
+from parsel.workers.task import Reply, Task
 
 SECONDS = " seconds"  # held beside the responses: the time that an output took
 DOUBT = 3.0  # how fast an output past a system's forecast need falls back in the queue
@@ -47,7 +47,7 @@ class LookAhead:
     def _held(self, phase: int) -> Held:
         return self._run.ledger.ahead.setdefault(phase, Held())
 
-    def begin(self, request: Request) -> PatchyRound | None:
+    def begin(self, request: Request) -> RoundWithHeadStart | None:
         """Return the round for a request, if some of its outputs are made or under way."""
         self._queue, self._exhausted = self._queue[:0], False
         if self._phase < 0 and not self._run.ledger.ahead:
@@ -61,7 +61,7 @@ class LookAhead:
         if not (known or under_way.any()):
             return None
         self._run.clock.simulate += float(np.nansum(known.pop(SECONDS, 0.0)))
-        return PatchyRound(request, keys, known, under_way)
+        return RoundWithHeadStart(request, keys, known, under_way)
 
     def later(self, request: Request) -> float:
         """Return the outputs that the rounds after this one are expected to ask for."""
@@ -119,7 +119,7 @@ class LookAhead:
         outputs = {response: part.outputs for response, part in reply.parts.items()}
         each = reply.simulate_seconds / max(reply.done, 1)
         spare = np.ones(reply.done, dtype=bool)
-        if isinstance(run.round, PatchyRound) and run.round.request.phase == phase:
+        if isinstance(run.round, RoundWithHeadStart) and run.round.request.phase == phase:
             spare = ~run.round.deliver(keys, reply.done, outputs)
             run.clock.simulate += each * (reply.done - int(spare.sum()))
         if spare.any():

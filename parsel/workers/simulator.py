@@ -9,13 +9,13 @@ from time import perf_counter
 
 import numpy as np
 
-from parsel import console
-from parsel.engine import plain_calls, vectorized_calls
-from parsel.engine.calling import Caller
-from parsel.engine.signals import signals
-from parsel.engine.task import MAIN, Part, Reply, Task
+from parsel.host import console
+from parsel.host.signals import signals
 from parsel.models import printed
 from parsel.models.hidden_state import HiddenState
+from parsel.workers import in_blocks, one_at_a_time
+from parsel.workers.model_caller import Caller
+from parsel.workers.task import MAIN, Part, Reply, Task
 
 WATCHED_FROM = 0.15  # seconds allowed; shorter tasks cannot afford the look at hidden state
 RERUN_SECONDS, RERUN_OUTPUTS = 0.01, 200
@@ -54,7 +54,7 @@ class Simulator(Caller):
 
     def _simulate(self, task: Task) -> Reply:
         reply = Reply(task.position)
-        (vectorized_calls if self.vectorized else plain_calls).simulate(self, task, reply)
+        (in_blocks if self.vectorized else one_at_a_time).simulate(self, task, reply)
         if self.minimize and (main := reply.parts.get(MAIN)):
             reply.parts[MAIN] = Part(-main.summary, -main.outputs)
         return reply

@@ -11,9 +11,9 @@ import sys
 from pathlib import Path
 from typing import NoReturn
 
-from parsel.engine import launcher
-from parsel.engine.launcher import Launcher
 from parsel.errors import InputError
+from parsel.host import launcher
+from parsel.host.launcher import Launcher
 
 
 def has_pmix(version: str) -> bool:

@@ -10,8 +10,8 @@ from typing import Any, Protocol
 
 import threadpoolctl
 
-from parsel.engine import launcher
 from parsel.errors import ParselError
+from parsel.host import launcher
 
 
 class WorkerDied(ParselError):

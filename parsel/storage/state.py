@@ -13,10 +13,10 @@ from parsel.engine.ledger import Held, Ledger
 from parsel.engine.round import Round
 from parsel.engine.run import Clock, Run
 from parsel.engine.tally import Tally
-from parsel.engine.task import MAIN
 from parsel.procedures.shared.base import Arrays, Procedure, Request, Stage
 from parsel.stats.bounds import Side
 from parsel.stats.summary import Summary
+from parsel.workers.task import MAIN
 
 HISTORY = "round", "replications", "survivors"
 REQUEST = "systems", "starts", "counts", "phase", "raw", "extremes", "aligned"

@@ -17,11 +17,11 @@ from dataclasses import dataclass, field, replace
 from multiprocessing import Pipe
 from typing import Any, NoReturn
 
-from parsel.engine.signals import signals
-from parsel.engine.task import Call, Reply, Task
-from parsel.engine.worker import Simulator
-from parsel.models import janitor
+from parsel.host import janitor
+from parsel.host.signals import signals
 from parsel.models.contract import BadOutput, Died
+from parsel.workers.simulator import Simulator
+from parsel.workers.task import Call, Reply, Task
 
 POLL = 0.05  # seconds between looks at the child
 GRACE = 1.0  # for it to hand in what it has, once the run is stopping

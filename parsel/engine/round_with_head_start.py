@@ -9,12 +9,12 @@ import numpy as np
 
 from parsel.engine.ledger import locate, rows_of
 from parsel.engine.round import Round, stretches
-from parsel.engine.task import MAIN, Reply, Task
 from parsel.procedures.shared.base import Request
 from parsel.stats import Floats, Ints, Mask
+from parsel.workers.task import MAIN, Reply, Task
 
 
-class PatchyRound(Round):
+class RoundWithHeadStart(Round):
     """Its tasks are any outputs that are missing. The master summarizes the rows at the end."""
 
     def __init__(self, request: Request, keys: Ints, known: dict[str, Floats], under_way: Mask):

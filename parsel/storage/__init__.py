@@ -1,0 +1,1 @@
+"""What a run keeps on the disk, and how it is read back."""
