@@ -3,7 +3,7 @@ BIN := .venv/bin
 # One worker a core, plus the master, which mostly sleeps.
 RANKS ?= $(shell $(PYTHON) -c "import os; print(min(os.cpu_count() or 1, 8) + 1)")
 
-.PHONY: run test lint install clean
+.PHONY: run test test-long lint install clean
 
 run: install
 	$(BIN)/mpirun -n $(RANKS) $(BIN)/python -m parsel select flowline:R=20,B=20 --delta 0.1
@@ -11,6 +11,9 @@ run: install
 test: .venv/.dev
 	$(BIN)/python -m compileall -q parsel
 	$(BIN)/python -m pytest -q -n 2
+
+test-long: .venv/.dev
+	$(BIN)/python -m pytest -q -n 2 -m long
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
