@@ -23,7 +23,7 @@ class ConstrainedRace(MeasuringRace):
 
     Guarantee: `pgs`. Each system chosen meets the constraints to within their tolerances, and no
     system left out that meets them exactly is more than delta better. Fewer are chosen only if no
-    other meets them. Assumes normal outputs. The proof is in docs/guarantees.md.
+    other meets them. Assumes normal outputs. The proof is in docs/proofs.md.
     """
 
     delta: float | None = None

@@ -22,7 +22,7 @@ class Race(Racing):
 
     Guarantee: `pgs`, for any means, with or without common random numbers. Stopped at any moment,
     it gives `pgs` for the epsilon that it has certified. Assumes normal outputs. The proof is in
-    docs/guarantees.md.
+    docs/proofs.md.
     """
 
     delta: float | None = None

@@ -1,4 +1,4 @@
-"""The race and bi-PASS against docs/guarantees.md, at alphas that are not the default."""
+"""The race and bi-PASS against docs/proofs.md, at alphas that are not the default."""
 
 import functools
 import math

@@ -153,7 +153,7 @@ def restricted(tape, systems, alpha, delta, n0, size):
 
 
 def screened(select):
-    """docs/guarantees.md: the confidence levels multiply, and the tolerances add."""
+    """docs/proofs.md: the confidence levels multiply, and the tolerances add."""
 
     def steps(tape, systems, alpha, delta, n0, screen, screen_delta=0, crn=False, **options):
         first = options.get("screen_alpha", 0.3 * alpha)
