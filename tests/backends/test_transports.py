@@ -57,7 +57,7 @@ def test_ranks_give_the_serial_result(serial, ranks):
 
 def test_the_tests_that_run_on_every_rank():
     arguments = "-m", "pytest", "-q", "--only-mpi", "-p", "no:cacheprovider", "test_on_ranks.py"
-    done = run(python(*arguments, ranks=3), cwd=ROOT / "tests" / "engine")
+    done = run(python(*arguments, ranks=3), cwd=ROOT / "tests" / "backends")
     assert done.returncode == 0, done.stdout
     assert done.stdout.count(" passed") == 3
 
