@@ -237,8 +237,6 @@ def check(options: Mapping[str, Any]) -> dict[str, Any]:
     for name in ("response", "minimize", "top", "delta"):
         if "objectives" in checked and name in checked:
             raise InputError(f"`{name}` is for one objective, not for `objectives`. Leave it out.")
-    if "bounds" in checked and checked.keys() & {"constraints", "objectives"}:
-        raise InputError("`bounds` is for one output, not for `constraints` or `objectives`.")
     return checked
 
 

@@ -223,8 +223,9 @@ class Round:
         wanted = status != WAITING if with_dropped else status == FINISHED
         keep = slice(None) if wanted.all() else wanted
         others = {response: summary[keep] for response, summary in summaries.items()}
-        outputs = self.outputs_of(systems[keep])[MAIN] if self.request.raw else None
-        return Answer(systems[keep], others.pop(MAIN), systems[status == DROPPED], outputs, others)
+        raw = dict(self.outputs_of(systems[keep])) if self.request.raw else {}
+        main = others.pop(MAIN), systems[status == DROPPED], raw.pop(MAIN, None)
+        return Answer(systems[keep], *main, others, raw)
 
     def outputs_of(self, systems: Ints) -> dict[str, Floats]:
         """Return the outputs of some of the round's systems, in the round's order."""

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from parsel.procedures.shared.measures import Intervals, nth_largest
+from parsel.questions.front import undominated
+from parsel.questions.intervals import Intervals, nth_largest
 from parsel.stats import Floats, Ints, Mask
 
 
@@ -31,7 +32,7 @@ class Truth:
         """Which systems a screen should keep."""
         exact = self.exact
         if exact.objectives > 1:
-            return exact.contenders(1)
+            return undominated(exact)
         gap = nth_largest(exact.mean[0, exact.possible], self.top) - exact.mean[0]
         return exact.possible & within(gap, self.delta)
 
@@ -39,4 +40,4 @@ class Truth:
         """Return the lead of the best feasible system left out; infinity if one breaks a limit."""
         if not self.exact.safe[chosen].all():
             return math.inf
-        return self.exact.lead_over(np.asarray(chosen), self.top)
+        return max(self.exact.lead_of_others(np.asarray(chosen), self.top), 0.0)

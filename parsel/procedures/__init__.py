@@ -10,7 +10,6 @@ from parsel.errors import InputError
 from parsel.options import QUESTION, SCREEN_FIRST, suggest
 from parsel.procedures import custom
 from parsel.procedures.bipass import BiPASS
-from parsel.procedures.constrained import ConstrainedRace
 from parsel.procedures.dsttb import DSTTB
 from parsel.procedures.dudewicz_dalal import DudewiczDalal, RestrictedSubset
 from parsel.procedures.fbkt import FBKT
@@ -21,15 +20,15 @@ from parsel.procedures.kn import KN
 from parsel.procedures.kt import KT
 from parsel.procedures.nsgs import NSGS
 from parsel.procedures.ocba import OCBA
-from parsel.procedures.pareto import ParetoRace, ParetoScreen
 from parsel.procedures.race import Race, RaceScreen
+from parsel.procedures.race.one_look import OneLook
 from parsel.procedures.restart import Restart, Restricted
 from parsel.procedures.rinott import Rinott
 from parsel.procedures.screened import Screened
 from parsel.procedures.shared.base import Procedure
-from parsel.procedures.shared.measures import Measure
 from parsel.procedures.sort_screen import SortScreen
 from parsel.procedures.sttb import STTB
+from parsel.questions.intervals import Measure
 from parsel.stats import Ints
 from parsel.stats.summary import Summary
 
@@ -64,8 +63,8 @@ FROM_THE_ENGINE = {"spend", "saved"}  # the budget in outputs, and whether there
 
 #: What stands in for a procedure when there are constraints, a top or several objectives.
 FOR_QUESTIONS: dict[str, dict[str, type[Procedure]]] = {
-    "screen": {"sttb": ParetoScreen, "dsttb": ParetoScreen, "race": ParetoRace},
-    "select": {"race": ConstrainedRace},
+    "screen": {"sttb": OneLook, "dsttb": OneLook, "race": RaceScreen},
+    "select": {"race": Race},
 }
 
 
@@ -150,6 +149,8 @@ class Plan:
             )
         for other in sorted(given - QUESTION.keys() - keywords(takers[self.name])):
             raise InputError(f"`{other}` cannot go with `{keyword}`. Leave one out.")
+        if "data" in given and keyword != "top":
+            raise InputError(f"`data` holds one output, so it cannot go with `{keyword}`.")
 
     @property
     def procedure(self) -> type[Procedure]:

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from parsel.procedures.race.batches import shares
+from parsel.procedures.race.evidence import assumption
 from parsel.procedures.shared.base import Answer, Decision, Procedure, Request, request
-from parsel.procedures.shared.batches import shares
-from parsel.procedures.shared.measuring import assumption
-from parsel.procedures.shared.racing import LOWER_PRIOR, UNPAIRED, UPPER_PRIOR
+from parsel.questions.split import LOWER_PRIOR, UNPAIRED, UPPER_PRIOR
 from parsel.result.guarantee import NO_GUARANTEE, Guarantee
 from parsel.stats import Floats, bounds
 from parsel.stats.bounds import Side

@@ -10,8 +10,8 @@ from parsel.errors import InputError
 from parsel.models.responses import Responses, listed
 from parsel.models.systems import column
 from parsel.options import nearest
-from parsel.procedures.shared.measures import Measure
 from parsel.questions.criteria import UNNAMED, Criteria
+from parsel.questions.intervals import Measure
 from parsel.stats import Floats
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from parsel.procedures.shared.racing import UPPER_PRIOR
+from parsel.questions.split import UPPER_PRIOR
 from parsel.stats import Floats, Ints, binary, pairs, screens, sequences
 from parsel.stats.summary import Summary
 

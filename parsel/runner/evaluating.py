@@ -25,7 +25,7 @@ from parsel.models import loader
 from parsel.options import PROCEDURE
 from parsel.procedures import REGISTRY, Plan
 from parsel.procedures.custom import Custom
-from parsel.procedures.shared.measures import Intervals
+from parsel.questions.intervals import Intervals
 from parsel.report.progress import Progress
 from parsel.runner import agreement, model_errors, own_procedures, setup
 from parsel.runner.findings import as_timing

@@ -17,7 +17,7 @@ from parsel.engine.ledger import Ledger
 from parsel.engine.run import Clock
 from parsel.errors import PACKAGE, ParselWarning
 from parsel.procedures.shared.base import Decision
-from parsel.procedures.shared.measures import largest
+from parsel.questions.intervals import largest
 from parsel.result import Result, Timing, versions
 from parsel.result.records import Computed
 from parsel.runner import differences

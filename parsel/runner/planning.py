@@ -10,9 +10,7 @@ import numpy as np
 
 from parsel.errors import InputError
 from parsel.procedures import Plan
-from parsel.procedures.constrained import ConstrainedRace
-from parsel.procedures.race import Race
-from parsel.procedures.shared import batches
+from parsel.procedures.race import Race, batches
 from parsel.readers.runs import Runs, positions
 from parsel.result import Result
 from parsel.result.records import Step
@@ -45,25 +43,21 @@ def plan(asked: Plan, data: Any, designs: Any, options: dict[str, Any]) -> Resul
     return replace(result, plan=_steps(result, runs, more))
 
 
-def _told(asked: Plan, runs: Runs, options: dict[str, Any]) -> Race | ConstrainedRace:
+def _told(asked: Plan, runs: Runs, options: dict[str, Any]) -> Race:
     """Return a race that has had all the runs as its first round."""
     ledger, k = recorded.ledger_of(runs, options), len(runs.labels)
     setup.check_bounds(runs.summary, options.get("bounds"))
-    is_simple = asked.procedure is Race
     # Rows may have been sorted, so only `crn` or the runs' own numbers say which make a pair.
     may_pair = runs.outputs is not None and (options.get("crn") or runs.numbers is not None)
-    race = asked.build(k, ledger.total if is_simple and not may_pair else None)
-    assert isinstance(race, Race | ConstrainedRace)
-    if options.get("crn") and is_simple:
+    as_summaries = len(asked.measures) == 1 and not may_pair
+    race = asked.build(k, ledger.total if as_summaries else None)
+    assert isinstance(race, Race)
+    if options.get("crn") and race.question.is_plain:
         _check_pairs(runs)
-    if isinstance(race, Race) and race.data is not None:
-        return race
-    has_runs = np.all([each.n > 0 for each in (ledger.total, *ledger.others.values())], axis=0)
-    answer = recorded.answer_of(ledger, np.flatnonzero(has_runs))
-    if isinstance(race, Race) and race.pairs.growing and runs.outputs is not None:
-        race.pairs.crn = True  # runs with one number may share their noise, whatever we were told
-        answer = replace(answer, outputs=-runs.outputs if options.get("minimize") else runs.outputs)
-    race.tell(answer)
+    if not as_summaries:
+        race.evidence.shares_noise = True  # runs with one number may, whatever we were told
+        in_order = may_pair and (recorded.are_paired(runs) or not options.get("crn"))
+        race.tell(recorded.answer_of(runs, options, least=1, raw=bool(in_order)))
     return race
 
 

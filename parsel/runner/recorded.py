@@ -17,7 +17,7 @@ from parsel.procedures import Plan
 from parsel.procedures.shared.base import Answer, Decision, Procedure
 from parsel.procedures.shared.one_stage import OneStage
 from parsel.procedures.sttb import STTB
-from parsel.readers.runs import Runs
+from parsel.readers.runs import Runs, positions
 from parsel.report import wording
 from parsel.result import Result
 from parsel.runner import diagnostics, setup
@@ -39,7 +39,7 @@ def screen(plan: Plan, data: Any, designs: Any, options: dict[str, Any]) -> Resu
     if isinstance(procedure, OneStage):
         _screen_to_the_best(procedure, runs, ledger.total, least, options, warnings)
     else:
-        procedure.tell(answer_of(ledger, np.flatnonzero(enough)))
+        procedure.tell(answer_of(runs, options, least, raw=are_paired(runs)))
     decision = procedure.decide()
 
     if isinstance(procedure, OneStage) and not (options.get("crn") or procedure.is_binary):
@@ -61,9 +61,24 @@ def ledger_of(runs: Runs, options: dict[str, Any]) -> Ledger:
     return Ledger(-runs.summary if options.get("minimize") else runs.summary, others=others)
 
 
-def answer_of(ledger: Ledger, systems: Ints) -> Answer:
-    others = {name: summary[systems] for name, summary in ledger.others.items()}
-    return Answer(systems, ledger.total[systems], systems[:0], others=others)
+def are_paired(runs: Runs) -> bool:
+    """Say whether every system has the first replications, with none missing."""
+    return all(
+        each.replication is not None and np.array_equal(each.replication, positions(each.summary.n))
+        for each in (runs, *runs.responses.values())
+    )
+
+
+def answer_of(runs: Runs, options: dict[str, Any], least: int, raw: bool) -> Answer:
+    """Return the runs of the systems that have so many, as if they were a round."""
+    ledger, everyone = ledger_of(runs, options), np.arange(len(runs.labels))
+    answer = Answer(everyone, ledger.total, everyone[:0], others=ledger.others)
+    counts = np.array([each.n for each in (ledger.total, *ledger.others.values())])
+    if raw and runs.outputs is not None and (counts == counts[0]).all():
+        others: dict[str, Any] = {name: runs.responses[name].outputs for name in ledger.others}
+        outputs = -runs.outputs if options.get("minimize") else runs.outputs
+        answer = replace(answer, outputs=outputs, other_outputs=others)
+    return answer.only(counts.min(axis=0) >= least)
 
 
 def findings(

@@ -21,13 +21,12 @@ class Side(NamedTuple):
 
 @dataclass(frozen=True)
 class Bounds:
-    """`widened` says that the bounds allow for a long tail, and `binary` that they are for
-    outputs that take two values."""
+    """`widened` bounds allow for a long tail. `binary` has the outputs' values, if just two."""
 
     upper: Floats
     lower: Floats
     widened: bool = False
-    binary: bool = False
+    binary: tuple[float, float] | None = None
 
     def only_for(self, ready: Mask) -> Bounds:
         """Return the bounds with none for the systems that are not ready to be judged."""
@@ -53,14 +52,14 @@ def for_outputs_seen(total: Summary, up: Side, down: Side, peers: Mask | None = 
         margin[(total.m2 == 0) & (total.n < sequences.outputs_to_trust_constant(side.tail))] = (
             np.inf
         )
-    return Bounds(total.mean + above, total.mean - below, binary=True)
+    return Bounds(total.mean + above, total.mean - below, binary=values)
 
 
 def for_one_look(total: Summary, up: float, down: float) -> Bounds:
     """Return bounds for sample sizes that were fixed beforehand, with these chances of error."""
     if values := binary.two_values(total):
         above, below = binary.both_margins(total, up, down, values, anytime=False)
-        return Bounds(total.mean + above, total.mean - below, binary=True).only_for(total.n > 1)
+        return Bounds(total.mean + above, total.mean - below, binary=values).only_for(total.n > 1)
     above, below = (np.sqrt(screens.squared_margins(total, tail)) for tail in (up, down))
     varied, constant = total[total.m2 > 0].with_extremes(), total.constant
     if len(varied):  # a constant system may not yet have shown what the others have

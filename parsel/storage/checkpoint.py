@@ -27,7 +27,7 @@ from parsel.storage import state
 from parsel.storage.migrations import migrate, old_fingerprint
 from parsel.storage.same_model import ModelCheck
 
-FORMAT = 2
+FORMAT = 3
 HEADER = "header.json"
 KEYS = "keys"  # the array that has the systems' keys
 FRESH = "To start afresh, give `checkpoint` another file."

@@ -98,4 +98,34 @@ def _constants_of_1(identity: Header, old: Arrays) -> Arrays:
     return arrays | {f"{name}.prior": np.array(prior) for name, (_, prior) in sides.items()}
 
 
-STEPS: dict[int, Callable[[Header, Arrays], Arrays]] = {1: _from_1}
+def _from_2(identity: Header, old: Arrays) -> Arrays:
+    """Format 3 has one race for all questions, which keeps its state as `evidence`."""
+    arrays = dict(old)
+    for part in ("procedure", "procedure.second"):
+        if f"{part}.up.tail" in old and (f"{part}.upper" in old or f"{part}.alive" in old):
+            names = [x for x in old if x.startswith(f"{part}.") and x != f"{part}.rounds"]
+            own = {name.removeprefix(f"{part}."): arrays.pop(name) for name in names}
+            arrays |= {f"{part}.evidence.{x}": y for x, y in _evidence(own, identity["k"]).items()}
+    return arrays
+
+
+def _evidence(old: Arrays, k: int) -> Arrays:
+    """A race for the plain question had `upper` bounds. Any other kept all k systems, unpaired."""
+    total = Summary(*(old.get(f"total.{x}") for x in ("n", "mean", "m2", "extremes")))  # type: ignore[arg-type]
+    alive = old.get("alive", np.arange(len(total)))
+    if "upper" not in old:
+        total = total[np.tile(np.isin(np.arange(k), alive), len(total) // k)]
+    leaders = np.atleast_1d(old.get("pairs.leader", np.array(-1)))
+    unpaired = {"pairs.side.tail": np.array(0.0), "pairs.side.prior": np.ones((1, 2))}
+    return {
+        **unpaired,
+        **{name: x for name, x in old.items() if name.startswith(("up.", "down.", "pairs.side."))},
+        **{f"total.{name}": x for name, x in vars(total.with_extremes()).items()},
+        "alive": alive,
+        "leaders": leaders[leaders >= 0],
+        "pairs.counts": old.get("pairs.counts", alive[:0]),
+        "pairs.outputs": old.get("pairs.outputs", np.empty(0))[None],
+    }
+
+
+STEPS: dict[int, Callable[[Header, Arrays], Arrays]] = {1: _from_1, 2: _from_2}

@@ -221,5 +221,5 @@ def test_another_numpy_draws_a_warning(saved, monkeypatch):
 def test_the_race_keeps_the_priors_that_it_began_with(saved, monkeypatch):
     expected = timeless(run(saved.with_name("other")))
     run(saved, budget=70)
-    monkeypatch.setattr("parsel.procedures.shared.racing.UPPER_PRIOR", ((100.0, 1.0),))
+    monkeypatch.setattr("parsel.questions.split.UPPER_PRIOR", ((100.0, 1.0),))
     assert timeless(run(saved)) == expected != timeless(run(saved.with_name("fresh")))

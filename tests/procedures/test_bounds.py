@@ -67,6 +67,18 @@ def told(outputs, **options):
     return race
 
 
+def upper_of(race):
+    return race.evidence.intervals.upper[0]
+
+
+def lower_of(race):
+    return race.evidence.intervals.lower[0]
+
+
+def leads_of(race):
+    return race.evidence.intervals.leads(race.evidence.leaders[0])
+
+
 def shuffled_scores(k, n):
     """Return normal scores in k orders. Neither they nor their differences are skewed."""
     half = np.tile(special.ndtri((np.arange(n // 2) + 0.5) / n), (k, 1))
@@ -94,19 +106,21 @@ def test_each_bound_of_the_race_has_its_share_of_alpha(k, crn, shares):
     outputs[0] += 0.01
     race = told(outputs, alpha=0.2, crn=crn)
     upper, lower = single_bounds(outputs, 0.2, shares)
-    assert race.upper == pytest.approx(upper) and race.lower == pytest.approx(lower)
+    assert upper_of(race) == pytest.approx(upper) and lower_of(race) == pytest.approx(lower)
     if shares[2]:
-        assert race.leads.upper == pytest.approx(paired_bounds(outputs, 0, 0.2, shares, crn)[1:])
+        assert leads_of(race).upper == pytest.approx(
+            paired_bounds(outputs, 0, 0.2, shares, crn)[1:]
+        )
     else:
-        assert race.leads is None
+        assert leads_of(race) is None
 
 
 def test_earlier_runs_are_not_paired():
     outputs = shuffled_scores(3, 30)
     race = Race(k=3, alpha=0.2, data=Summary.of_matrix(outputs, extremes=True))
-    assert race.upper == pytest.approx(single_bounds(outputs, 0.2, (0.75, 0.25, 0))[0])
+    assert upper_of(race) == pytest.approx(single_bounds(outputs, 0.2, (0.75, 0.25, 0))[0])
     lower = [x.mean() - margin(x, 0.25 * 0.2 / 3, ((30, 0.9), (2000, 0.1))) for x in outputs]
-    assert race.lower == pytest.approx(lower)
+    assert lower_of(race) == pytest.approx(lower)
 
 
 @pytest.mark.parametrize("crn, shares", [(False, UNPAIRED), (True, (0.04, 0.01, 0.95))])
@@ -117,11 +131,11 @@ def test_bounded_outputs_are_paired_only_with_common_random_numbers(crn, shares)
     def bound(x, a, width):
         return x.mean(axis=1) + betting.margins(Summary.of_matrix(x), a, width)
 
-    assert race.upper == pytest.approx(bound(outputs, shares[0] * 0.2, 3))
-    assert -race.lower == pytest.approx(bound(-outputs, shares[1] * 0.2 / 3, 3))
+    assert upper_of(race) == pytest.approx(bound(outputs, shares[0] * 0.2, 3))
+    assert -lower_of(race) == pytest.approx(bound(-outputs, shares[1] * 0.2 / 3, 3))
     if crn:
-        differences = outputs[race.leads.rivals] - outputs[race.leads.leader]
-        assert race.leads.upper == pytest.approx(bound(differences, shares[2] * 0.2 / 2, 6))
+        differences = outputs[leads_of(race).rivals] - outputs[race.evidence.leaders]
+        assert leads_of(race).upper == pytest.approx(bound(differences, shares[2] * 0.2 / 2, 6))
 
 
 @pytest.mark.parametrize(
@@ -135,7 +149,7 @@ def test_when_a_difference_that_never_varies_is_believed(noise, shift, enough):
         x = noise * special.ndtri((np.arange(n) + 0.5) / n)
         race = told(np.array([x, x - shift]), alpha=0.2, crn=True)
         floor = 8 * x.std(ddof=1) * math.log(1 / (0.95 * 0.2)) / n
-        assert race.leads.upper == pytest.approx([bound + floor])
+        assert leads_of(race).upper == pytest.approx([bound + floor])
 
 
 class Paired:

@@ -7,18 +7,18 @@ from scipy import stats
 
 import parsel
 from parsel.procedures.race import Race, RaceScreen
-from parsel.procedures.shared.pairs import Pairs
+from parsel.procedures.race.pairs import Pairs
 from parsel.stats.bounds import Side
 
 
 def test_differences_are_those_of_the_replications_that_both_have():
     rng = np.random.default_rng(1)
     outputs, have = rng.normal(size=(5, 60)), np.zeros(5, dtype=int)
-    pairs = Pairs(5, True, Side(0.01, ((1.0, 1.0),)))
+    pairs = Pairs(5, 1, Side(0.01, ((1.0, 1.0),)))
     for _ in range(6):
         systems, counts = rng.permutation(5)[:4], rng.integers(2, 10, 4)
         new = [outputs[i, have[i] : have[i] + n] for i, n in zip(systems, counts, strict=True)]
-        pairs.add(systems, counts, np.concatenate(new))
+        pairs.add(systems, counts, np.concatenate(new)[None])
         have[systems] += counts
     found = pairs.differences(2, np.array([0, 1, 3, 4]))
     for row, rival in enumerate([0, 1, 3, 4]):

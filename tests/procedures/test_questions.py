@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import parsel
-from parsel.procedures.constrained import ConstrainedRace
-from parsel.procedures.shared.measures import Measure
+from parsel.procedures.race import Race
+from parsel.questions.intervals import Measure
 from parsel.stats import pareto
 
 
@@ -60,12 +60,14 @@ def test_a_screen_for_the_top(seed):
     assert len(top) == 3 and result.guarantee.epsilon == pytest.approx(max(lead, 0))
 
 
-def test_the_races_bounds_share_alpha():
+@pytest.mark.parametrize("crn", [False, True])
+def test_the_races_bounds_share_alpha(crn):
     known = Measure("beds", 1, np.zeros(10), limit=0.0)
     measures = Measure("", 1), Measure("wait", 1, limit=0.0, tolerance=1.0), known
-    race = ConstrainedRace(k=10, alpha=0.2, measures=measures, top=3)
-    assert 3 * 2 * race.up.tail + 10 * race.down.tail == pytest.approx(0.2)
-    assert all(sum(weight for _, weight in side.prior) == 1 for side in (race.up, race.down))
+    up, down, pair = Race(k=10, alpha=0.2, measures=measures, top=3, crn=crn).evidence.tails
+    assert 3 * 2 * up.tail + 10 * down.tail + 3 * 9 * pair.tail == pytest.approx(0.2)
+    assert all(sum(weight for _, weight in side.prior) == 1 for side in (up, down, pair))
+    assert (pair.tail > 0) == crn
 
 
 @parsel.vectorized

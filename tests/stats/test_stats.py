@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from parsel.procedures.shared import racing
+from parsel.questions import split
 from parsel.stats import sequences
 from parsel.stats.summary import Summary
 
@@ -32,7 +32,7 @@ def test_critical_values_match_an_independent_calculation(n, c):
     assert sequences.critical_value(n, 0.04, ((3.0, 1.0),)) == pytest.approx(c, abs=1e-4)
 
 
-@pytest.mark.parametrize("prior", [((3.0, 1.0),), racing.UPPER_PRIOR])
+@pytest.mark.parametrize("prior", [((3.0, 1.0),), split.UPPER_PRIOR])
 def test_a_bound_holds_at_all_sample_sizes_at_once(prior):
     outputs = np.random.default_rng(1).normal(size=(4000, 1000))
     n = np.arange(2, 1001)

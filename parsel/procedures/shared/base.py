@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from abc import ABCMeta, abstractmethod
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 
 from parsel.result.guarantee import Guarantee
-from parsel.stats import Floats, Ints
+from parsel.stats import Floats, Ints, Mask
 from parsel.stats.screens import LocalScreen
 from parsel.stats.summary import Summary
 
@@ -54,6 +54,17 @@ class Answer:
     dropped: Ints
     outputs: Floats | None = None
     others: dict[str, Summary] = field(default_factory=dict)  # the model's other responses
+    other_outputs: dict[str, Floats] = field(default_factory=dict)  # and their raw outputs
+
+    def only(self, wanted: Mask) -> Answer:
+        """Return the part that is about some of its systems."""
+        others = {name: summary[wanted] for name, summary in self.others.items()}
+        found = Answer(self.systems[wanted], self.summary[wanted], self.dropped, None, others)
+        if self.outputs is None:
+            return found
+        rows = np.repeat(wanted, self.summary.n)
+        raw = {name: outputs[rows] for name, outputs in self.other_outputs.items()}
+        return replace(found, outputs=self.outputs[rows], other_outputs=raw)
 
     @property
     def matrix(self) -> Floats:

@@ -1,0 +1,240 @@
+"""The race: a question, bounds that hold at every sample size, and a rule that closes the gaps."""
+
+from __future__ import annotations
+
+import functools
+import math
+from abc import abstractmethod
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from parsel.errors import InputError
+from parsel.procedures.race import allocation
+from parsel.procedures.race.evidence import Evidence
+from parsel.procedures.shared.base import (
+    Answer,
+    Decision,
+    Forecast,
+    Procedure,
+    Request,
+    request,
+    unmet_size,
+)
+from parsel.questions import split
+from parsel.questions.base import Question, Verdict
+from parsel.questions.best import Best
+from parsel.questions.front import Front
+from parsel.questions.intervals import ONE_MEAN, Measure
+from parsel.questions.subset import Subset
+from parsel.result.guarantee import NO_GUARANTEE, Guarantee
+from parsel.stats import Ints, grid, sequences
+from parsel.stats.summary import Summary
+
+
+@dataclass(kw_only=True, eq=False)
+class Questioning(Procedure):
+    """A procedure that puts a question to the bounds on every measure of every system."""
+
+    measures: tuple[Measure, ...] = ONE_MEAN
+    top: int | None = None
+    crn: bool = False
+    evidence: Evidence = field(init=False)
+
+    def __post_init__(self) -> None:
+        if (self.top or 1) > self.k:
+            raise InputError(f"`top` is {self.top:,}, and there are only {self.k:,} systems.")
+        self.question = self.make_question()
+        self.evidence = self.make_evidence()
+
+    @abstractmethod
+    def make_question(self) -> Question: ...
+
+    @abstractmethod
+    def make_evidence(self) -> Evidence: ...
+
+    def update(self, answer: Answer) -> None:
+        self.evidence.add(answer)
+        self._choose_leaders()
+
+    def exclude(self, systems: Ints) -> None:
+        self.evidence.exclude(systems)
+        self._choose_leaders()
+
+    def _choose_leaders(self) -> None:
+        candidates = self.question.candidates(self.evidence.intervals)
+        self.evidence.choose_leaders(candidates)
+        vars(self).pop("verdict", None)
+
+    def restored(self) -> None:
+        self.evidence.forget()
+        vars(self).pop("verdict", None)
+        if not self.evidence.leaders.size:
+            self._choose_leaders()
+
+    @functools.cached_property
+    def verdict(self) -> Verdict:
+        return self.question.verdict(self.evidence.intervals, self.evidence.leaders)
+
+    def remaining(self) -> int:
+        return int(np.count_nonzero(self.verdict.keep))
+
+    def can_exclude(self) -> bool:
+        return True
+
+    def takes_partial(self) -> bool:
+        return True
+
+    def decide(self) -> Decision:
+        return self.decision(self.verdict)
+
+    def decision(self, verdict: Verdict) -> Decision:
+        """Return a verdict in terms of all k systems. Ties go by room in the first constraint."""
+        evidence, found, keep = self.evidence, self.evidence.intervals, verdict.keep.copy()
+        keep[verdict.chosen] = True
+        guarantee, alive = NO_GUARANTEE, evidence.alive
+        if verdict.kind != "none":
+            promise = verdict.kind, 1 - self.alpha, verdict.delta, verdict.epsilon
+            guarantee = Guarantee(*promise, assumes=evidence.assumes())
+        decision = Decision(
+            alive[keep],
+            replace(evidence.summary(0), mean=found.mean[0])[keep],
+            guarantee,
+            None if verdict.selected is None else int(alive[verdict.selected]),
+            evidence.count_constant(),
+            correlation=evidence.correlation(),
+        )
+        if self.question.is_plain:
+            return decision
+        return replace(
+            decision,
+            top=alive[verdict.chosen],
+            safe=alive[found.safe] if len(self.measures) > found.objectives else None,
+            tie_break=found.mean[min(1, len(self.measures) - 1), keep],
+        )
+
+    def differences(self, leader: int, rivals: Ints) -> Summary | None:
+        places = self.evidence.alive.searchsorted
+        return self.evidence.differences(int(places(leader)), places(rivals))
+
+
+@dataclass(kw_only=True, eq=False)
+class Racing(Questioning):
+    """Sample until the question is settled.
+
+    With probability 1 - alpha, all the bounds that the question rests on hold at every moment. That
+    is true under any sampling rule, and whatever the dependence between systems. Assumes normal
+    outputs, unless they take two values or have `bounds`. The proof is in docs/proofs.md.
+    """
+
+    n0: int = 5
+    bounds: list[float] | None = None
+    data: Summary | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.data is not None and (known := np.flatnonzero(self.data.n)).size:
+            self.update(Answer(known, self.data[known], known[:0]))
+        # Loads SciPy's solver with the other imports, and not between two rounds.
+        sequences.critical_value(self.n0, *self.evidence.up)
+
+    def make_evidence(self) -> Evidence:
+        pairing: split.Pairing = "common" if self.crn else "independent"
+        if self.data is not None:
+            pairing = "summaries"
+        elif self.bounds and not self.crn:  # a difference has twice the range
+            pairing = "none"
+        tails = self.question.tails(self.k, self.alpha, pairing)
+        return Evidence(self.k, self.question, tails, self.n0, self.crn, self.bounds)
+
+    def ask(self) -> Request | None:
+        n = self.evidence.n
+        if (n < self.n0).any():
+            return self._request(np.arange(len(n)), np.maximum(self.n0 - n, 0))
+        if self.verdict.settled:
+            return None
+        return self._request(*self._needs(self.question).next_round(self.evidence))
+
+    def _needs(self, question: Question, luck: float = 0.0) -> allocation.Needs:
+        gaps = question.gaps(self.evidence.intervals, self.evidence.leaders)
+        return allocation.Needs.of(gaps, self.evidence, luck)
+
+    def _request(self, systems: Ints, counts: Ints) -> Request | None:
+        have, pairing = self.evidence.n[systems], self.evidence.pairs.growing
+        want, aligned = have + counts, pairing and self.crn
+        if aligned and self.rounds:
+            want = np.where(counts > 0, grid.ceiling(want), have)
+        asked = self.evidence.alive[systems]
+        return request(asked, have, want, extremes=True, raw=pairing, aligned=aligned)
+
+    def forecast(self, delta: float | None = None) -> Forecast | None:
+        n, alive = self.evidence.n, self.evidence.alive
+        if not n.size or n.min() < self.n0:
+            return Forecast(alive, np.full(len(n), 2.0 * self.n0), n, guess=True)
+        question = replace(self.question, delta=delta) if delta else self.question  # type: ignore[call-arg]
+        needs = self._needs(question, allocation.LUCK)
+        systems, need = needs.in_all()
+        need = np.maximum(need, n[systems])
+        is_guess = not isinstance(question, Best) or question.is_endless() or needs.is_rough
+        return Forecast(alive[systems], need, n[systems], is_guess)
+
+    def needs_limit(self) -> bool:
+        return self.question.is_endless()
+
+    def stops_by(self) -> tuple[str, ...]:
+        return self.question.stops_by()
+
+    def ends_at_limit(self) -> bool:
+        return bool((self.evidence.n >= self.n0).all()) and self.question.ends_at_limit(
+            self.verdict
+        )
+
+    def may_lower(self) -> tuple[str, ...]:
+        return ("delta",)
+
+    def adapts(self) -> bool:
+        return True
+
+
+@dataclass(kw_only=True, eq=False)
+class Race(Racing):
+    """The race as a selection. Guarantee: `pgs`, for any means."""
+
+    delta: float | None = None
+
+    def make_question(self) -> Question:
+        return Best(measures=self.measures, top=self.top, delta=self.delta)
+
+    def epsilon(self) -> float:
+        return math.inf if self.verdict.epsilon is None else self.verdict.epsilon
+
+    def shortlist(self) -> Decision:
+        """Return the systems that may be the answer, and select none."""
+        assert isinstance(self.question, Best)
+        return self.decision(
+            self.question.shortlist(self.evidence.intervals, self.evidence.leaders)
+        )
+
+
+@dataclass(kw_only=True, eq=False)
+class RaceScreen(Racing):
+    """The race as a screen. Guarantee: `system-wise`, whenever it stops."""
+
+    delta: float = 0.0
+    size: int | None = None
+
+    def make_question(self) -> Question:
+        return screening(self.measures, self.top, self.delta, self.size)
+
+    def decide(self) -> Decision:
+        found = super().decide()
+        return replace(found, warnings=unmet_size(self.remaining(), self.size))
+
+
+def screening(
+    measures: tuple[Measure, ...], top: int | None, delta: float, size: int | None = None
+) -> Question:
+    """Return the question that a screen asks."""
+    if sum(measure.limit is None for measure in measures) > 1:
+        return Front(measures=measures, size=size)
+    return Subset(measures=measures, top=top, delta=delta, size=size)

@@ -1,0 +1,250 @@
+"""What has been simulated, and the bounds that follow from it."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from parsel.procedures.race.pairs import Pairs
+from parsel.procedures.shared.base import Answer, Stage
+from parsel.questions.base import Question
+from parsel.questions.intervals import NOBODY, Intervals, largest, nth_largest
+from parsel.questions.split import Tails
+from parsel.result.guarantee import BINARY, BOUNDED, NORMAL, WIDENED
+from parsel.stats import Floats, Ints, Mask, bounds, pairs, sequences
+from parsel.stats.bounds import Bounds, Side
+from parsel.stats.margins import Margins
+from parsel.stats.pairs import Leads
+from parsel.stats.summary import Summary
+
+CAUTION = 0.7  # margins taken off each mean to pick the leaders
+CHALLENGES = 3  # of each leader, after a round
+
+
+@dataclass(eq=False)
+class Evidence(Stage):
+    """A summary of every measure of the systems that are `alive`, and their pairs.
+
+    Systems are numbered by their places in `alive`. None has bounds before its first `n0` outputs.
+    `within` is the range of the model's main output, if the user has given one. Unless the bounds
+    must hold at `anytime`, they are for one look.
+    """
+
+    k: int
+    question: Question
+    tails: Tails
+    n0: int
+    shares_noise: bool
+    within: list[float] | None = None
+    anytime: bool = True
+
+    up: Side = field(init=False)
+    down: Side = field(init=False)
+    alive: Ints = field(init=False)  # all but those that failed, or whose design breaks a limit
+    total: Summary = field(init=False)  # measure after measure
+    pairs: Pairs = field(init=False)
+    leaders: Ints = field(init=False, default_factory=lambda: NOBODY)
+
+    def __post_init__(self) -> None:
+        self.measures = measures = self.question.measures
+        allowed = np.ones(self.k, dtype=bool)
+        for each in measures:
+            if each.known is not None and each.limit is not None:
+                allowed &= each.sign * each.known >= each.limit
+        self.up, self.down, self.alive = self.tails.up, self.tails.down, np.flatnonzero(allowed)
+        self.total = Summary.empty(len(measures) * len(self.alive), extremes=True)
+        self._paired_rows = [i for i, x in enumerate(measures) if x.is_noisy and x.limit is None]
+        self.pairs = Pairs(len(self.alive), len(self._paired_rows), self.tails.pair)
+
+    @property
+    def n(self) -> Ints:
+        return self.total.n[: len(self.alive)]
+
+    def summary(self, row: int) -> Summary:
+        return self.total[row * len(self.alive) : (row + 1) * len(self.alive)]
+
+    def add(self, answer: Answer) -> None:
+        """Take in new outputs."""
+        if len(self.alive) < self.k:  # recorded runs may be of designs that break a limit
+            answer = answer.only(np.isin(answer.systems, self.alive))
+        if not (places := self.alive.searchsorted(answer.systems)).size:
+            return
+        summaries = {"": answer.summary, **answer.others}
+        for row, measure in enumerate(self.measures):
+            if measure.known is None:
+                new = summaries[measure.output]
+            else:
+                new = Summary(answer.summary.n, measure.known[answer.systems], 0.0 * places)
+            self.total[row * len(self.alive) + places] += new if measure.sign > 0 else -new
+        if answer.outputs is not None and self.pairs.growing:
+            outputs = {"": answer.outputs, **answer.other_outputs}
+            paired = [self.measures[row] for row in self._paired_rows]
+            rows = np.array([measure.sign * outputs[measure.output] for measure in paired])
+            self.pairs.add(places, answer.summary.n, rows)
+        self.forget()
+
+    def exclude(self, systems: Ints) -> None:
+        """Go on as if these systems had never been entered."""
+        keep = ~np.isin(self.alive, systems)
+        self.alive, self.total = self.alive[keep], self.total[np.tile(keep, len(self.measures))]
+        self.pairs.keep(keep)
+        self.leaders = NOBODY
+        self.forget()
+
+    def forget(self) -> None:
+        """Drop what was worked out from an earlier state."""
+        for name in ("means", "bounds_by_row", "intervals"):
+            vars(self).pop(name, None)
+
+    @functools.cached_property
+    def means(self) -> Floats:
+        means = self.total.mean.reshape(len(self.measures), -1).copy()
+        for row, measure in enumerate(self.measures):
+            if measure.known is not None:
+                means[row] = measure.sign * measure.known[self.alive]
+        return means
+
+    @functools.cached_property
+    def bounds_by_row(self) -> list[Bounds]:
+        return [self._bound(row) for row in range(len(self.measures))]
+
+    @functools.cached_property
+    def intervals(self) -> Intervals:
+        upper = np.array([each.upper for each in self.bounds_by_row])
+        lower = np.array([each.lower for each in self.bounds_by_row])
+        pairing = functools.partial(self._leads, self.anytime) if self.pairs.outputs.size else None
+        return Intervals(self.measures, self.means, upper, lower, pairing, self.question.slack)
+
+    def intervals_with_floor(self) -> Intervals:
+        """Return the intervals with the floor under paired margins, which one look goes without."""
+        return replace(self.intervals, pairing=functools.partial(self._leads, True), leads_used={})
+
+    def _range(self, row: int) -> list[float] | None:
+        return self.within if self.measures[row].output == "" else None
+
+    def _bound(self, row: int) -> Bounds:
+        total = self.summary(row)
+        if not self.measures[row].is_noisy:
+            return Bounds(self.means[row], self.means[row])
+        if not self.anytime:
+            return bounds.for_one_look(total, self.up.tail, self.down.tail)
+        if ends := self._range(row):
+            found = bounds.for_any_distribution(total, self.up, self.down, *ends)
+        else:
+            found = bounds.for_outputs_seen(total, self.up, self.down, self._peers(row, total))
+        return found.only_for(total.n >= self.n0)
+
+    def _peers(self, row: int, total: Summary) -> Mask | None:
+        """Return the systems whose outputs have reached the level at which this measure matters."""
+        if (limit := self.measures[row].limit) is not None:
+            reached = total.high >= limit
+            straddling = reached & (total.low <= limit)
+            return straddling if straddling.any() else reached
+        if len(self.measures) == self.question.wanted == 1:
+            return None
+        looks = Intervals(self.measures, self.means, self.means, self.means)
+        if looks.objectives > 1:
+            return np.ones(len(total), dtype=bool)
+        return total.high >= nth_largest(total.mean[looks.safe], self.question.wanted)
+
+    def _leads(self, with_floor: bool, row: int, leader: int, rivals: Ints) -> Leads | None:
+        rivals = self.pairs.partners(leader, rivals[self.n[rivals] >= self.n0])
+        if row not in self._paired_rows or self.n[leader] < self.n0 or not rivals.size:
+            return None
+        differences = self.pairs.differences(leader, rivals, self._paired_rows.index(row))
+        total, side = self.summary(row), self.pairs.side
+        found = pairs.Compared(rivals, differences, total[rivals], total[leader : leader + 1])
+        single = self.bounds_by_row[row]
+        if ends := self._range(row):
+            return found.within(side, *ends)
+        if single.binary:
+            return found.of_two_values(side, *single.binary)
+        if not self.anytime:
+            return found.at_one_look(side, with_floor)
+        return found.nearly_normal(side, single.widened, self.shares_noise)
+
+    def margins(self, row: int, is_upper: bool, systems: Ints) -> Margins:
+        """Return some systems' margins on one side of a measure, and how they will shrink."""
+        found, side = self.intervals, self.up if is_upper else self.down
+        bound = (found.upper if is_upper else found.lower)[row, systems]
+        now, trusted = np.abs(bound - found.mean[row, systems]), _trusted(side)
+        return Margins.of(self.summary(row)[systems], now, side, trusted)
+
+    def choose_leaders(self, candidates: Ints) -> None:
+        """Bet on the candidates whose means are high, and not just by luck.
+
+        Under pairs a leader keeps its place until a rival beats it on the same replications.
+        """
+        found, wanted = self.intervals, self.question.wanted
+        mean, candidates = found.mean[0], candidates[self.n[candidates] > 0]
+        cautious = mean - CAUTION * (found.upper[0] - mean)
+        if np.isfinite(cautious[candidates]).sum() < min(wanted, len(candidates)):
+            cautious = mean
+        fresh = largest(cautious, candidates, wanted)
+        if not (found.pairing and 0 in self._paired_rows):
+            self.leaders = fresh
+            return
+        floor = nth_largest(found.lower[0, candidates], wanted)
+        near = candidates[found.upper[0, candidates] + found.slack >= floor]
+        leaders = self.leaders[np.isin(self.leaders, near)]
+        leaders = np.append(leaders, fresh[~np.isin(fresh, leaders)])[:wanted]
+        for place in range(len(leaders)):
+            for _ in range(CHALLENGES):
+                ahead = self.pairs.challenger(leaders[place], near[~np.isin(near, leaders)])
+                if ahead is None:
+                    break
+                leaders[place] = ahead
+        self.leaders = leaders
+
+    def differences(self, leader: int, rivals: Ints) -> Summary | None:
+        """Return the rivals' outputs less the leader's on the objective, if all have pairs."""
+        if len(self.pairs.partners(leader, rivals)) < len(rivals) or 0 not in self._paired_rows:
+            return None
+        return self.pairs.differences(leader, rivals)
+
+    def correlation(self) -> float | None:
+        if not (self.leaders.size and self.pairs.outputs.size):
+            return None
+        return self.pairs.correlation(int(self.leaders[0]))
+
+    def _leads_used(self) -> list[Leads]:
+        return list(filter(None, self.intervals.leads_used.values()))
+
+    def has_long_differences(self) -> bool:
+        """Say whether the differences that the question has looked at have a long tail."""
+        return any(leads.has_long_tail for leads in self._leads_used())
+
+    def count_constant(self) -> int:
+        """Count the systems of which some output has been taken not to vary."""
+        rows = [i for i, x in enumerate(self.measures) if x.is_noisy and not self._range(i)]
+        constant = np.any([self.summary(row).constant for row in rows], axis=0)
+        least = _trusted(self.up) if self.anytime else 2
+        if any((x.differences.constant & np.isfinite(x.margin)).any() for x in self._leads_used()):
+            least = min(least, self.n0 + 1)
+        return int(np.count_nonzero(constant & (self.n >= least)))
+
+    def assumes(self) -> str:
+        """Return what the bounds assume of the outputs."""
+        noisy = [row for row, measure in enumerate(self.measures) if measure.is_noisy]
+        others = [self.bounds_by_row[row] for row in noisy if not self._range(row)]
+        if not others:
+            return BOUNDED
+        found = assumption(others, self.anytime and self.has_long_differences())
+        return f"{found}, but only the bounds given for the first output" if self.within else found
+
+
+def assumption(found: list[Bounds], widened: bool = False) -> str:
+    """Return what these bounds assume of the outputs."""
+    if widened or any(each.widened for each in found):
+        return WIDENED
+    if all(each.binary for each in found):
+        return BINARY
+    if any(each.binary for each in found):
+        return f"{NORMAL}, but for those that take only two values"
+    return NORMAL
+
+
+def _trusted(side: Side) -> int:
+    return sequences.outputs_to_trust_constant(side.tail)
