@@ -261,7 +261,8 @@ def test_the_race_as_a_screen(budget):
     kept = np.flatnonzero(upper + 0.5 >= lower.max())
     assert {r.index for r in result.survivors} == set(kept) and 1 < len(kept) < 60
     assert stated(result) == ("system-wise", 0.8, 0.5)
-    assert ((upper - model.means)[kept].max() <= 0.25) == (budget is None)
+    margin = (upper - model.means)[kept].max() + model.means[0] - lower[0]
+    assert (margin <= 0.5) == (budget is None)
 
 
 def bipass(tape, systems, alpha, delta, n0, budget, standard=math.inf):

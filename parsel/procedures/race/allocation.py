@@ -166,12 +166,14 @@ def _compared(gaps: Gaps, evidence: Evidence, duties: Floats, escape: Floats, lu
     is_paired = in_pairs < alone
     is_single = ~is_paired & (alone < escape)
     noisier = weakest.unit[0] / np.maximum(upper.unit, 1e-3 * weakest.unit[0] + 1e-300)
-    order = np.argsort(urgency, kind="stable")
+    need = np.where(is_paired, paired, alone)
+    # To select, look first for a better leader. To screen, drop the easiest first.
+    order = np.argsort(urgency if gaps.aim > 0 else need - upper.n, kind="stable")
     return Needs(
         leaders,
         rivals[order],
         duties,
-        np.where(is_paired, paired, alone)[order],
+        need[order],
         own[cheapest] * is_single.any(),
         np.where(is_paired, by_leader, 0)[:, order],
         (noisier * is_single)[order],

@@ -81,7 +81,7 @@ class Pairs(Stage):
 
     def correlation(self, leader: int, most: int = 20) -> float | None:
         """Return the mean correlation of the leader with the rivals that have the most outputs."""
-        rivals = np.argsort(-self.counts, kind="stable")[: most + 1]
+        rivals: Ints = np.argsort(-self.counts, kind="stable")[: most + 1]
         if not (rivals := self.partners(leader, rivals[rivals != leader])).size:
             return None
         theirs, own, counts = self._paired(leader, rivals, 0)
