@@ -223,7 +223,7 @@ def replay(
     phase: int = 0,
     crn: bool = False,
     data: Any = None,
-    **reading: Unpack[keywords.Reading],
+    **reading: Unpack[keywords.ReplayKeywords],
 ) -> Floats:
     """Call the model again, in this process, just as a run did. A `ModelError` gives the arguments.
 

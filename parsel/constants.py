@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from parsel.errors import InputError
-from parsel.options import OPTIONS, Option
+from parsel.options import OPTIONS, kinds
 from parsel.stats import critical
 
 __all__ = ["dudewicz_dalal", "rinott"]
@@ -38,11 +38,11 @@ def dudewicz_dalal(k: int, confidence: float, n0: int) -> float:
 
 
 def _checked(k: int, confidence: float, n0: int) -> tuple[int, float, int]:
-    k = OPTIONS["n0"].check("k", k)
-    confidence = Option(float, "", "a number").check("confidence", confidence)
+    k = kinds.count(2).check("k", k)
+    confidence = kinds.real().check("confidence", confidence)
     if not 1 / k < confidence < 1:
         raise InputError(
             f"`confidence` must be below 1 and above 1/k, which a blind guess achieves, not "
             f"{confidence}. For 95%, give 0.95."
         )
-    return k, 1 - confidence, OPTIONS["n0"].check("n0", n0)
+    return k, 1 - confidence, OPTIONS["n0"].check(n0)

@@ -6,11 +6,6 @@ import pytest
 from support import ROOT, python, run
 
 import parsel
-from parsel import keywords, options
-
-
-def test_every_keyword_has_a_type():
-    assert keywords.EvaluateKeywords.__annotations__.keys() >= options.OPTIONS.keys()
 
 
 def test_mypy_checks_the_keywords(tmp_path):

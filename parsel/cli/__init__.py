@@ -5,16 +5,14 @@ from __future__ import annotations
 import contextlib
 import io
 import os
-import re
 import sys
 import warnings
 from collections.abc import Sequence
 
-from parsel.cli.parser import parse
+from parsel.cli.parser import as_flags, parse
 from parsel.errors import InputError, ParselError, ParselWarning
 from parsel.host import console, launcher
 from parsel.host.signals import signals
-from parsel.options import flag
 from parsel.report import wording
 
 FAILED, BAD_INPUT, STOPPED = 1, 2, 3
@@ -50,7 +48,7 @@ def _main(arguments: Sequence[str] | None) -> int:
         return status or (FAILED if lost and not given.get("out") else 0)
     except ParselError as error:
         first, gap, rest = str(error).partition("\n\n")
-        first = re.sub(r"`([a-z][a-z0-9_]*)`", lambda found: flag(found[1]), first)
+        first = as_flags(first)
         first = wording.printable(first, 5000)
         print(f"parsel: error: {first}{gap}{rest}", file=sys.stderr, flush=True)
         return BAD_INPUT if isinstance(error, InputError) else FAILED

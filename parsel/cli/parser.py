@@ -4,20 +4,18 @@ from __future__ import annotations
 
 import argparse
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from parsel import options, procedures
 from parsel.cli import commands, demo
 from parsel.errors import InputError
-from parsel.options import Option, flag
+from parsel.options import Option
 from parsel.problems import BUILT_INS
 from parsel.result import VERSION
 
 ABOUT = "Find the best of many simulated systems, with a stated statistical guarantee."
 MODEL_HELP = f"file.py:function, package.module:function, or a built-in: {', '.join(BUILT_INS)}"
-ALL_HELP = "give every system a row of the CSV file, not only the survivors"
-DATA_HELP = "CSV, TSV, Excel, Parquet or NumPy files; - for standard input"
 
 
 class Parser(argparse.ArgumentParser):
@@ -53,125 +51,55 @@ def build() -> Parser:
     parser.add_argument("--version", action="version", version=f"parsel {VERSION}")
     parser.set_defaults(run=demo.run)
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
-
-    def command(run: Callable[..., bool]) -> Parser:
-        summary = (run.__doc__ or "").splitlines()[0]
-        sub = subparsers.add_parser(run.__name__, help=summary, description=summary)
+    for name in (*options.COMMANDS, "doctor"):
+        run = getattr(commands, name)
+        summary = run.__doc__.splitlines()[0]
+        sub = subparsers.add_parser(name, help=summary, description=summary)
         sub.set_defaults(run=run)
-        return sub
-
-    for run in (commands.select, commands.screen):
-        sub = command(run)
-        _add_model(sub)
-        _add_procedure(sub, [run.__name__])
-        _add_options(sub.add_argument_group("the run"), options.RUN)
-        _add_data(sub, options.READ)
-        _add_output(sub)
-
-    sub = command(commands.plan)
-    sub.add_argument("--systems", metavar="S", help="a design file, or file.py:NAME")
-    _add_options(sub, options.FOR_PLAN)
-    _add_data(sub, options.READ)
-    _add_output(sub)
-
-    sub = command(commands.evaluate)
-    _add_model(sub)
-    sub.add_argument("--means", metavar="M", help="file.py:NAME, a list or a function of a system")
-    _add_options(sub, options.EVALUATE)
-    _add_procedure(sub, ["select", "screen"])
-    shared = {name: o for name, o in options.RUN.items() if name not in options.NOT_FOR_EVALUATE}
-    _add_options(sub.add_argument_group("the runs"), shared)
-    sub.add_argument("--json", action="store_true", help="print JSON, and nothing else")
-    sub.add_argument(
-        "--out", metavar="FILE", action="append", help="write .json, or plot to .svg or .html"
-    )
-
-    sub = command(commands.report)
-    sub.add_argument("result", metavar="RESULT.json")
-    sub.add_argument("--out", metavar="FILE", help="default: RESULT.html; may also be .csv")
-    sub.add_argument("--all", action="store_true", help=ALL_HELP)
-
-    sub = command(commands.replay)
-    sub.fromfile_prefix_chars = "@"
-    _add_model(sub)
-    sub.add_argument(
-        "--system", required=True, metavar="I", help="index, or a vectorized call's list"
-    )
-    _add_options(sub, options.REPLAY | {"crn": options.PROCEDURE["crn"]})
-    _add_data(sub, {name: options.READ[key] for name, key in options.READ_IN_REPLAY.items()})
-
-    command(commands.doctor)
+        if "command" in options.taken_by(name):  # a program may stand in for the model
+            sub.add_argument("model", nargs="?", default=None, metavar="MODEL", help=MODEL_HELP)
+        if name == "report":
+            sub.add_argument("result", metavar="RESULT.json")
+        if name == "replay":
+            sub.fromfile_prefix_chars = "@"
+        _add_flags(sub, name)
     return parser
 
 
-def _add_model(parser: Parser) -> None:
-    parser.add_argument("model", nargs="?", default=None, metavar="MODEL", help=MODEL_HELP)
-    parser.add_argument("--systems", metavar="S", help="a design file, or file.py:NAME")
-    parser.add_argument(
-        "--command", metavar="TEXT", help='a program as the model: "./sim {x} {seed}"'
-    )
-    _add_options(parser, {"command_timeout": options.TIMEOUT})
+def as_flags(text: str) -> str:
+    """Turn each keyword in backticks into its flag."""
+    return re.sub(r"`([a-z][a-z0-9_]*)`", lambda found: options.flag(found[1]), text)
 
 
-def _add_data(parser: Parser, reading: Mapping[str, Option]) -> None:
-    data = parser.add_argument_group("runs already made")
-    data.add_argument("--data", nargs="+", action="extend", metavar="FILE", help=DATA_HELP)
-    _add_options(data, reading)
+def _add_flags(parser: Parser, command: str) -> None:
+    for heading, rows in options.TABLE.items():
+        group = parser.add_argument_group(heading.lower())
+        for row in rows:
+            if row.has_flag and command in row.takers:
+                help = _help(row, command)
+            elif row.has_flag and options.left_to_the_procedure(row.name, command):
+                help = argparse.SUPPRESS
+            else:
+                continue
+            group.add_argument(
+                row.flag, dest=row.name, help=help, required=row.required, **row.kind.parsing
+            )
 
 
-def _add_procedure(parser: Parser, goals: list[str]) -> None:
-    group = parser.add_argument_group("the procedure")
-    names = list(dict.fromkeys(name for goal in goals for name in procedures.REGISTRY[goal]))
-    help = f"{names[0]} (default), {', '.join(names[1:])}, or file.py:Class"
-    if len(goals) > 1:
-        group.add_argument("--procedure", metavar="P", action="append", help=f"{help}; or P,Q,...")
-    else:
-        group.add_argument("--procedure", metavar="P", help=help)
-    # All are parsed, so that one given to the wrong procedure gets a helpful error.
-    for keyword, option in options.PROCEDURE.items():
-        takers = dict.fromkeys(
-            name for goal in goals for name in procedures.accepting(keyword, goal)
-        )
-        note = "" if len(takers) == len(names) else f" [{', '.join(takers)}]"
-        _add_options(group, {keyword: option}, note if takers else None)
-    _add_options(parser.add_argument_group("the question"), options.QUESTION)
-    if "select" in goals:
-        _add_options(parser.add_argument_group("a screen first"), options.SCREEN_FIRST)
+def _help(row: Option, command: str) -> str:
+    sentences = [row.help, _about_procedures(row.name, command)]
+    sentences += ["It may be repeated."] if row.repeats else []
+    sentences += [f"Default: {row.default}."] if row.default else []
+    return as_flags(" ".join(filter(None, sentences))).replace("%", "%%")
 
 
-def _add_options(group: Any, table: Mapping[str, Option], note: str | None = "") -> None:
-    for keyword, option in table.items():
-        details: dict[str, Any] = {
-            "help": argparse.SUPPRESS if note is None else option.help + note
-        }
-        if isinstance(option, options.Switch):
-            details["action"] = argparse.BooleanOptionalAction
-        elif option.type is bool:
-            details["action"] = "store_true"
-        elif isinstance(option, options.Range):
-            details |= {"nargs": 2, "metavar": ("LOW", "HIGH"), "type": number}
-        else:
-            usual = {int: "N", float: "X", str: "FILE"}[option.type]
-            details["metavar"] = option.metavar or "|".join(option.choices) or usual
-            details["type"] = str if option.type is str else number
-            details["action"] = "append" if keyword in options.REPEATED else "store"
-        group.add_argument(flag(keyword), dest=keyword, **details)
-
-
-def number(text: str) -> float:
-    """Read a number, so that 1e6 may be a count and a long seed loses no digit."""
-    try:
-        return int(text)
-    except ValueError:
-        return float(text)
-
-
-def _add_output(parser: Parser) -> None:
-    group = parser.add_argument_group("output")
-    group.add_argument(
-        "--json", action="store_true", help="print the result as JSON, and nothing else"
-    )
-    group.add_argument(
-        "--out", metavar="FILE", action="append", help="write .json, .csv or .html; may be repeated"
-    )
-    group.add_argument("--all", action="store_true", help=ALL_HELP)
+def _about_procedures(keyword: str, command: str) -> str:
+    """Return a sentence that lists the procedures, or those that take a keyword if not all do."""
+    goals = [goal for goal in ("select", "screen") if command in (goal, "evaluate")]
+    names = dict.fromkeys(name for goal in goals for name in procedures.REGISTRY[goal])
+    if keyword == "procedure":
+        return f"The names are {', '.join(names)}."
+    if keyword not in options.PROCEDURE:
+        return ""
+    takers = dict.fromkeys(name for goal in goals for name in procedures.accepting(keyword, goal))
+    return f"It is for {', '.join(takers)}." if 0 < len(takers) < len(names) else ""

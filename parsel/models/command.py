@@ -25,7 +25,7 @@ from parsel.models import folder, printed
 from parsel.models.contract import BadOutput
 from parsel.models.responses import Responses
 from parsel.models.streams import integer_seed
-from parsel.options import TIMEOUT, suggest
+from parsel.options import kinds, suggest
 
 FIELD = re.compile(r"\{\{|\}\}|\{(\w[\w .-]*)\}")
 LAUNCHER_VARIABLES = (
@@ -125,7 +125,7 @@ def command(template: str, *, timeout: float = 3600.0) -> Any:
     >>> [record.system for record in result.survivors]
     [9]
     """
-    return Command(template, TIMEOUT.check("command_timeout", timeout))
+    return Command(template, kinds.SECONDS.check("command_timeout", timeout))
 
 
 def _values(system: Any, seed: int) -> dict[str, Any]:

@@ -15,9 +15,10 @@ from typing import Any
 
 from parsel.errors import InputError
 from parsel.models.command import Command
+from parsel.options import ROWS
 from parsel.readers.hints import paths_in
 
-OUTPUTS = "checkpoint", "save_outputs", "out"
+OUTPUTS = list(dict.fromkeys(row.name for row in ROWS if row.writes))
 CODE = {"model": "the model", "procedure": "the `procedure`", "means": "the `means`"}
 
 

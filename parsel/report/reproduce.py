@@ -9,16 +9,17 @@ from typing import Any
 import numpy as np
 
 from parsel import options, problems
+from parsel.options import kinds
 from parsel.result import Result
 
 
 def flags(keywords: Mapping[str, Any]) -> list[str]:
     words = []
     for name, value in keywords.items():
-        if name == "bounds":
+        if name in options.OPTIONS and options.OPTIONS[name].kind is kinds.RANGE:
             words += [options.flag(name), *(np.format_float_positional(x, trim="-") for x in value)]
             continue
-        if name == "objectives":
+        if isinstance(value, Mapping):
             value = [f"{objective}:{way}" for objective, way in value.items()]
         for item in value if isinstance(value, list | tuple) else [value]:
             if item is True:

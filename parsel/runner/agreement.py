@@ -12,12 +12,13 @@ from parsel.backends.mpi import CallMade
 from parsel.errors import InputError
 from parsel.models import identity
 from parsel.models.keys import keys
+from parsel.options import ROWS
 from parsel.runner.inputs import Inputs, source_of
 from parsel.storage import same_model
 from parsel.workers.supervisor import Supervisor
 
 # Only the master reads these, and they often depend on the rank or on the clock.
-FROM_RANK_0 = {"seed", "quiet", "max_time", "checkpoint", "checkpoint_every", "save_outputs"}
+FROM_RANK_0 = {row.name for row in ROWS if row.from_rank_0}
 
 
 def on_call(function: str, model: Any, systems: Any, options: dict[str, Any]) -> None:

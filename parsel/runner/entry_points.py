@@ -15,6 +15,7 @@ from parsel.host import console
 from parsel.models import folder, loader
 from parsel.models.command import Command
 from parsel.models.contract import Function
+from parsel.options.table import EVALUATE, REPLAY
 from parsel.procedures import REGISTRY, Plan
 from parsel.report import overwriting
 from parsel.result import Result
@@ -31,8 +32,6 @@ from parsel.runner import (
 )
 from parsel.runner.session import Session
 from parsel.stats import Floats
-
-FOR_RECORDED_RUNS = {"minimize", "quiet", "rare"}  # of the engine's keywords
 
 
 @contextlib.contextmanager
@@ -72,11 +71,8 @@ def _resolve(model: Function | str, systems: Any, *rest: Any, **more: Any) -> in
 
 def simulate(goal: str, model: Function | str, systems: Any, **given: Any) -> Result:
     with _call(given.pop("comm", None), given.pop("executor", None)):
-        procedure, data = given.pop("procedure"), given.pop("data", None)
-        callback = given.pop("callback", None)
-        if not (callback is None or callable(callback)):
-            raise InputError(f"`callback` must be a function of a result, not {callback!r}.")
-        options = keywords.check(given)
+        procedure, options = given.pop("procedure"), keywords.check(given, goal)
+        data, callback = options.pop("data", None), options.pop("callback", None)
         call = options | {"procedure": own_procedures.name_of(procedure), "data": data is not None}
         agreement.on_call(goal, model, systems, call)
         named = {"model": model, "systems": systems, "data": data, "procedure": procedure}
@@ -88,26 +84,23 @@ def simulate(goal: str, model: Function | str, systems: Any, **given: Any) -> Re
 
 def screen_data(outputs: Any, systems: Any, procedure: str, **given: Any) -> Result:
     with _call(given.pop("comm", None)):
-        options = keywords.check(given)
+        options = keywords.check(given, "screen_data")
         agreement.on_call("screen_data", None, None, {})
         plan = own_procedures.plan("screen", procedure, options)
         if procedure not in ("sttb", "dsttb"):
             raise InputError(
                 f"{plan.name} needs a model to simulate. Use `procedure` sttb or dsttb."
             )
-        ignored = {*keywords.RUN, "n0", "worker_screen"} - FOR_RECORDED_RUNS
-        for name in sorted(options.keys() & ignored):
-            raise InputError(f"Nothing is simulated, so `{name}` would be ignored. Leave it out.")
         _import_on_master(systems)
         return backends.on_master(lambda: recorded.screen(plan, outputs, systems, options))
 
 
 def plan(outputs: Any, systems: Any, **given: Any) -> Result:
     with _call(given.pop("comm", None)):
-        options = keywords.check(given)
+        options = keywords.check(given, "plan")
         agreement.on_call("plan", None, None, {})
-        for name in sorted(options.keys() - {*keywords.FOR_PLAN, *keywords.READ}):
-            raise InputError(f"plan does not take `{name}`. Leave it out.")
+        if "data" in options:  # the command's name for them
+            raise InputError("plan takes the runs as its first argument. Leave `data` out.")
         asked = Plan("select", "race", keywords.for_procedure(options))
         _import_on_master(systems)
         return backends.on_master(lambda: planning.plan(asked, outputs, systems, options))
@@ -118,18 +111,13 @@ def evaluate(
 ) -> Evaluation | Comparison:
     with _call(given.pop("comm", None), given.pop("executor", None)):
         asked, goal, count = (given.pop(key) for key in ("procedure", "goal", "macroreplications"))
-        count = keywords.EVALUATE["macroreplications"].check("macroreplications", count)
-        for keyword in ("callback", "data"):
-            if given.pop(keyword, None) is not None:
-                raise InputError(f"evaluate does not take `{keyword}`. Leave it out.")
-        options = keywords.check(given)
-        for keyword in options.keys() & keywords.NOT_FOR_EVALUATE:
-            raise InputError(f"evaluate does not take `{keyword}`. Leave it out.")
+        count = EVALUATE["macroreplications"].check(count)
+        options = keywords.check(given, "evaluate")
         listed = list(asked) if isinstance(asked, list | tuple) else [asked]
         names = list(map(own_procedures.name_of, listed))
         only_screens = REGISTRY["screen"].keys() - REGISTRY["select"].keys()
         screens = "objectives" in options or only_screens & set(names)
-        goal = keywords.EVALUATE["goal"].check("goal", goal or ("screen" if screens else "select"))
+        goal = EVALUATE["goal"].check(goal or ("screen" if screens else "select"))
         agreement.on_call("evaluate", model, systems, options | {"procedure": names, "goal": goal})
         plans, notes = evaluating.plans(goal, listed, options)
         resolved = _resolve(model, systems, options)
@@ -148,10 +136,12 @@ def _loaded_on_master(means: Any) -> Any:
 def replay(
     model: Function | str, systems: Any, system: int | str, crn: bool, data: Any, **given: Any
 ) -> Floats:
-    where = {name: option.check(name, given.pop(name)) for name, option in keywords.REPLAY.items()}
-    for name in given.keys() - keywords.READ_IN_REPLAY.keys():
-        raise InputError(f"replay does not take `{name}`. Leave it out.")
-    reading = keywords.check({keywords.READ_IN_REPLAY[name]: x for name, x in given.items()})
+    where = {
+        name: REPLAY[name].check(given.pop(name))
+        for name in ("seed", "replication", "count", "phase")
+    }
+    checked = keywords.check(given, "replay")
+    reading = {keywords.READ_IN_REPLAY[name]: value for name, value in checked.items()}
     with console.forgiving(), folder.at(folder.current()):
         resolved = _resolve(model, systems, reading, data, replaying=True)
         reply = replaying.call(resolved, system=system, crn=crn, **where)

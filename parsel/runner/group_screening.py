@@ -6,22 +6,21 @@ import copy
 from collections.abc import Iterable
 from typing import Any
 
+from typing_extensions import Unpack
+
 from parsel import backends
 from parsel import options as keywords
 from parsel.engine.run import Run
 from parsel.errors import InputError
+from parsel.keywords import GroupScreeningKeywords
 from parsel.models.contract import Function
 from parsel.models.systems import as_sequence, check_count
+from parsel.options import kinds
 from parsel.procedures import Plan
 from parsel.procedures.group import OpenGroup
 from parsel.result import Result
 from parsel.runner import agreement, inputs
 from parsel.runner.session import Session
-
-KEYWORDS = (
-    *("alpha", "n0", "rule", "split", "rare"),
-    *("minimize", "seed", "workers", "batch_means", "timeout", "retries", "quiet", "response"),
-)
 
 
 class GroupScreening:
@@ -33,8 +32,7 @@ class GroupScreening:
         model: As for `select`.
         k: The most systems that will be added.
         delta: The smallest difference in means that matters.
-        **options: `alpha`, `n0`, `rule`, `split`, `rare`, `minimize`, `seed`, `workers`,
-            `batch_means`, `timeout`, `retries`, `response`, `comm` and `quiet`.
+        **options: Such as `alpha`, `n0`, `minimize`, `seed` and `workers`; see docs/reference.md.
 
     >>> search = GroupScreening(lambda x, rng: rng.normal(-((x - 3) ** 2)), k=10, delta=0.5, seed=1)
     >>> search.add([0, 2]).selected.system
@@ -43,13 +41,18 @@ class GroupScreening:
     3
     """
 
-    def __init__(self, model: Function | str, *, k: int, delta: float, **options: Any) -> None:
-        self._model, self._k = model, keywords.OPTIONS["size"].check("k", k)
+    def __init__(
+        self,
+        model: Function | str,
+        *,
+        k: int,
+        delta: float,
+        **options: Unpack[GroupScreeningKeywords],
+    ) -> None:
+        self._model, self._k = model, kinds.count(1).check("k", k)
         check_count(self._k)
         self._comm = options.pop("comm", None)
-        self._options = keywords.check(options | {"delta": delta})
-        for name in self._options.keys() - {"delta", *KEYWORDS}:
-            raise InputError(f"GroupScreening does not take `{name}`. Leave it out.")
+        self._options = keywords.check({**options, "delta": delta}, "GroupScreening")
         self._plan = Plan("select", "group", keywords.for_procedure(self._options))
         self._systems: list[Any] = []
         self._run: Run | None = None
