@@ -10,10 +10,10 @@ run: install
 
 test: .venv/.dev
 	$(BIN)/python -m compileall -q parsel
-	$(BIN)/python -m pytest -q -n 2
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal
 
 test-long: .venv/.dev
-	$(BIN)/python -m pytest -q -n 2 -m long
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal -m long
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -4,12 +4,12 @@ import shutil
 import subprocess
 
 import pytest
-from support import ROOT, python, run
+from support import ROOT, long, python, run
 
 MODEL = "XS = range(6)\ndef cost(x, rng): return rng.normal((x - 3) ** 2)\n"
 
 
-@pytest.mark.parametrize("how", ["wheel", "git"])
+@pytest.mark.parametrize("how", ["wheel", long("git")])
 def test_an_installed_copy(how, tmp_path):
     source, site, work = tmp_path / "source", tmp_path / "site", tmp_path / "work"
     shutil.copytree(ROOT / "parsel", source / "parsel")

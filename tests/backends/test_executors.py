@@ -13,9 +13,9 @@ from support import MODELS, on_loopback, python, run, timeless
 
 import parsel
 
-STUDY = {"delta": 0.1, "seed": 1}
+STUDY = {"delta": 0.2, "seed": 1}
 ON_DASK = """
-import json, os, models, parsel, support
+import json, os, models, parsel
 from distributed import Client, LocalCluster
 
 def kill_a_worker(so_far):
@@ -29,23 +29,23 @@ if __name__ == "__main__":
         first = set(client.run(os.getpid).values())
         results = [
             parsel.select(
-                models.slow, models.SYSTEMS, delta=0.1, seed=1,
+                models.slow, models.SYSTEMS, delta=0.2, seed=1,
                 executor=client.get_executor(), callback=callback,
             )
             for callback in (None, kill_a_worker)
         ]
         assert first - set(client.run(os.getpid).values())
         assert results[0].timing.workers == 4
-    print(json.dumps(list(map(support.timeless, results))))
+    print(json.dumps([json.loads(result.to_json()) for result in results]))
 """
 ON_MPI_FUTURES = """
-import json, models, parsel, support
+import json, models, parsel
 from mpi4py.futures import MPIPoolExecutor
 
 if __name__ == "__main__":
     with MPIPoolExecutor() as executor:
-        result = parsel.select(models.slow, models.SYSTEMS, delta=0.1, seed=1, executor=executor)
-    print(json.dumps([support.timeless(result)]))
+        result = parsel.select(models.slow, models.SYSTEMS, delta=0.2, seed=1, executor=executor)
+    print(json.dumps([json.loads(result.to_json())]))
 """
 
 
@@ -59,7 +59,7 @@ def results_of(script, command, folder):
     path = os.pathsep.join([str(MODELS.parent), os.environ.get("PYTHONPATH", "")])
     done = run(command, cwd=folder, env={"PYTHONPATH": path})
     assert done.returncode == 0, done.stderr
-    return json.loads(done.stdout)
+    return list(map(timeless, json.loads(done.stdout)))
 
 
 def test_dask_also_with_a_worker_killed(serial, tmp_path):

@@ -8,6 +8,7 @@ import threading
 
 import loky
 import pytest
+from support import long
 
 import parsel
 
@@ -79,7 +80,7 @@ def seen(model, **options):
     return {name: x.mean for name, x in result.records[0].responses.items() if name != "noise"}
 
 
-@pytest.mark.parametrize("named", ["object", "sim:run", "../sim.py:run", "wrapped"])
+@pytest.mark.parametrize("named", [long("object"), long("sim:run"), "../sim.py:run", "wrapped"])
 def test_settings_reach_workers(sim, monkeypatch, named):
     set_all(sim, monkeypatch)
     model = {"object": sim.run, "wrapped": lambda x, rng: sim.run(x, rng)}.get(named, named)
@@ -88,11 +89,11 @@ def test_settings_reach_workers(sim, monkeypatch, named):
 
 
 @pytest.mark.parametrize("sim", ["site-packages"], indirect=True)
-def test_settings_of_an_installed_model(sim):
+@pytest.mark.parametrize("wrapped", [False, long(True)])
+def test_settings_of_an_installed_model(sim, wrapped):
     sim.SIGN = sim.g.n_nurses = sim.config.RATE = 2
-    for model in (sim.run, lambda x, rng: sim.run(x, rng)):
-        found = seen(model, workers=2)
-        assert found["global"] == found["class"] == found["module"] == 2
+    found = seen((lambda x, rng: sim.run(x, rng)) if wrapped else sim.run, workers=2)
+    assert found["global"] == found["class"] == found["module"] == 2
 
 
 def test_an_executor_follows_the_settings_from_run_to_run(sim, monkeypatch):

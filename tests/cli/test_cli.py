@@ -2,20 +2,40 @@ import os
 import pty
 
 import pytest
-from support import MODELS, cli, cli_json, python, run
+from support import MODELS, cli, cli_here, cli_json, python, run
 
-from parsel.cli import main
+from parsel.cli import demo, main
 from parsel.problems.flowline import exact_rate
 from parsel.report import progress
 
+PRINTS = """
+import atexit, os
+atexit.register(print, "bye")
+XS = ["MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"]
 
-def test_the_demo():
-    done = cli(ranks=3)
+def f(name, rng):
+    print("a line from the model")
+    return int(os.environ.get(name, 0))
+"""
+
+
+def assert_is_the_demo(done):
     assert done.returncode == 0
     for part in ("sttb: ", "bipass: ", "ikn: ", "Try next"):
         assert done.stdout.count(part) == 1
 
 
+def test_the_demo_on_fewer_systems(monkeypatch):
+    monkeypatch.setattr(demo, "PROBLEM", "beta:k=3")
+    assert_is_the_demo(cli_here())
+
+
+@pytest.mark.long
+def test_the_demo_under_mpirun():
+    assert_is_the_demo(cli(ranks=3))
+
+
+@pytest.mark.long
 def test_the_flow_line_is_solved_under_mpirun():
     result = cli_json("select", "flowline:R=20,B=20", "--delta", 0.1, "--seed", 1, ranks=3)
     assert exact_rate(**result["selected"]["system"]) >= 5.776122 - 0.1
@@ -29,7 +49,7 @@ def test_a_model_file_in_another_folder(tmp_path):
     arguments = (
         "select mine.py:cost --systems mine.py:XS --delta 0.5 --minimize --workers 2 --seed 1"
     )
-    assert cli(*arguments.split(), cwd=tmp_path).stdout.startswith("Selected: system 3\n")
+    assert cli_here(*arguments.split(), cwd=tmp_path).stdout.startswith("Selected: system 3\n")
 
 
 @pytest.mark.parametrize(
@@ -88,10 +108,14 @@ def test_a_worker_loads_nothing_heavy(ranks, tmp_path):
     assert result["timing"]["worker_screen"] > 0 and len(result["history"]) > 1
 
 
-@pytest.mark.parametrize("ranks", [None, 3])
-def test_what_a_model_prints_at_exit_stays_out_of_the_json(ranks, tmp_path):
-    (tmp_path / "mine.py").write_text(
-        "import atexit\natexit.register(print, 'bye')\nXS = [0]\ndef f(x, rng): return rng.random()"
-    )
-    result = cli_json("screen", "mine.py:f", "--systems", "mine.py:XS", ranks=ranks, cwd=tmp_path)
-    assert result["replications"] == 20
+def test_what_a_model_prints_stays_out_of_the_json(tmp_path):
+    (tmp_path / "mine.py").write_text(PRINTS)
+    found = cli_json("screen", "mine.py:f", "--systems", "mine.py:XS", cwd=tmp_path)
+    assert found["replications"] == 60
+
+
+def test_ranks_keep_prints_out_of_the_json_and_limit_the_threads_not_set(tmp_path):
+    (tmp_path / "mine.py").write_text(PRINTS)
+    study = "screen mine.py:f --systems mine.py:XS --delta 9".split()
+    found = cli_json(*study, ranks=2, cwd=tmp_path, env={"MKL_NUM_THREADS": "4"})
+    assert [record["mean"] for record in found["survivors"]] == [4, 1, 1]

@@ -8,7 +8,7 @@ import cases
 import models
 import numpy as np
 import pytest
-from support import MODELS, cli_json, finish, kill_tree, python, start, wait_for
+from support import MODELS, cli_json, finish, json_here, kill_tree, long, python, start, wait_for
 
 import parsel
 
@@ -36,14 +36,14 @@ def test_every_output_is_in_the_records_and_the_file(case, tmp_path):
         assert (record.n, record.mean, record.std) == expected == (read.n, read.mean, read.std)
 
 
-@pytest.mark.parametrize("ending", ["csv", "parquet"])
+@pytest.mark.parametrize("ending", ["csv", long("parquet")])
 def test_the_file_is_the_same_across_transports_and_a_kill(ending, tmp_path):
     study = ["select", f"{MODELS}:paced", "--systems", f"{MODELS}:SYSTEMS", "--delta", 0.2]
     whole, pieced, calls = (tmp_path / name for name in (f"a.{ending}", f"b.{ending}", "calls"))
-    total = cli_json(*study, "--seed", 1, "--save-outputs", whole)["replications"]
+    total = json_here(*study, "--seed", 1, "--save-outputs", whole)["replications"]
     study += ["--seed", 1, "--save-outputs", pieced, "--checkpoint", tmp_path / "saved"]
-    command = python("-m", "parsel", *study, "--checkpoint-every", 0.2)
-    process = start(command, env=models.pace(calls, 2 / total))
+    command = python("-m", "parsel", *study, "--checkpoint-every", 0.05)
+    process = start(command, env=models.pace(calls, 1 / total))
     wait_for(lambda: calls.exists() and calls.stat().st_size > total / 2)
     kill_tree(process)
     assert finish(process).returncode

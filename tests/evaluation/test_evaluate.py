@@ -1,23 +1,22 @@
-import json
-
 import models
 import pytest
 from scipy import stats
-from support import MODELS, cli, cli_json, timeless
+from support import MODELS, cli_here, cli_json, json_here, long, timeless
 
 import parsel
 from parsel.evaluation.estimates import rate
 from parsel.evaluation.macro import seed_of
 
 
-def test_a_rate_that_has_a_closed_form():
+@pytest.mark.parametrize("runs", [200, long(1500)])
+def test_a_rate_that_has_a_closed_form(runs):
     # Of two tied systems, a pooled screen keeps each with probability exactly 1 - alpha.
     found = parsel.evaluate(
         "slippage:k=2,gap=0",
         procedure="sttb",
         pooled=True,
         alpha=0.2,
-        macroreplications=1500,
+        macroreplications=runs,
         seed=1,
     )
     for estimate, exact in ((found.set_wise, 0.6), (found.efer, 0.2), (found.subset_size, 1.6)):
@@ -26,7 +25,7 @@ def test_a_rate_that_has_a_closed_form():
     assert (found.pgi.value, found.replications.value, found.good_selection) == (1, 40, None)
 
 
-@pytest.mark.parametrize("minimize", [False, True])
+@pytest.mark.parametrize("minimize", [long(False), True])
 def test_it_agrees_with_the_single_runs(minimize):
     options = {"delta": 0.1, "budget": 150, "minimize": minimize}
     problem = models.plain, models.SYSTEMS
@@ -46,11 +45,12 @@ def test_intervals_match_scipy():
     assert (rate(17, 20).low, rate(17, 20).high) == pytest.approx(exact)
 
 
-def test_any_number_of_workers_gives_the_same_figures():
-    serial = parsel.evaluate("slippage:k=4", delta=0.2, macroreplications=20, seed=1)
-    arguments = "evaluate slippage:k=4 --delta 0.2 --macroreplications 20 --seed 1".split()
-    for other in (cli_json(*arguments, ranks=3), cli_json(*arguments, "--workers", 2)):
-        assert timeless(other) == timeless(json.loads(serial.to_json()))
+@pytest.mark.parametrize("flags, ranks", [(["--workers", 2], None), long([], 3)])
+def test_any_number_of_workers_gives_the_same_figures(flags, ranks):
+    serial = parsel.evaluate("slippage:k=4", delta=0.5, macroreplications=8, seed=1)
+    arguments = "evaluate slippage:k=4 --delta 0.5 --macroreplications 8 --seed 1".split()
+    other = cli_json(*arguments, ranks=ranks) if ranks else json_here(*arguments, *flags)
+    assert timeless(other) == timeless(serial)
 
 
 def test_a_time_limit_reports_the_finished_runs():
@@ -59,7 +59,7 @@ def test_a_time_limit_reports_the_finished_runs():
 
 
 def test_unknown_means_are_asked_for():
-    done = cli("evaluate", f"{MODELS}:plain", "--systems", f"{MODELS}:SYSTEMS", "--delta", 1)
+    done = cli_here("evaluate", f"{MODELS}:plain", "--systems", f"{MODELS}:SYSTEMS", "--delta", 1)
     assert done.returncode == 2 and "Give --means" in done.stderr
 
 

@@ -35,6 +35,9 @@ CASES = [
     ("select", "race", {"delta": 0.1, "screen": "bipass"}),
     ("select", "kn", {"delta": 0.2, "screen": "dsttb"}),
 ]
+# Each case with both kinds of model, and last a screen of many systems.
+RUNS = range(2 * len(CASES) + 1)
+EACH_CASE_ONCE = [2 * i + i % 2 for i in range(len(CASES))] + [RUNS[-1]]
 
 
 def run(case, model=models.plain, **more):
@@ -42,8 +45,8 @@ def run(case, model=models.plain, **more):
     return getattr(api, goal)(model, models.SYSTEMS, procedure=name, seed=7, **options | more)
 
 
-def run_all(**more):
-    results = [
-        run(case, model, **more) for case in CASES for model in (models.plain, models.vectorized)
-    ]
-    return [*results, parsel.screen("beta:k=5000,sd=0.1", seed=7, **more)]
+def run_number(number, **more):
+    """Run one of `RUNS`."""
+    if number == RUNS[-1]:
+        return parsel.screen("beta:k=5000,sd=0.1", seed=7, **more)
+    return run(CASES[number // 2], models.vectorized if number % 2 else models.plain, **more)

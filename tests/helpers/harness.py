@@ -7,6 +7,7 @@ from parsel.procedures.shared.base import Answer
 from parsel.stats.summary import Summary
 
 FALSE_ALARM = 1e-3  # the chance that a true guarantee fails one check
+RUNS = 600
 
 
 def play(procedure, mean, sd, rng, correlation=0.0, budget=np.inf):
@@ -50,7 +51,7 @@ def held(decision, mean, rng):
     }[promise.kind]
 
 
-def check(build, kind, mean, alpha, delta, sd=1.0, runs=600, **details):
+def check(build, kind, mean, alpha, delta, sd=1.0, runs=RUNS, **details):
     """Assert that `build()` gives a procedure that states the guarantee asked for, and keeps it.
 
     With a `delta` of None, the procedure is held to whatever distance it certifies.

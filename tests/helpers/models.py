@@ -47,11 +47,6 @@ def slow(system, rng):
     return plain(system, rng)
 
 
-def noisy(system, rng):
-    print("a line from the model")
-    return plain(system, rng)
-
-
 def raises(system, rng):
     return plain(system, rng) / (system["mean"] - 0.7)
 

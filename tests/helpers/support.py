@@ -1,5 +1,10 @@
-"""Run parsel as a user does, always with a time-out."""
+"""Run parsel as a user does, always with a time-out.
 
+A process takes a second or more to start, so use `cli_here` unless the process is the point.
+"""
+
+import contextlib
+import io
 import json
 import os
 import shlex
@@ -7,9 +12,14 @@ import shutil
 import subprocess
 import sys
 import time
+import warnings
 from pathlib import Path
 
 import psutil
+import pytest
+
+from parsel.cli import main
+from parsel.host.signals import signals
 
 ROOT = Path(__file__).parent.parent.parent
 MODELS = Path(__file__).with_name("models.py")
@@ -69,10 +79,36 @@ def cli(*arguments, ranks=None, **details):
     return run(python("-m", "parsel", *arguments, ranks=ranks), **details)
 
 
-def cli_json(*arguments, status=0, **details):
-    done = cli(*arguments, "--json", **details)
+def cli_here(*arguments, cwd=None, env=None):
+    """Run a command in this process, which then forgets the modules that it found in `cwd`."""
+    out, err, known = io.StringIO(), io.StringIO(), set(sys.modules)
+    with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings():
+        patch.chdir(cwd or ".")
+        patch.setattr(sys, "path", list(sys.path))
+        for name, value in (env or {}).items():
+            patch.setenv(name, value)
+        with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+            status = main(list(map(str, arguments)))
+    signals.reset()
+    for name in sys.modules.keys() - known if cwd else ():
+        if Path(getattr(sys.modules[name], "__file__", None) or "").is_relative_to(cwd):
+            del sys.modules[name]
+    return subprocess.CompletedProcess(arguments, status, out.getvalue(), err.getvalue())
+
+
+def cli_json(*arguments, status=0, through=cli, **details):
+    done = through(*arguments, "--json", **details)
     assert done.returncode == status, done.stderr
     return json.loads(done.stdout)
+
+
+def json_here(*arguments, **details):
+    return cli_json(*arguments, through=cli_here, **details)
+
+
+def long(*values, **details):
+    """Leave one case of a parametrized test to `make test-long`."""
+    return pytest.param(*values, marks=pytest.mark.long, **details)
 
 
 def timeless(result):

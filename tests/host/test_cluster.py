@@ -7,7 +7,7 @@ import time
 
 import models
 import pytest
-from support import BIN, MODELS, MPIRUN, cli, cli_json, python, run
+from support import BIN, MODELS, MPIRUN, cli, cli_here, json_here, python, run
 
 import parsel
 from parsel.host import slurm
@@ -32,11 +32,7 @@ def test_mpi_is_not_started_without_need(arguments, env):
     assert done.stdout.endswith("False\n") and not done.stderr
 
 
-def test_doctor():
-    done = cli("doctor", ranks=3)
-    assert (
-        done.returncode == 0 and "a master and 2 workers" in done.stdout and "1 MiB" in done.stdout
-    )
+def test_doctor_without_ranks():
     assert "not tried" in cli("doctor").stdout
 
 
@@ -53,10 +49,12 @@ def test_the_time_left_comes_from_squeue(left, seconds, tmp_path, monkeypatch):
     assert slurm._seconds_left() == seconds
 
 
-def test_a_run_stops_before_the_job_ends():
-    end = int(time.time()) + 13
-    arguments = "select slippage:gap=0 --max-time 600".split()
-    result = cli_json(*arguments, status=3, env={"SLURM_JOB_END_TIME": str(end)})
+def test_a_run_stops_before_the_job_ends(request):
+    slurm._stop_at.cache_clear()
+    request.addfinalizer(slurm._stop_at.cache_clear)
+    end = int(time.time() + slurm.SHORTEST_MARGIN + 2)
+    arguments = "select slippage:gap=0 --max-time 60".split()
+    result = json_here(*arguments, status=3, env={"SLURM_JOB_END_TIME": str(end)})
     assert "end of the SLURM job" in result["warnings"][0] and result["guarantee"]["kind"] == "pgs"
 
 
@@ -70,7 +68,7 @@ def test_a_run_stops_before_the_job_ends():
     ],
 )
 def test_the_printed_replay_command_repeats_the_failure(model, flags):
-    failed = cli(
+    failed = cli_here(
         "select",
         f"{MODELS}:{model}",
         "--systems",
@@ -81,7 +79,8 @@ def test_the_printed_replay_command_repeats_the_failure(model, flags):
         1,
         *flags,
     )
-    replayed = run(shlex.split(failed.stderr.splitlines()[-1]))
+    command = shlex.split(failed.stderr.splitlines()[-1])
+    replayed = cli_here(*command[command.index("replay") :])
     errors = [
         [line for line in done.stderr.splitlines() if line.startswith("ValueError: drew")]
         for done in (failed, replayed)
@@ -100,6 +99,7 @@ def test_replay_returns_the_output_of_the_run():
     )
 
 
+@pytest.mark.long
 @pytest.mark.skipif([str(BIN / "mpirun")] != MPIRUN, reason="uses the flags of MPICH's mpirun")
 def test_ranks_on_two_networks_with_no_shared_folder(tmp_path):
     if not shutil.which("ip") or subprocess.run(["unshare", "-nm", "true"], check=False).returncode:
@@ -118,5 +118,5 @@ def test_ranks_on_two_networks_with_no_shared_folder(tmp_path):
     assert "resuming" in done.stderr and '"workers": 3' in done.stdout
     assert (
         done.stdout.partition('"timing"')[0]
-        == cli(*arguments, "--json").stdout.partition('"timing"')[0]
+        == cli_here(*arguments, "--json").stdout.partition('"timing"')[0]
     )

@@ -4,7 +4,7 @@ import os
 import sys
 
 import pytest
-from support import ROOT, cli, cli_json, run
+from support import ROOT, cli, run
 
 import parsel
 from parsel.backends import mpi_compatibility
@@ -48,16 +48,6 @@ def test_workers_are_allowed_in_an_interactive_step():
     assert run([sys.executable, "-c", script], env=SRUN, timeout=30).returncode == 2
     done = run([sys.executable, "-c", script], env=SRUN | {"SLURM_PTY_PORT": "1"}, timeout=30)
     assert done.returncode == 0 and "2 workers" in done.stdout
-
-
-def test_one_thread_variable_leaves_the_other_limits(tmp_path):
-    (tmp_path / "m.py").write_text(
-        "import os\nXS = ['MKL_NUM_THREADS', 'OPENBLAS_NUM_THREADS', 'OMP_NUM_THREADS']\n"
-        "def f(name, rng): return int(os.environ[name])\n"
-    )
-    study = "screen m.py:f --systems m.py:XS --delta 9".split()
-    found = cli_json(*study, ranks=2, cwd=tmp_path, env={"MKL_NUM_THREADS": "4"})
-    assert [record["mean"] for record in found["survivors"]] == [4, 1, 1]
 
 
 @pytest.fixture

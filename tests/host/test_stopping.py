@@ -6,7 +6,7 @@ import signal
 import time
 
 import pytest
-from support import cli, cli_json, run
+from support import cli_here, cli_json, long, run
 
 import parsel
 
@@ -64,7 +64,9 @@ def test_the_time_limit_is_no_ctrl_c():
         assert "time limit" in parsel.select(hangs, [0, 1], delta=1, max_time=0.01).warnings[0]
 
 
-@pytest.mark.parametrize("sleep", ["time.sleep(600)", "while True: ctypes.PyDLL(None).sleep(600)"])
+@pytest.mark.parametrize(
+    "sleep", ["time.sleep(600)", long("while True: ctypes.PyDLL(None).sleep(600)")]
+)
 def test_a_normal_end_at_the_time_limit_exits_0_under_mpi(sleep, tmp_path):
     ignore = "signal.signal(2, signal.SIG_IGN)" if "ctypes" in sleep else "pass"
     (tmp_path / "m.py").write_text(
@@ -75,13 +77,13 @@ def test_a_normal_end_at_the_time_limit_exits_0_under_mpi(sleep, tmp_path):
     assert cli_json(*study, ranks=3, cwd=tmp_path, timeout=30)["status"] == "complete"
 
 
-@pytest.mark.parametrize("source", [["--data", "runs.csv"], ["--systems", "designs.csv"]])
+@pytest.mark.parametrize("source", [["--data", "runs.csv"], long(["--systems", "designs.csv"])])
 def test_a_replay_command_reads_files_as_the_run_did(source, tmp_path):
     (tmp_path / "runs.csv").write_text("x;y\n" + "1,500;1\n1,500;2\n2,500;1\n2,500;3\n")
     (tmp_path / "designs.csv").write_text("x;z\n1,500;1\n2,500;1\n")
     (tmp_path / "m.py").write_text("def f(s, rng):\n    raise ValueError(s, rng.random())\n")
     more = ["--by", "x"] if "--data" in source else []
-    failed = cli(
+    failed = cli_here(
         "select", "m.py:f", *source, *more, "--decimal", "comma", "--delta", 1, cwd=tmp_path
     )
     again = run(shlex.split(failed.stderr.splitlines()[-1]), cwd=tmp_path)

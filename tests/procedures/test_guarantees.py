@@ -1,8 +1,13 @@
-"""Each guarantee, in the configuration that is hardest for it."""
+"""Each guarantee, in the configuration that is hardest for it.
+
+`make test` takes each procedure's first case, with a sixth of the runs. That finds gross faults,
+such as two of the three broken procedures below. `make test-long` takes every case in full.
+"""
 
 import harness
 import numpy as np
 import pytest
+from support import long
 
 from parsel.procedures import Plan
 from parsel.procedures.bipass import BiPASS
@@ -11,6 +16,8 @@ from parsel.procedures.sttb import STTB
 from parsel.stats import screens
 from parsel.stats.summary import Summary
 
+FEWER = 6
+SMALL = {"runs": harness.RUNS // FEWER}
 TIED = [0.0] * 10
 SLIPPAGE = [0.0] * 7 + [0.5001]
 UNEQUAL = np.geomspace(0.15, 1.5, 8)
@@ -67,12 +74,20 @@ def check(goal, name, options, kind, mean, details):
     harness.check(lambda: plan.build(len(mean)), kind, mean, alpha, delta, **details)
 
 
-@pytest.mark.parametrize("name, options, kind, mean, details", SCREENS)
+def small_and_full(table):
+    small = {}
+    for name, options, kind, mean, details in table:
+        fewer = details | {"runs": details.get("runs", harness.RUNS) // FEWER}
+        small.setdefault((name, kind, "screen" in options), (name, options, kind, mean, fewer))
+    return [*small.values(), *(long(*case) for case in table)]
+
+
+@pytest.mark.parametrize("name, options, kind, mean, details", small_and_full(SCREENS))
 def test_screens(name, options, kind, mean, details):
     check("screen", name, options, kind, mean, details)
 
 
-@pytest.mark.parametrize("name, options, kind, mean, details", SELECTIONS)
+@pytest.mark.parametrize("name, options, kind, mean, details", small_and_full(SELECTIONS))
 def test_selections(name, options, kind, mean, details):
     check("select", name, {"delta": 0.5} | options, kind, mean, details)
 
@@ -80,14 +95,15 @@ def test_selections(name, options, kind, mean, details):
 @pytest.mark.parametrize(
     "name, kind", [("rinott", "pgs"), ("nsgs", "pcs-iz"), ("sort-screen", "pgs")]
 )
-def test_selections_from_unequal_earlier_runs(name, kind):
+@pytest.mark.parametrize("runs", [300 // FEWER, long(300)])
+def test_selections_from_unequal_earlier_runs(name, kind, runs):
     rng, n = np.random.default_rng(1), np.array([3, 40, 5, 90, 3, 20, 7, 4])
 
     def build():
         data = Summary.of_runs(rng.normal(np.repeat(SLIPPAGE, n)), n)
         return Plan("select", name, {"delta": 0.5, "n0": 4}).build(8, data)
 
-    harness.check(build, kind, SLIPPAGE, 0.05, 0.5, runs=300)
+    harness.check(build, kind, SLIPPAGE, 0.05, 0.5, runs=runs)
 
 
 class ScreenThatForgetsK(STTB):
@@ -108,9 +124,14 @@ class StandardTakenAsExact(BiPASS):
 @pytest.mark.parametrize(
     "broken, kind, mean, details",
     [
-        (lambda: ScreenThatForgetsK(k=10), "system-wise", TIED, {}),
+        (lambda: ScreenThatForgetsK(k=10), "system-wise", TIED, SMALL),
         (lambda: SequentialWithHalfTheRegion(k=8, delta=0.5), "pcs-iz", SLIPPAGE, {}),
-        (lambda: StandardTakenAsExact(k=2), "efer", [0.05, 0], {"sd": [0.01, 1], "budget": 400}),
+        (
+            lambda: StandardTakenAsExact(k=2),
+            "efer",
+            [0.05, 0],
+            SMALL | {"sd": [0.01, 1], "budget": 400},
+        ),
     ],
 )
 def test_a_broken_procedure_fails_the_harness(broken, kind, mean, details):

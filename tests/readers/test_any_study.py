@@ -2,16 +2,16 @@
 
 import pytest
 import studies
+from support import long
 
 import parsel
 
-SEEDS = 20
 
-
+@pytest.mark.parametrize("seeds", [2, long(20)])
 @pytest.mark.parametrize("layout", studies.LAYOUTS)
-def test_read_exactly_or_refused_with_advice_that_works(layout, file):
+def test_read_exactly_or_refused_with_advice_that_works(layout, seeds, file):
     outcomes = []
-    for seed in range(SEEDS):
+    for seed in range(seeds):
         study = studies.study(layout, seed)
         paths = [file(text, f"{name}.csv") for name, text in study.files.items()]
 
@@ -21,7 +21,7 @@ def test_read_exactly_or_refused_with_advice_that_works(layout, file):
         assert studies.outcome(read, study, study.flags) == "exact", seed
         outcomes.append(studies.outcome(read, study, study.hints, tries=2))
         assert outcomes[-1] in ("exact", "mended"), seed
-    assert outcomes.count("exact") >= SEEDS / 5
+    assert outcomes.count("exact") >= seeds // 5
 
 
 @pytest.mark.parametrize(

@@ -240,7 +240,6 @@ def test_standard_input():
     assert result["settings"]["read"].startswith("3 systems, 12 replications")
 
 
-@settings(max_examples=300)
 @given(st.randoms(use_true_random=False), st.integers(0, 2**32))
 def test_any_dialect_reads_back(tmp_path_factory, choose, seed):
     rng = np.random.default_rng(seed)
@@ -284,6 +283,13 @@ def test_any_dialect_reads_back(tmp_path_factory, choose, seed):
         )
     )
     assert read(path) == runs
+
+
+@pytest.mark.long
+@settings(max_examples=300)
+@given(st.randoms(use_true_random=False), st.integers(0, 2**32))
+def test_many_more_dialects_read_back(tmp_path_factory, choose, seed):
+    test_any_dialect_reads_back.hypothesis.inner_test(tmp_path_factory, choose, seed)
 
 
 @pytest.mark.parametrize("minimize", [False, True])

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import MODELS, cli, cli_json, timeless
+from support import MODELS, cli_here, json_here, timeless
 
 import parsel
 from parsel.report import html, reproduce
@@ -67,10 +67,13 @@ def test_the_report_of_a_million_systems_is_small(tmp_path):
 
 
 def test_report_makes_the_same_page_as_out(tmp_path):
-    cli(*"select slippage --delta 0.2 --out r.json --out direct.html".split(), cwd=tmp_path)
-    assert cli("report", "r.json", cwd=tmp_path).returncode == 0
+    cli_here(*"select slippage --delta 0.2 --out r.json --out direct.html".split(), cwd=tmp_path)
+    assert cli_here("report", "r.json", cwd=tmp_path).returncode == 0
     assert (tmp_path / "r.html").read_bytes() == (tmp_path / "direct.html").read_bytes()
-    assert "not a parsel result" in cli("report", "r.html", "--out", "x.html", cwd=tmp_path).stderr
+    assert (
+        "not a parsel result"
+        in cli_here("report", "r.html", "--out", "x.html", cwd=tmp_path).stderr
+    )
 
 
 @pytest.mark.parametrize(
@@ -84,9 +87,9 @@ def test_report_makes_the_same_page_as_out(tmp_path):
 )
 def test_the_command_in_the_report_reproduces_it(arguments, tmp_path):
     np.savetxt(tmp_path / "runs.csv", np.c_[np.arange(12) % 3, np.sin(np.arange(12))])
-    first = cli_json(*arguments.split(), "--out", "first.json", cwd=tmp_path)
+    first = json_here(*arguments.split(), "--out", "first.json", cwd=tmp_path)
     again = shlex.split(reproduce.command(parsel.Result.load(tmp_path / "first.json")))
-    assert timeless(cli_json(*again[1:], cwd=tmp_path)) == timeless(first)
+    assert timeless(json_here(*again[1:], cwd=tmp_path)) == timeless(first)
 
 
 def noisy(system, rng):

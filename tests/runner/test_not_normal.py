@@ -6,7 +6,7 @@ import warnings
 import cases
 import numpy as np
 import pytest
-from support import cli_json, timeless
+from support import json_here, long, timeless
 
 import parsel
 from parsel.report import reproduce
@@ -33,8 +33,8 @@ def jackpot(prizes, n, rng):
 @pytest.mark.parametrize(
     "model, systems, options",
     [
-        (lognormal, [1.25] + [1.0] * 29, {"delta": 0.249}),
-        (events, [0.01] + [0.02] * 29, {"delta": 0.0099, "minimize": True}),
+        long(lognormal, [1.25] + [1.0] * 29, {"delta": 0.249}),
+        long(events, [0.01] + [0.02] * 29, {"delta": 0.0099, "minimize": True}),
         (jackpot, [1.0] + [0.0] * 9, {"delta": 0.4, "rare": 0.05}),
         (events, [0.1] + [0.05] * 9, {"delta": 0.049, "bounds": (0, 1)}),
     ],
@@ -71,7 +71,7 @@ def test_bounds_keep_the_users_sign():
     )
     assert result.settings["bounds"] == [-1e-7, 1] and "normal" not in result.guarantee.assumes
     assert not result.warnings and not result.notes
-    assert timeless(cli_json(*shlex.split(reproduce.command(result))[1:])) == timeless(result)
+    assert timeless(json_here(*shlex.split(reproduce.command(result))[1:])) == timeless(result)
 
 
 def test_recorded_runs_are_counted_against_rare():

@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import models
 import numpy as np
 import pytest
-from support import MODELS, ROOT, cli, cli_json, timeless
+from support import MODELS, ROOT, cli_here, cli_json, json_here, long, timeless
 
 import parsel
 
@@ -37,18 +37,32 @@ def run(procedure=Knockout, model=models.plain, **options):
     return parsel.select(model, models.SYSTEMS, procedure=procedure, delta=0.1, seed=1, **options)
 
 
-def test_the_manuals_procedure_runs_under_mpirun(tmp_path):
+def test_the_manuals_procedure_resumes_under_mpirun(tmp_path):
     (tmp_path / "halving.py").write_text(CODE)
     study = "select", f"{MODELS}:plain", "--systems", f"{MODELS}:SYSTEMS", "--seed", 1, "--minimize"
     study += "--procedure", "halving.py:Halving"
-    serial = cli_json(*study, cwd=tmp_path)
+    serial = json_here(*study, cwd=tmp_path)
     assert serial["selected"]["index"] == 0 and serial["guarantee"]["kind"] == "none"
     saved = "--checkpoint", "saved"
-    cli_json(*study, *saved, "--budget", serial["replications"] // 2, cwd=tmp_path, status=3)
+    json_here(*study, *saved, "--budget", serial["replications"] // 2, cwd=tmp_path, status=3)
     assert timeless(cli_json(*study, *saved, cwd=tmp_path, ranks=3)) == timeless(serial)
 
-    flags = "--delta", 0.1, "--macroreplications", 4, "--workers", 2, "--out", "plot.svg", "--crn"
-    done = cli(
+
+@pytest.mark.parametrize("workers", [1, long(2)])
+def test_the_manuals_procedure_is_compared_with_ours(workers, tmp_path):
+    (tmp_path / "halving.py").write_text(CODE)
+    flags = (
+        "--delta",
+        0.1,
+        "--macroreplications",
+        4,
+        "--workers",
+        workers,
+        "--out",
+        "plot.svg",
+        "--crn",
+    )
+    done = cli_here(
         "evaluate", "slippage", "--procedure", "ikn,halving.py:Halving", *flags, cwd=tmp_path
     )
     assert done.returncode == 0 and "ikn ran without crn" in done.stdout, done.stderr

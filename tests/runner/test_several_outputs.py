@@ -8,7 +8,7 @@ import numpy as np
 import pandas
 import pytest
 from scipy import stats
-from support import MODELS, cli_json, timeless
+from support import MODELS, cli_json, json_here, timeless
 
 import parsel
 import parsel.cli
@@ -67,10 +67,11 @@ def test_a_run_that_failed_resumes_to_the_same_result(run, options, model, tmp_p
     assert timeless(resumed) == timeless(expected)
 
 
+@pytest.mark.long
 def test_ranks_and_workers_that_look_ahead_give_the_serial_result(tmp_path):
     study = ["select", f"{MODELS}:paced_two", "--systems", f"{MODELS}:FEW", "--seed", 1]
     study += ["--response", "gain", "--constraint", "risk <= 0.5 +- 0.2", "--delta", 0.2]
-    serial, env = timeless(cli_json(*study)), models.pace(tmp_path / "calls", 0.003)
+    serial, env = timeless(json_here(*study)), models.pace(tmp_path / "calls", 0.003)
     assert serial["selected"]["index"] == 1
     assert timeless(cli_json(*study, ranks=4, env=env)) == serial
     assert timeless(cli_json(*study, "--workers", 2)) == serial
@@ -122,7 +123,7 @@ def test_recorded_runs_with_a_design_file(tmp_path):
         "name,Total beds\n" + "".join(f"w{i},{i}\n" for i in range(1, 9))
     )
     flags = "--response", "Total beds", "--minimize", "--constraint", "wait <= 9"
-    result = cli_json(
+    result = json_here(
         "screen", "--data", "waits.csv", "--systems", "wards.csv", *flags, cwd=tmp_path
     )
     assert [(r["label"], r["mean"]) for r in result["survivors"]] == [("w6", 6)]
@@ -260,7 +261,7 @@ def test_a_model_may_take_keywords_and_a_seed():
     with pytest.raises(parsel.InputError, match="'rat', which the model does not take"):
         parsel.select(lambda servers, seed, rate=1: 0, parsel.grid(servers=[1], rat=[2]), delta=1)
     study = "screen", f"{MODELS}:by_keyword", "--systems", f"{MODELS}:FEW", "--seed", 1
-    assert timeless(cli_json(*study, "--workers", 2)) == timeless(cli_json(*study))
+    assert timeless(json_here(*study, "--workers", 2)) == timeless(json_here(*study))
 
 
 def test_a_parameter_with_a_keys_name_still_gets_the_whole_system():

@@ -1,6 +1,6 @@
 """Kill runs at random moments, resume them another way, and get the uninterrupted result.
 
-PARSEL_KILLS=60 makes this the long form.
+The long form has four more kills. PARSEL_KILLS=60 raises the total to 60.
 """
 
 import json
@@ -11,7 +11,7 @@ import time
 import cases
 import models
 import pytest
-from support import MODELS, finish, kill_tree, python, start, timeless, wait_for
+from support import MODELS, finish, kill_tree, long, python, start, timeless, wait_for
 
 import parsel
 from parsel.report.reproduce import flags
@@ -21,7 +21,7 @@ WAYS = [(None, []), (None, ["--workers", 2]), (2, []), (3, []), (5, [])]
 SHUFFLED = random.Random(1).sample(cases.CASES, len(cases.CASES))
 
 
-@pytest.mark.parametrize("number", range(KILLS // 2))
+@pytest.mark.parametrize("number", [0, *map(long, range(1, KILLS // 2))])
 def test_two_kills_change_nothing(number, tmp_path):
     rng = random.Random(number)
     goal, name, options = SHUFFLED[number % len(SHUFFLED)]
