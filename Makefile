@@ -25,7 +25,7 @@ install: .venv/.installed
 
 .venv/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable ".[mpich]"
+	$(BIN)/python -m pip install --quiet --editable ".[mpich,numba]"
 	@touch $@
 
 .venv/.dev: .venv/.installed

@@ -2,7 +2,7 @@
 
 PyPRS needs an environment of its own, and Ray is best kept off the network:
 
-    python -m venv benchmarks/out/pyprs && benchmarks/out/pyprs/bin/pip install pyprs .
+    python -m venv benchmarks/out/pyprs && benchmarks/out/pyprs/bin/pip install pyprs ".[numba]"
     unshare -rn sh -c "ip link set lo up && .venv/bin/python benchmarks/peers.py"
 """
 

@@ -6,7 +6,7 @@ FROM ${BASE}
 COPY pyproject.toml README.md /tmp/source/
 COPY parsel /tmp/source/parsel
 RUN python3 -m venv /opt/parsel \
-    && /opt/parsel/bin/pip install --no-cache-dir "/tmp/source[mpich]" \
+    && /opt/parsel/bin/pip install --no-cache-dir "/tmp/source[mpich,numba]" \
     && rm -r /tmp/source \
     && useradd --create-home --uid 1000 parsel \
     && install -d -o parsel /work

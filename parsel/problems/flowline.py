@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import functools
+import importlib.util
 import math
+import sys
 import threading
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -43,6 +45,7 @@ def flowline(R: int = 20, B: int = 20) -> Problem:
     if R < 3 or B < 2:
         raise InputError("R must be at least 3, and B at least 2.")
     check_count(math.comb(R - 1, 2) * (B - 1))
+    _say_if_slow()
     designs = Designs(R, B)
     return Problem(throughput, designs, designs.rates)
 
@@ -59,7 +62,8 @@ def throughput(system: dict[str, int], rng: np.random.Generator) -> float:
         "uinteger": 0,
     }
     work = fast.standard_exponential((JOBS, 3))
-    return _compiled()(work, system["r1"], system["r2"], system["r3"], system["b2"], system["b3"])
+    line = _fastest_line()
+    return line(work, system["r1"], system["r2"], system["r3"], system["b2"], system["b3"])
 
 
 @functools.cache
@@ -67,8 +71,24 @@ def _fast_generator(thread: int) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(0))
 
 
+def _has_numba() -> bool:
+    return importlib.util.find_spec("numba") is not None
+
+
 @functools.cache
-def _compiled() -> Callable[..., float]:
+def _say_if_slow() -> None:
+    if not _has_numba():
+        print(
+            "parsel: flowline runs far more slowly without numba, with the same outputs. For its "
+            "full speed, run: pip install numba",
+            file=sys.stderr,
+        )
+
+
+@functools.cache
+def _fastest_line() -> Callable[..., float]:
+    if not _has_numba():  # Python indexes a memory view faster than an array
+        return lambda work, *design: _line(work.data, *design)
     import numba
 
     # No cache on disk: many ranks writing to one on a shared file system can corrupt it.
