@@ -24,9 +24,7 @@ from typing import Any, Literal, TypedDict
 
 def typed_dict(function: str) -> str:
     """Return the class for the keywords that the function's signature does not spell out."""
-    spelled_out = set(inspect.signature(getattr(parsel, function)).parameters)
-    if "outputs" in spelled_out:  # the command line gives them as --data
-        spelled_out.add("data")
+    spelled_out = inspect.signature(getattr(parsel, function)).parameters
     name = "".join(word[0].upper() + word[1:] for word in function.split("_"))
     lines = [
         f"class {name}Keywords(TypedDict, total=False):",

@@ -56,7 +56,7 @@ def check(given: Mapping[str, Any], function: str = "select") -> dict[str, Any]:
 
 
 def _not_taken(option: Option, function: str) -> InputError:
-    if function == "screen_data" and "screen" in option.takers:
+    if function == "screen_data" and option.name in OPTIONS and "screen" in option.takers:
         why = f"Nothing is simulated, so `{option.name}` would be ignored"
     else:
         why = f"{function} does not take `{option.name}`"

@@ -167,6 +167,7 @@ RARITY = real("a probability from 1e-9 to below 1, such as 0.01", lambda chance:
 RANGE = Kind("Sequence[float]", _range, {"nargs": 2, "metavar": ("LOW", "HIGH"), "type": number})
 
 PATH = text("FILE", "a path", annotation="str | os.PathLike[str]")
+DATA = anything("FILE", nargs="+", action="extend")
 CALLBACK = Kind("Callable[[Any], object]", _callback)
 CONSTRAINTS = Kind("str | Sequence[str]", _constraints, {"metavar": "TEXT", "action": "append"})
 OBJECTIVES = Kind(

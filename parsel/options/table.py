@@ -80,7 +80,7 @@ GROUPS = {"GroupScreening"}
 # fmt: off
 
 #: What to work on. These are objects and files, which the functions keep apart from the settings.
-INPUTS = _by_name(
+INPUTS = (
     Option("systems", anything("S"), DECIDING | {"replay"},
            "The systems to compare: a design file, or file.py:NAME. In Python they may also be a "
            "sequence, a dict by label or a data frame."),
@@ -88,9 +88,12 @@ INPUTS = _by_name(
            'Use a program as the model, as in "./sim {x} {seed}".', has_keyword=False),
     Option("command_timeout", kinds.SECONDS, SIMULATING | {"replay"},
            "The most seconds that one run of the `command` may take.", "3600", has_keyword=False),
-    Option("data", anything("FILE", nargs="+", action="extend"), ONE_RUN | {"plan", "replay"},
+    Option("data", kinds.DATA, ONE_RUN | {"replay"},
            "Runs that were already made, in CSV, TSV, Excel, Parquet or NumPy files. A dash "
            "stands for standard input."),
+    Option("data", kinds.DATA, {"plan"},
+           "The files with all the runs so far. In Python they are the first argument.",
+           has_keyword=False),
     Option("procedure", anything("P"), ONE_RUN | {"screen_data"},
            "The procedure to use: its name, or file.py:Class for one of your own.",
            "race to select, and sttb to screen"),
@@ -290,7 +293,7 @@ OUTPUT = (
 
 #: All the rows, under the headings of --help and of the reference.
 TABLE: dict[str, tuple[Option, ...]] = {
-    "What to work on": (*INPUTS.values(),),
+    "What to work on": INPUTS,
     "The evaluation": (*EVALUATE.values(),),
     "The replication to run again": (*REPLAY.values(),),
     "The question": (*QUESTION.values(),),

@@ -99,8 +99,6 @@ def plan(outputs: Any, systems: Any, **given: Any) -> Result:
     with _call(given.pop("comm", None)):
         options = keywords.check(given, "plan")
         agreement.on_call("plan", None, None, {})
-        if "data" in options:  # the command's name for them
-            raise InputError("plan takes the runs as its first argument. Leave `data` out.")
         asked = Plan("select", "race", keywords.for_procedure(options))
         _import_on_master(systems)
         return backends.on_master(lambda: planning.plan(asked, outputs, systems, options))
