@@ -266,14 +266,16 @@ MUTANTS: dict[str, tuple[list[str], list[tuple[str, ...]]]] = {
         ("summary.n - 1, 0", "summary.n, 0"),
         ("t_quantile(tail, total)", "t_quantile(tail, total + 1)"),
         (" + margin[rival]", ""),
-        ("t_quantile(tail, n - 1)", "t_quantile(tail, n)"),
+        ("t = t_quantile(tail, n - 1)", "t = t_quantile(tail, n)"),
+        ("(t_quantile(tail, n - 1) /", "(t_quantile(tail, n) /"),
         ("n * (n - 1)", "n * n"),
         ("part.variance / part.n", "part.variance / (part.n + 1)"),
     ]),
     "stats/critical.py": (CONSTANTS + STAGES, [
         ("nu = n0 - 1", "nu = n0"),
         ("(k - 1) * np.log1p(-beaten)", "k * np.log1p(-beaten)"),
-        ("sidak(alpha, k - 1)", "sidak(alpha, k)", "sidak(0.05, k - 1)"),
+        ("2, sidak(alpha, k - 1)", "2, sidak(alpha, k)", "2, sidak(0.05, k - 1)"),
+        ("1, sidak(alpha, k - 1)", "1, sidak(alpha, k)", "1, sidak(0.05, k - 1)"),
         ("(k - 1) * np.log1p(-past_b)", "k * np.log1p(-past_b)"),
         ("betainc(m, k - m,", "betainc(m, k - m + 1,"),
         ("(h, 2 * h)", "(h, 3 * h)"),
@@ -306,8 +308,10 @@ MUTANTS: dict[str, tuple[list[str], list[tuple[str, ...]]]] = {
 
 def mutants(only: str) -> Iterator[tuple[str, str, str, list[str]]]:
     for name, (tests, changes) in MUTANTS.items():
+        if only not in name:
+            continue
         source = (ROOT / "parsel" / name).read_text()
-        for old, *news in changes if only in name else []:
+        for old, *news in changes:
             if source.count(old) != 1:
                 sys.exit(f"{name} has {old!r} {source.count(old)} times, not once. Mend the list.")
             yield from ((name, old, new, tests) for new in news)
@@ -320,7 +324,7 @@ def run_tests(copy: Path, tests: list[str]) -> None:
     with open(copy / "log", "w") as log:
         for stream in (1, 2):
             os.dup2(log.fileno(), stream)
-    flags = "-xq", "--failed-first", "--tb=line", "--assert=plain"
+    flags = "-xq", "--failed-first", "--tb=line", "--assert=plain", "-m", ""  # long ones too
     sys.exit(pytest.main([*flags, *(f"tests/{t}" for t in tests)]))
 
 
