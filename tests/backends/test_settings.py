@@ -80,7 +80,9 @@ def seen(model, **options):
     return {name: x.mean for name, x in result.records[0].responses.items() if name != "noise"}
 
 
-@pytest.mark.parametrize("named", [long("object"), long("sim:run"), "../sim.py:run", "wrapped"])
+@pytest.mark.parametrize(
+    "named", [long("object"), long("sim:run"), long("../sim.py:run"), "wrapped"]
+)
 def test_settings_reach_workers(sim, monkeypatch, named):
     set_all(sim, monkeypatch)
     model = {"object": sim.run, "wrapped": lambda x, rng: sim.run(x, rng)}.get(named, named)

@@ -45,7 +45,7 @@ def test_local_workers_give_the_serial_result(number):
     "kind, numbers",
     [
         (ThreadPoolExecutor, cases.EACH_CASE_ONCE[::3]),
-        (loky.ProcessPoolExecutor, cases.EACH_CASE_ONCE[::14]),
+        (loky.ProcessPoolExecutor, cases.EACH_CASE_ONCE[:2]),
         long(ThreadPoolExecutor, cases.RUNS),
         long(loky.ProcessPoolExecutor, cases.RUNS),
     ],

@@ -52,7 +52,7 @@ def test_the_file_is_the_same_across_transports_and_a_kill(ending, tmp_path):
     assert parsel.screen_data(pieced).replications == total
 
 
-@pytest.mark.parametrize("ending", ["csv", "parquet"])
+@pytest.mark.parametrize("ending", [long("csv"), "parquet"])
 def test_the_file_is_read_back_whatever_the_factors_are_called(ending, tmp_path):
     def model(system, rng):
         return {"gain": rng.normal(system["mean"]), "lost": rng.poisson(1)}

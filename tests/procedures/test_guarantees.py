@@ -125,7 +125,7 @@ class StandardTakenAsExact(BiPASS):
     "broken, kind, mean, details",
     [
         (lambda: ScreenThatForgetsK(k=10), "system-wise", TIED, SMALL),
-        (lambda: SequentialWithHalfTheRegion(k=8, delta=0.5), "pcs-iz", SLIPPAGE, {}),
+        long(lambda: SequentialWithHalfTheRegion(k=8, delta=0.5), "pcs-iz", SLIPPAGE, {}),
         (
             lambda: StandardTakenAsExact(k=2),
             "efer",

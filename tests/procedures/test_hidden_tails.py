@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from harness import FALSE_ALARM
 from scipy import optimize, stats
+from support import long
 
 import parsel
 from parsel.stats import binary
@@ -55,7 +56,7 @@ def test_plan_without_crn_does_not_depend_on_the_order_of_rows():
     assert mixed.plan == ordered.plan != []
 
 
-@pytest.mark.parametrize("name", ["kn", "kt", "sttb"])
+@pytest.mark.parametrize("name", ["kn", long("kt"), "sttb"])
 def test_the_papers_procedures_warn_when_pairs_mislead_them(name):
     run = parsel.screen if name == "sttb" else parsel.select
     asked = {"minimize": True, "delta": 2, "crn": True, "procedure": name}
@@ -129,7 +130,7 @@ def test_two_values_are_recognized(outputs, values, extremes):
     assert binary.two_values(Summary.of_matrix(np.array(outputs, float), extremes)) == values
 
 
-@pytest.mark.parametrize("size", [1, 100])
+@pytest.mark.parametrize("size", [1, long(100)])
 def test_twenty_zeros_do_not_prove_a_limit_met(size):
     asked = {"response": "gain", "constraints": [f"late <= {0.05 * size} +- {0.01 * size}"]}
     systems = [(0, 0.02)] + [(2, 0.1)] * 5

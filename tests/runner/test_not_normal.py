@@ -36,7 +36,7 @@ def jackpot(prizes, n, rng):
         long(lognormal, [1.25] + [1.0] * 29, {"delta": 0.249}),
         long(events, [0.01] + [0.02] * 29, {"delta": 0.0099, "minimize": True}),
         (jackpot, [1.0] + [0.0] * 9, {"delta": 0.4, "rare": 0.05}),
-        (events, [0.1] + [0.05] * 9, {"delta": 0.049, "bounds": (0, 1)}),
+        long(events, [0.1] + [0.05] * 9, {"delta": 0.049, "bounds": (0, 1)}),
     ],
     ids=["lognormal", "failure rates", "jackpot", "bounds"],
 )
