@@ -98,10 +98,11 @@ class Intervals:
 
     def lead_over_any(self, systems: Ints, paired: Ints = NOBODY) -> Floats:
         """Bound each system's lead over the worst of these. Pairs count against the `paired`."""
-        is_paired = np.isin(systems, paired) & bool(self.pairing)
-        leads = [self.lead_over(s) for s in systems[is_paired].tolist()]
-        if not is_paired.all():
-            leads.append(self.upper[0] - self.lower[0, systems[~is_paired]].min())
+        in_pairs = set(systems.tolist()) & set(paired.tolist() if self.pairing else ())
+        leads = [self.lead_over(s) for s in sorted(in_pairs)]
+        if len(in_pairs) < len(systems):
+            singly = [s for s in systems.tolist() if s not in in_pairs]
+            leads.append(self.upper[0] - self.lower[0, singly].min())
         return functools.reduce(np.maximum, leads)
 
     def contenders(self, top: int, delta: float = 0.0, leaders: Ints = NOBODY) -> Mask:
@@ -140,6 +141,8 @@ class Intervals:
 def largest(values: Floats, among: Ints, count: int) -> Ints:
     """Return the positions of the largest values, with a tie going to the earlier."""
     own = values[among]
+    if count == 1 and own.size:
+        return among[[np.argmax(own)]]
     near = among[own >= nth_largest(own, count)]
     return near[np.argsort(-values[near], kind="stable")[:count]]
 

@@ -34,7 +34,7 @@ class Margins:
     ) -> Margins:
         """A system that has not varied gets its first margin at `trusted` outputs."""
         floor = np.zeros(len(now)) if floor is None else floor
-        usual = sequences.critical_value(100, *side) * np.sqrt(np.nan_to_num(summary.variance))
+        usual = sequences.critical_value(100, *side) * np.sqrt(np.fmax(summary.variance, 0))
         unit = now * np.sqrt(summary.n)
         varied = summary.m2 > 0
         is_early = (varied & (summary.n < SETTLED)) | np.isinf(now)
@@ -53,8 +53,8 @@ class Margins:
     def needed(self, room: Floats) -> Floats:
         """Return the outputs at which each margin is within `room`; infinity if there is none."""
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            need = np.maximum((self.unit / room) ** 2, self.floor / room)
-        need = np.where(room > 0, need, np.where((room == 0) & (self.typical == 0), 0, np.inf))
+            need = np.fmax((self.unit / room) ** 2, self.floor / room)
+        need = np.where(room >= 0, np.fmax(need, 0), np.inf)  # a margin of 0 fits a room of 0
         return np.where(
             self.now <= room, self.n, np.maximum(need, np.maximum(self.least, self.n + 1))
         )

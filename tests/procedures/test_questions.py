@@ -72,7 +72,11 @@ def test_the_races_bounds_share_alpha(crn):
 
 @parsel.vectorized
 def two_outputs(systems, n, rng):
-    gain, risk = np.transpose(systems)[:, :, None] + 0.5 * rng.normal(size=(2, len(systems), n))
+    """Under `crn`, systems have a correlation of a half."""
+    *means, places = np.transpose(systems)
+    noise = rng.normal(size=(2, len(systems), 6, n))
+    noise = noise[:, :, 5] + noise[:, np.arange(len(systems)), places.astype(int)]
+    gain, risk = np.array(means)[:, :, None] + 0.35 * noise
     return {"gain": gain, "risk": risk}
 
 
@@ -88,15 +92,22 @@ LIMIT = {"response": "gain", "constraints": ["risk <= 1 +- 0.4"], "delta": 0.4}
         ([(0, 1), (5, 1.401), (5, 1.401)], LIMIT | {"top": 2}, [0]),
     ],
 )
-def test_the_guarantee_in_its_hardest_case(means, options, right):
-    results = [parsel.select(two_outputs, means, alpha=0.1, seed=i, **options) for i in range(50)]
+@pytest.mark.parametrize(
+    "runs, crn", [(6, False), *(pytest.param(60, x, marks=pytest.mark.long) for x in (False, True))]
+)
+def test_the_guarantee_in_its_hardest_case(means, options, right, runs, crn):
+    systems, options = [(*mean, i) for i, mean in enumerate(means)], options | {"crn": crn}
+    results = [
+        parsel.select(two_outputs, systems, alpha=0.1, seed=i, **options) for i in range(runs)
+    ]
     wrong = sum(sorted(record.index for record in result.top) != right for result in results)
-    assert wrong <= stats.binom.isf(FALSE_ALARM, 50, 0.1)
+    assert wrong <= stats.binom.isf(FALSE_ALARM, runs, 0.1)
     assert {(r.status, r.guarantee.kind, r.guarantee.confidence) for r in results} == {
         ("complete", "pgs", 0.9)
     }
 
 
+@pytest.mark.long
 def test_a_skewed_constraint_is_allowed_for():
     """Most runs of the risky systems are well within the limit, and their means are not."""
 
@@ -110,3 +121,57 @@ def test_a_skewed_constraint_is_allowed_for():
     assert (
         "in doubt" in parsel.screen(model, [0.7] + [1.51] * 9, seed=1, **options).guarantee.assumes
     )
+
+
+def shared(system, rng):
+    noise = rng.standard_normal(7)
+    return {"gain": noise[5] + 0.15 * (noise[system] - system), "risk": noise[6] - 3}
+
+
+def test_every_question_gains_from_pairs():
+    def run(**question):
+        return parsel.select(
+            shared, range(5), response="gain", delta=0.1, crn=True, seed=1, **question
+        )
+
+    plain, slack, two = run(), run(constraints="risk <= 1 +- 0.1"), run(top=2)
+    assert run(top=1).history == plain.history
+    assert slack.selected.index == 0 and slack.replications <= 2 * plain.replications
+    assert [r.index for r in two.top] == [0, 1] and two.replications <= 4 * plain.replications
+
+
+def paired_leads(outputs, tail):
+    """Return Student's upper bound on the mean of row i less row j, at [i, j]."""
+    differences = outputs[:, None] - outputs[None]
+    margin = stats.t.isf(tail, outputs.shape[1] - 1) * stats.sem(differences, axis=2)
+    return differences.mean(axis=2) + margin
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_paired_screens_drop_only_what_all_pairs_would(seed):
+    rng = np.random.default_rng(seed)
+    outputs = rng.uniform(0, 1, (2, 12, 1)) + 0.2 * rng.normal(size=(2, 12, 30))
+    outputs += 3 * rng.normal(size=(2, 1, 30))
+    runs = {i: dict(zip("ab", outputs[:, i], strict=True)) for i in range(12)}
+
+    beaten = (paired_leads(outputs[0], 0.4 * 0.05 / (3 * 11)) < 0).sum(axis=1)
+    top = parsel.screen_data(runs, response="a", top=3, crn=True)
+    assert (
+        set(np.flatnonzero(beaten < 3)) <= set(kept(top))
+        and len(kept(top)) <= (beaten < 3).sum() + 1
+    )
+    assert any("too few to tell" in warning for warning in top.warnings)
+
+    behind = [paired_leads(each, 0.4 * 0.05 / 11) < 0 for each in outputs]
+    front = parsel.screen_data(runs, objectives={"a": "max", "b": "max"}, crn=True)
+    assert kept(front) == np.flatnonzero(~np.all(behind, axis=0).any(axis=1)).tolist()
+    assert len(kept(front)) < 12
+
+
+def test_bounds_serve_a_question_with_constraints():
+    def model(chance, rng):
+        return {"won": rng.beta(1, 1 / chance - 1), "risk": rng.normal(chance, 0.1)}
+
+    question = {"response": "won", "constraints": "risk <= 0.6 +- 0.1", "delta": 0.15}
+    result = parsel.select(model, [0.2, 0.5, 0.9], bounds=(0, 1), seed=1, **question)
+    assert result.selected.system == 0.5 and "bounds" in result.guarantee.assumes

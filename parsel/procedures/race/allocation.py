@@ -101,6 +101,11 @@ class Needs:
         if rivals.size and not counts.any():
             stuck = leaders if leaders.size else rivals
             counts[stuck] = pace.least * n[stuck]
+        # Equal outputs teach nothing until there are enough to trust, so hurry there.
+        if (never_varied := evidence.never_varied()).any():
+            systems, need = self.in_all()
+            doubled = np.minimum(need - n[systems], n[systems]) * never_varied[systems]
+            counts[systems] = np.maximum(counts[systems], doubled)
         systems = np.flatnonzero(counts)
         return systems, np.ceil(counts[systems]).astype(np.int64)
 

@@ -187,16 +187,19 @@ class Evidence(Stage):
             self.leaders = fresh
             return
         floor = nth_largest(found.lower[0, candidates], wanted)
-        near = candidates[found.upper[0, candidates] + found.slack >= floor]
-        leaders = self.leaders[np.isin(self.leaders, near)]
-        leaders = np.append(leaders, fresh[~np.isin(fresh, leaders)])[:wanted]
+        is_near = np.zeros(len(mean), dtype=bool)
+        is_near[candidates] = found.upper[0, candidates] + found.slack >= floor
+        kept = self.leaders[is_near[self.leaders]]
+        leaders = list(dict.fromkeys([*kept.tolist(), *fresh.tolist()]))[:wanted]
+        is_near[leaders] = False
         for place in range(len(leaders)):
             for _ in range(CHALLENGES):
-                ahead = self.pairs.challenger(leaders[place], near[~np.isin(near, leaders)])
+                ahead = self.pairs.challenger(leaders[place], np.flatnonzero(is_near))
                 if ahead is None:
                     break
+                is_near[[leaders[place], ahead]] = True, False
                 leaders[place] = ahead
-        self.leaders = leaders
+        self.leaders = np.array(leaders, dtype=np.int64)
 
     def differences(self, leader: int, rivals: Ints) -> Summary | None:
         """Return the rivals' outputs less the leader's on the objective, if all have pairs."""
@@ -215,6 +218,12 @@ class Evidence(Stage):
     def has_long_differences(self) -> bool:
         """Say whether the differences that the question has looked at have a long tail."""
         return any(leads.has_long_tail for leads in self._leads_used())
+
+    def never_varied(self) -> Mask:
+        """Return the systems that have no bounds yet because all their outputs have been equal."""
+        rows = [row for row, measure in enumerate(self.measures) if measure.is_noisy]
+        is_unbounded = np.isinf(self.intervals.upper[rows] - self.intervals.lower[rows]).any(axis=0)
+        return is_unbounded & np.all([self.summary(row).constant for row in rows], axis=0)
 
     def count_constant(self) -> int:
         """Count the systems of which some output has been taken not to vary."""
