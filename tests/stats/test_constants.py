@@ -151,7 +151,9 @@ def test_paired_margins_are_widened_if_constant_or_if_a_tail_is_long(skew, told)
     x, side = quantiles(stats.pearson3(skew), 400), Side(0.2, ((8.0, 1.0),))
     # Only the first has both varied and matched the leader.
     rows = summarize(x - 0.1, x / 100 - 1, 0 * x, 9 * x - 100)
-    found, long = pairs.for_nearly_normal(rows, side, np.full(4, 40), told)
+    noisy = summarize(x, x, x, x)
+    leads = pairs.Compared(np.arange(4), rows, noisy, noisy[:1]).nearly_normal(side, told, False)
+    found, long = leads.margin, leads.has_long_tail
     plain = sequences.critical_value(400, *side) * x.std(ddof=1) / 20
     unseen = np.abs(x - x.mean()).max() * np.log(5) / 400
     assert long == (told or skew != 0)

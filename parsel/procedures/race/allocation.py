@@ -70,9 +70,10 @@ class Needs:
         duties, escape = np.zeros(len(n)), np.full(len(rivals), np.inf)
         for gap in gaps.duties:
             duties[gap.systems] = np.maximum(duties[gap.systems], _to_close(gap, evidence))
+        can_compare = gaps.aim is not None and rivals.size > 0
         for gap in gaps.escapes:
-            escape = np.minimum(escape, _to_close(gap, evidence))
-        if gaps.aim is not None and rivals.size:
+            escape = np.minimum(escape, _to_close(gap, evidence, give_up=can_compare))
+        if can_compare:
             return _compared(gaps, evidence, duties, escape, luck)
         unpaired, is_rough = np.zeros((len(leaders), len(rivals))), len(leaders) == 0
         return cls(leaders, rivals, duties, escape, 0.0 * leaders, unpaired, 0.0 * rivals, is_rough)
@@ -132,11 +133,15 @@ def _pace(evidence: Evidence) -> Pace:
     return COARSE if is_plain and not evidence.pairs.growing else FINE
 
 
-def _to_close(gap: Gap, evidence: Evidence) -> Floats:
-    """Return the outputs at which a gap would close. It is open, so that is more than now."""
+def _to_close(gap: Gap, evidence: Evidence, give_up: bool = False) -> Floats:
+    """Return the outputs at which a gap would close. It is open, so that is more than now.
+
+    If it is open though its margin fits the room, the hope was false, and one may `give_up`.
+    """
     margins = evidence.margins(gap.row, gap.is_upper, gap.systems)
     room = NARROWER * margins.typical if gap.room is None else gap.room
-    return np.maximum(margins.needed(room), margins.n + 1)
+    need = np.maximum(margins.needed(room), margins.n + 1)
+    return np.where(margins.now <= room, np.inf, need) if give_up else need
 
 
 def _compared(gaps: Gaps, evidence: Evidence, duties: Floats, escape: Floats, luck: float) -> Needs:
