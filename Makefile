@@ -3,7 +3,7 @@ BIN := .venv/bin
 # One worker a core, plus the master, which mostly sleeps.
 RANKS ?= $(shell $(PYTHON) -c "import os; print(min(os.cpu_count() or 1, 8) + 1)")
 
-.PHONY: run test test-long lint install clean
+.PHONY: run test test-long lint docs install clean
 
 run: install
 	$(BIN)/mpirun -n $(RANKS) $(BIN)/python -m parsel select flowline:R=20,B=20 --delta 0.1
@@ -21,6 +21,9 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
+docs: .venv/.dev
+	$(BIN)/mkdocs build --strict
+
 install: .venv/.installed
 
 .venv/.installed: pyproject.toml
@@ -33,4 +36,4 @@ install: .venv/.installed
 	@touch $@
 
 clean:
-	rm -rf .venv benchmarks/out
+	rm -rf .venv benchmarks/out site

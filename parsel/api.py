@@ -39,12 +39,12 @@ def select(
             line.
         systems: The candidates: a sequence, a dict by label, a data frame or a design file.
         delta: The smallest difference in means that matters.
-        procedure: Its name, or a subclass of `Procedure`; see docs/procedures.md.
+        procedure: Its name, or a subclass of `Procedure`; see docs/reference/procedures.md.
         alpha: The chance of error.
         minimize: Whether smaller outputs are better.
         seed: Fixes the result. By default one is drawn and reported.
         **options: Such as `response`, `constraints`, `top`, `crn`, `workers` and `checkpoint`; see
-            docs/reference.md.
+            docs/reference/options.md.
 
     Raises:
         InputError: A keyword is wrong, or the procedure would ignore it.
@@ -78,11 +78,12 @@ def screen(
         model: As for `select`.
         systems: As for `select`.
         delta: Systems this close to the best are protected too. By default 0.
-        procedure: Its name, or a subclass of `Procedure`; see docs/procedures.md.
+        procedure: Its name, or a subclass of `Procedure`; see docs/reference/procedures.md.
         alpha: The chance of error.
         minimize: Whether smaller outputs are better.
         seed: Fixes the result. By default one is drawn and reported.
-        **options: Such as `n0`, `constraints`, `objectives` and `workers`; see docs/reference.md.
+        **options: Such as `n0`, `constraints`, `objectives` and `workers`; see
+            docs/reference/options.md.
 
     >>> result = screen(lambda mean, rng: rng.normal(mean), [0, 10, 10.1], delta=1, seed=1)
     >>> sorted(record.system for record in result.survivors)
@@ -106,7 +107,7 @@ def screen_data(
 
     Args:
         outputs: A mapping of label to outputs, a sequence with a row a system, a data frame, or
-            one or more files; see docs/files.md.
+            one or more files; see docs/reference/tables.md.
         systems: Designs to add to the records.
         delta: Systems this close to the best are protected too. By default 0.
         procedure: "sttb" or "dsttb".

@@ -1,4 +1,4 @@
-"""The outputs that a run has used, on the disk as they come. docs/clusters.md has the format."""
+"""The outputs that a run has used, on the disk as they come. See docs/reference/saved-files.md."""
 
 from __future__ import annotations
 

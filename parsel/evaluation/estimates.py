@@ -51,7 +51,7 @@ class Estimate:
 class Evaluation:
     """How a procedure did. ``print`` it for a table.
 
-    Each figure is an `Estimate`, or None if it does not apply. docs/reference.md defines them.
+    Each figure is an `Estimate`, or None if it does not apply. See docs/reference/results.md.
 
     Attributes:
         procedure: The procedure's name.

@@ -1,4 +1,4 @@
-"""Find the system that each set of earlier runs belongs to. docs/files.md gives the rules."""
+"""Find the system that each set of earlier runs belongs to. See docs/reference/tables.md."""
 
 from __future__ import annotations
 

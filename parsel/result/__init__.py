@@ -81,7 +81,7 @@ class Result:
         records: A record of all the outputs of every system, in the order given.
         correlation: What common random numbers achieved between the leading systems.
         top: Records of the systems chosen, best first: up to `top` of them, or else the selected.
-        differences: Each runner-up's mean less the first survivor's; see docs/reference.md.
+        differences: Each runner-up's mean less the first survivor's; see docs/reference/results.md.
         plan: From `parsel.plan`, the runs to make next; each step has a `label` and `more`.
 
     >>> import parsel

@@ -32,7 +32,8 @@ class GroupScreening:
         model: As for `select`.
         k: The most systems that will be added.
         delta: The smallest difference in means that matters.
-        **options: Such as `alpha`, `n0`, `minimize`, `seed` and `workers`; see docs/reference.md.
+        **options: Such as `alpha`, `n0`, `minimize`, `seed` and `workers`; see
+            docs/reference/options.md.
 
     >>> search = GroupScreening(lambda x, rng: rng.normal(-((x - 3) ** 2)), k=10, delta=0.5, seed=1)
     >>> search.add([0, 2]).selected.system

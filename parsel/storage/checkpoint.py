@@ -1,4 +1,4 @@
-"""Save a run, and resume it. docs/clusters.md describes the file."""
+"""Save a run, and resume it. docs/reference/saved-files.md describes the file."""
 
 from __future__ import annotations
 

@@ -11,7 +11,7 @@ from support import MODELS, ROOT, cli_here, cli_json, json_here, long, timeless
 
 import parsel
 
-PAGE = (ROOT / "docs" / "procedures.md").read_text("utf-8")
+PAGE = (ROOT / "docs/how-to/own-procedure.md").read_text("utf-8")
 CODE = re.search(r"```python\n(# halving.py\n.*?)```", PAGE, re.S)[1]
 
 
