@@ -5,16 +5,17 @@ An output depends only on its address, so making it early changes no result.
 
 from __future__ import annotations
 
+from collections import deque
 from typing import Any
 
 import numpy as np
 
 from parsel.engine.ledger import NUMBER_BITS, Held, keys_of, locate, rows_of
-from parsel.engine.round_with_head_start import RoundWithHeadStart
+from parsel.engine.round import Round, stretches
 from parsel.engine.run import Run
 from parsel.procedures.shared.base import Request
-from parsel.stats import Floats, Ints
-from parsel.workers.task import Reply, Task
+from parsel.stats import Floats, Ints, Mask
+from parsel.workers.task import MAIN, Reply, Task
 
 SECONDS = " seconds"  # held beside the responses: the time that an output took
 DOUBT = 3.0  # how fast an output past a system's forecast need falls back in the queue
@@ -24,7 +25,10 @@ NEVER = 1 << (NUMBER_BITS - 1)
 
 
 class LookAhead:
-    """`_next` is each system's first output that is neither asked for nor made ahead."""
+    """Plans and lends the tasks that run ahead, and keeps their outputs until they are asked for.
+
+    `_next` is each system's first output that is neither asked for nor made ahead.
+    """
 
     def __init__(self, run: Run, workers: int) -> None:
         self._run, self._workers = run, workers
@@ -132,3 +136,72 @@ class LookAhead:
 
 def _rank(number: Ints, base: Ints, need: Floats) -> Floats:
     return np.log((number + 1) / base) + DOUBT * np.log1p((number / need) ** 4) / 4
+
+
+class RoundWithHeadStart(Round):
+    """A round of which scattered outputs were made ahead, or are under way.
+
+    Its tasks are any outputs that are missing. The master summarizes the rows at the end.
+    """
+
+    def __init__(self, request: Request, keys: Ints, known: dict[str, Floats], under_way: Mask):
+        super().__init__(request, vectorized=False, raw=True)
+        self._keys = keys
+        missing = np.flatnonzero(~self.fill(known) & ~under_way)
+        self._queue: deque[Ints] = deque()
+        self._unlent = 0
+        self._put_back(missing)
+        self._lent: dict[int, Ints] = {}
+        awaited = np.flatnonzero(under_way)
+        self._awaited = awaited[np.argsort(keys[awaited])]
+        self._awaited_keys = keys[self._awaited]
+
+    @property
+    def complete(self) -> bool:
+        return self.done == self.size
+
+    def is_waiting(self) -> bool:
+        return self.done + self._unlent < self.size
+
+    def unlent(self) -> int:
+        return self._unlent
+
+    def has_work(self) -> bool:
+        return self._unlent > 0
+
+    def to_do(self) -> Ints:
+        return stretches(np.isnan(self.tallies[MAIN].outputs))
+
+    def lend(self, size: int, **details: Any) -> Task:
+        places = self._queue.popleft()
+        if len(places) > size:
+            self._queue.appendleft(places[size:])
+        places = self._lent[int(places[0])] = places[:size]
+        self._unlent -= len(places)
+        rows = rows_of(self._keys[places])
+        return Task(int(places[0]), *rows, whole=False, block=self.block, raw=True, **details)
+
+    def record(self, reply: Reply) -> None:
+        places = self._lent.pop(reply.position)
+        self._enter(places[: reply.done], {name: x.outputs for name, x in reply.parts.items()})
+        self._put_back(places[reply.done :])
+
+    def deliver(self, keys: Ints, done: int, outputs: dict[str, Floats]) -> Mask:
+        """Take what it awaits from a task that ran ahead. Return which of those done it took."""
+        at, awaited = locate(self._awaited_keys, keys)
+        taken = awaited[:done]
+        if awaited.any():
+            places = self._awaited[at]
+            self._enter(places[:done][taken], {name: x[taken] for name, x in outputs.items()})
+            self._put_back(places[done:][awaited[done:]])
+        return taken
+
+    def _enter(self, places: Ints, outputs: dict[str, Floats]) -> None:
+        for response, values in outputs.items():
+            self.tally(response).outputs[places] = values
+        self.done += len(places)
+
+    def _put_back(self, places: Ints) -> None:
+        if len(places):
+            self._queue.appendleft(places)
+            self._unlent += len(places)

@@ -17,6 +17,7 @@ from parsel.errors import ModelError, ParselError
 from parsel.models import responses
 from parsel.procedures.custom import Custom
 from parsel.procedures.shared.base import Answer, Decision, Forecast, Procedure, Request
+from parsel.result import Timing
 from parsel.stats import Floats, Ints
 from parsel.stats.summary import Summary
 from parsel.workers.task import MAIN, SAMPLE_DEPTH
@@ -35,6 +36,11 @@ class Clock:
     worker_screen: float = 0.0
     master_screen: float = 0.0
     tasks: int = 0
+
+    def timing(self, workers: int, transport: str) -> Timing:
+        utilization = self.simulate / self.capacity if self.capacity else 0.0
+        seconds = self.wall, self.simulate, self.worker_screen, self.master_screen
+        return Timing(*seconds, utilization, workers, transport, self.tasks)
 
 
 @dataclass

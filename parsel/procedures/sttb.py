@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from parsel.errors import InputError
-from parsel.procedures.shared.base import Answer, Request
+from parsel.procedures.shared.base import Answer, Recorded, Request
 from parsel.procedures.shared.one_stage import OneStage, Steps
 from parsel.stats import Floats, Ints, screens
 
@@ -74,6 +74,28 @@ class STTB(OneStage):
     def ask(self) -> Request | None:
         asked = super().ask()
         return asked and replace(asked, raw=self.crn)
+
+    def take_recorded(self, runs: Recorded) -> list[str]:
+        """With `crn`, screen on the replications that all the systems have."""
+        if not self.crn:
+            return super().take_recorded(runs)
+        outputs, replication, enough = runs.answer.outputs, runs.replication, runs.enough
+        assert outputs is not None and replication is not None
+        self.total, systems = runs.answer.summary, np.flatnonzero(enough)
+        usable = np.repeat(enough, self.total.n)
+        shared = np.bincount(replication[usable], minlength=replication.max() + 1) == len(systems)
+        if systems.size and shared.sum() < 2:
+            raise InputError(
+                "`crn` needs two or more replications that all the systems have. Leave it out."
+            )
+        paired = usable & shared[replication]
+        self.screen(Answer(systems, self.total[systems], systems[:0], outputs[paired]), runs.least)
+        if not (spare := int(usable.sum() - paired.sum())):
+            return []
+        return [
+            f"The screen used the {shared.sum():,} replications that all systems have, and left "
+            f"out {spare:,} outputs with no partner."
+        ]
 
     def screen_on_master(self, answer: Answer | None) -> Ints:
         if answer is not None and answer.outputs is not None:

@@ -29,19 +29,19 @@ def answer(result: Result) -> str:
 
 
 def guarantee(result: Result) -> str:
-    given, question = result.guarantee, Criteria.of(result.settings)
+    given, criteria = result.guarantee, Criteria.of(result.settings)
     if given.confidence is None or given.delta is None:
         return "This run gives no statistical guarantee."
     chance = f"probability at least {_rounded(100 * given.confidence, 13, ROUND_FLOOR)}%"
     delta = _rounded(given.delta, 3 if given.delta == given.epsilon else 8, ROUND_CEILING)
-    if question.is_simple:
-        claim = _of_the_best(result, question, chance, delta)
+    if criteria.is_simple:
+        claim = _of_the_best(result, criteria, chance, delta)
     elif not result.survivors:
-        claim = f"With {chance}, no system has {_limits(question, result)}"
+        claim = f"With {chance}, no system has {_limits(criteria, result)}"
     elif result.selected:
-        claim = f"With {chance}, {_of_the_chosen(result, question, delta)}"
+        claim = f"With {chance}, {_of_the_chosen(result, criteria, delta)}"
     else:
-        claim = _of_the_survivors(result, question, chance, delta)
+        claim = _of_the_survivors(result, criteria, chance, delta)
     among = f", among {given.among}" if given.among else ""
     return printable(f"{claim}{among} (assuming {given.assumes}).", 5000)
 
@@ -51,9 +51,9 @@ def _rounded(value: float, digits: int, rounding: str) -> str:
     return f"{float(Context(digits, rounding).create_decimal(Decimal(f'{value:.14g}'))):.{digits}g}"
 
 
-def _of_the_best(result: Result, question: Criteria, chance: str, delta: str) -> str:
+def _of_the_best(result: Result, criteria: Criteria, chance: str, delta: str) -> str:
     given, minimize = result.guarantee, result.settings["minimize"]
-    mean = f"mean {question.objective}".strip()
+    mean = f"mean {criteria.objective}".strip()
     best = f"the best (smallest) {mean}" if minimize else f"the best {mean}"
     good = f"within {delta} of {best}" if given.delta else f"with {best}"
     if given.standard is not None:
@@ -70,33 +70,33 @@ def _of_the_best(result: Result, question: Criteria, chance: str, delta: str) ->
     }[given.kind]
 
 
-def _of_the_chosen(result: Result, question: Criteria, delta: str) -> str:
+def _of_the_chosen(result: Result, criteria: Criteria, delta: str) -> str:
     chosen = len(result.top)
     subject = "the selected system" if chosen == 1 else f"each of the {chosen} systems selected"
-    if chosen < (question.top or 1):
-        loose, exact = _limits(question, result, True), _limits(question, result)
+    if chosen < (criteria.top or 1):
+        loose, exact = _limits(criteria, result, True), _limits(criteria, result)
         return f"{subject} has {loose}, and no other has {exact}"
-    mean = _measure(question.objective, result)
-    mean = f"value of {mean}" if mean == question.objective else mean
-    word = "lower" if question.objectives[question.objective] < 0 else "higher"
+    mean = _measure(criteria.objective, result)
+    mean = f"value of {mean}" if mean == criteria.objective else mean
+    word = "lower" if criteria.objectives[criteria.objective] < 0 else "higher"
     by = f" by more than {delta}" if result.guarantee.delta else ""
-    if not question.constraints:
+    if not criteria.constraints:
         them = subject if chosen == 1 else f"any of the {chosen} selected"
         return f"no other system has a {mean} {word}{by} than that of {them}"
     return (
-        f"{subject} has {_limits(question, result, True)}, and no other system with "
-        f"{_limits(question, result)} has a {word} {mean}{by}"
+        f"{subject} has {_limits(criteria, result, True)}, and no other system with "
+        f"{_limits(criteria, result)} has a {word} {mean}{by}"
     )
 
 
-def _of_the_survivors(result: Result, question: Criteria, chance: str, delta: str) -> str:
-    given, top = result.guarantee, question.top or 1
-    among = f" among those with {_limits(question, result)}" if question.constraints else ""
+def _of_the_survivors(result: Result, criteria: Criteria, chance: str, delta: str) -> str:
+    given, top = result.guarantee, criteria.top or 1
+    among = f" among those with {_limits(criteria, result)}" if criteria.constraints else ""
     extremes = [
         f"{'lowest' if sign < 0 else 'highest'} {_measure(objective, result)}"
-        for objective, sign in question.objectives.items()
+        for objective, sign in criteria.objectives.items()
     ]
-    if question.is_pareto:
+    if criteria.is_pareto:
         front = f"Pareto-optimal for the {' and the '.join(extremes)}"
         return f"Any one system that is {front}{among} survives with {chance}"
     if given.kind == "set-wise":
@@ -118,8 +118,8 @@ def _measure(measure: str, result: Result) -> str:
     return measure if is_column else f"mean {measure}".strip()
 
 
-def _limits(question: Criteria, result: Result, loosened: bool = False) -> str:
+def _limits(criteria: Criteria, result: Result, loosened: bool = False) -> str:
     return " and ".join(
         each.stated(loosened).replace(each.name, _measure(each.name, result), 1)
-        for each in question.constraints
+        for each in criteria.constraints
     )

@@ -33,13 +33,13 @@ def _leaders(result: Result, most: int) -> str:
     shown = result.survivors[:most]
     if not shown:
         return ""
-    question = Criteria.of(result.settings)
-    asked = [name for name in question.names if name in shown[0].responses]
+    criteria = Criteria.of(result.settings)
+    asked = [name for name in criteria.names if name in shown[0].responses]
     others = list(dict.fromkeys([*asked, *shown[0].responses]))
-    others = [name for name in others if name != question.objective][:MOST_RESPONSES]
-    if not question.objective:  # the model's one output
+    others = [name for name in others if name != criteria.objective][:MOST_RESPONSES]
+    if not criteria.objective:  # the model's one output
         others = []
-    header = ["system", wording.printable(question.objective if others else "mean"), "std", "n"]
+    header = ["system", wording.printable(criteria.objective if others else "mean"), "std", "n"]
     header += map(wording.printable, others)
     if shown[0].safe is not None:
         header.append("meets limits")
@@ -47,7 +47,7 @@ def _leaders(result: Result, most: int) -> str:
         header.append("lead over the others")
     named = zip(wording.names(shown), shown, strict=True)
     rows = [header, *([name, *_row(record, others)] for name, record in named)]
-    if question.objective in result.settings.get("columns", ()):
+    if criteria.objective in result.settings.get("columns", ()):
         rows = [row[:2] + row[3:] for row in rows]
     lines = table(rows)
     if rest := len(result.survivors) - len(shown):

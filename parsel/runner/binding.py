@@ -19,19 +19,19 @@ from parsel.stats import Floats
 class Binding:
     """A question's `columns`, and its `outputs`, the first of which the engine compares."""
 
-    question: Criteria
+    criteria: Criteria
     columns: dict[str, Floats]
     outputs: tuple[str, ...]
     takes_unnamed: bool
 
     @classmethod
-    def of(cls, question: Criteria, systems: Sequence[Any], has_data: bool = False) -> Binding:
+    def of(cls, criteria: Criteria, systems: Sequence[Any], has_data: bool = False) -> Binding:
         """With data, a simple question's `response` names a column of the runs."""
         design = systems[0] if isinstance(systems[0], Mapping) else {}
-        if has_data and question.is_simple:
+        if has_data and criteria.is_simple:
             design = {}
-        columns = {name: column(systems, name) for name in question.names if name in design}
-        outputs = tuple(name for name in question.names if name not in columns)
+        columns = {name: column(systems, name) for name in criteria.names if name in design}
+        outputs = tuple(name for name in criteria.names if name not in columns)
         if not outputs:
             raise InputError(
                 f"Only the design's {listed(columns)} would count, so there is nothing to "
@@ -44,9 +44,9 @@ class Binding:
             )
         # A model's one output may go by any name that tells it from the design's columns.
         is_told_apart = bool(columns) and not _column_like(outputs[0], design)
-        is_in_data = has_data and question.is_simple
+        is_in_data = has_data and criteria.is_simple
         unnamed = len(outputs) == 1 and (outputs[0] == UNNAMED or is_in_data or is_told_apart)
-        return cls(question, columns, outputs, unnamed)
+        return cls(criteria, columns, outputs, unnamed)
 
     @property
     def responses(self) -> Responses:
@@ -58,7 +58,7 @@ class Binding:
         return [main, *(name for name in returned or () if name != main)]
 
     def check_tolerances(self) -> None:
-        for each in self.question.constraints:
+        for each in self.criteria.constraints:
             if each.name in self.outputs and not each.tolerance:
                 example = float(f"{0.05 * abs(each.limit) or 0.1:.1g}")
                 raise InputError(
@@ -77,10 +77,10 @@ class Binding:
             return Measure("", -sign if negated else sign, None, *limits)
 
         return (
-            *(measure(name, sign) for name, sign in self.question.objectives.items()),
+            *(measure(name, sign) for name, sign in self.criteria.objectives.items()),
             *(
                 measure(each.name, each.sign, each.sign * each.limit, each.tolerance or 0.0)
-                for each in self.question.constraints
+                for each in self.criteria.constraints
             ),
         )
 

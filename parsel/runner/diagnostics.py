@@ -1,17 +1,20 @@
-"""The warnings that go with a result."""
+"""What the outputs say of a guarantee's assumptions, as warnings and notes."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import sys
+import warnings
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from parsel.engine import driver
-from parsel.engine.driver import Driver
+from parsel import backends
 from parsel.engine.ledger import Ledger
 from parsel.engine.run import SAMPLED_SYSTEMS
+from parsel.errors import PACKAGE, ParselWarning
 from parsel.procedures.shared.base import Decision
 from parsel.questions.criteria import Criteria
 from parsel.report import wording
@@ -224,22 +227,11 @@ def about_pairing(correlation: float | None) -> list[str]:
     ]
 
 
-def about_stop(loop: Driver, options: dict[str, Any]) -> str:
-    if loop.stop == driver.TOO_LARGE:
-        return (
-            f"Stopped, as the next round needs {loop.wanted:.1e} replications or more. Raise delta."
-        )
-    reasons = {
-        driver.MAX_TIME: "at the time limit",
-        driver.JOB_END: "before the end of the SLURM job",
-    }
-    note = f"Stopped {reasons.get(loop.stop or '', f'by {loop.stop}')}."
-    if loop.stop == driver.BUDGET:
-        note = f"Stopped by the budget of {options['budget']:,} replications."
-        if not loop.run.procedure.takes_partial():
-            total = loop.run.in_past_rounds + loop.wanted
-            note += f" The next round would bring the total to {total:,}."
-    if "checkpoint" in options:
-        larger = " with a larger budget" if loop.stop == driver.BUDGET else ""
-        note += f" Run the same command{larger} to resume."
-    return note
+def warn(texts: Collection[str], category: type[Warning] = ParselWarning) -> None:
+    """Issue warnings on the master, as from the user's own call."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and PACKAGE in Path(frame.f_code.co_filename).parents:
+        frame, level = frame.f_back, level + 1
+    if backends.is_master():
+        for text in texts:
+            warnings.warn(text, category, stacklevel=level)

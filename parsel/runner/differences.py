@@ -8,7 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from parsel.engine.ledger import Ledger
+from parsel.questions.intervals import largest
 from parsel.questions.split import UPPER_PRIOR
+from parsel.runner.binding import Binding
 from parsel.stats import Floats, Ints, binary, pairs, screens, sequences
 from parsel.stats.summary import Summary
 
@@ -16,8 +19,29 @@ RUNNERS_UP = 9
 Pairing = Callable[[int, Ints], Summary | None]  # rivals' outputs less a leader's
 
 
-def of(
-    order: Ints, total: Summary, pairing: Pairing, alpha: float, adaptive: bool, crn: bool
+def of_runners_up(
+    ranked: Ints,
+    ledger: Ledger,
+    binding: Binding,
+    pairing: Pairing | None,
+    alpha: float,
+    adaptive: bool,
+) -> list[dict[str, Any]]:
+    """Return the differences from the first survivor of the next ones, then of the best others."""
+    criteria, total, order = binding.criteria, ledger.total, ranked[: RUNNERS_UP + 1]
+    if criteria.is_pareto or criteria.objective in binding.columns or not ranked.size:
+        return []
+    if not criteria.constraints:
+        is_other = total.n > 0
+        is_other[ranked] = is_other[list(ledger.failed)] = False
+        order = np.append(order, largest(total.mean, np.flatnonzero(is_other), RUNNERS_UP))
+    found = _from_first(order[: RUNNERS_UP + 1], total, pairing, alpha, adaptive)
+    sign = criteria.objectives[criteria.objective]
+    return [entry | {"mean": sign * entry["mean"] + 0.0} for entry in found]
+
+
+def _from_first(
+    order: Ints, total: Summary, pairing: Pairing | None, alpha: float, adaptive: bool
 ) -> list[dict[str, Any]]:
     """Return an entry for each system in `order` after the first, in the sign of `total`.
 
@@ -47,7 +71,7 @@ def of(
         return at_once(summary, tail)
 
     own, theirs, values = total[order[:1]], total[rivals], binary.two_values(total)
-    if (paired := pairing(leader, rivals) if crn and not values else None) is not None:
+    if (paired := pairing(leader, rivals) if pairing and not values else None) is not None:
         mean, alone = paired.mean, margins(paired, alpha / 2)
         tail = alpha / (k * (k - 1))
         together = at_once(paired, tail)

@@ -24,8 +24,6 @@ from parsel.runner import (
     evaluating,
     inputs,
     model_errors,
-    own_procedures,
-    planning,
     recorded,
     replaying,
     setup,
@@ -73,11 +71,11 @@ def simulate(goal: str, model: Function | str, systems: Any, **given: Any) -> Re
     with _call(given.pop("comm", None), given.pop("executor", None)):
         procedure, options = given.pop("procedure"), keywords.check(given, goal)
         data, callback = options.pop("data", None), options.pop("callback", None)
-        call = options | {"procedure": own_procedures.name_of(procedure), "data": data is not None}
+        call = options | {"procedure": setup.procedure_name(procedure), "data": data is not None}
         agreement.on_call(goal, model, systems, call)
         named = {"model": model, "systems": systems, "data": data, "procedure": procedure}
         backends.on_master(lambda: overwriting.refuse(options | named))
-        plan = own_procedures.plan(goal, procedure, options, data is not None)
+        plan = setup.plan(goal, procedure, options, data is not None)
         resolved = _resolve(model, systems, options, data)
         return Session(setup.bound(plan, resolved, options), resolved, options, callback).execute()
 
@@ -86,7 +84,7 @@ def screen_data(outputs: Any, systems: Any, procedure: str, **given: Any) -> Res
     with _call(given.pop("comm", None)):
         options = keywords.check(given, "screen_data")
         agreement.on_call("screen_data", None, None, {})
-        plan = own_procedures.plan("screen", procedure, options)
+        plan = setup.plan("screen", procedure, options)
         if procedure not in ("sttb", "dsttb"):
             raise InputError(
                 f"{plan.name} needs a model to simulate. Use `procedure` sttb or dsttb."
@@ -101,7 +99,7 @@ def plan(outputs: Any, systems: Any, **given: Any) -> Result:
         agreement.on_call("plan", None, None, {})
         asked = Plan("select", "race", keywords.for_procedure(options))
         _import_on_master(systems)
-        return backends.on_master(lambda: planning.plan(asked, outputs, systems, options))
+        return backends.on_master(lambda: recorded.plan(asked, outputs, systems, options))
 
 
 def evaluate(
@@ -112,7 +110,7 @@ def evaluate(
         count = EVALUATE["macroreplications"].check(count)
         options = keywords.check(given, "evaluate")
         listed = list(asked) if isinstance(asked, list | tuple) else [asked]
-        names = list(map(own_procedures.name_of, listed))
+        names = list(map(setup.procedure_name, listed))
         only_screens = REGISTRY["screen"].keys() - REGISTRY["select"].keys()
         screens = "objectives" in options or only_screens & set(names)
         goal = EVALUATE["goal"].check(goal or ("screen" if screens else "select"))

@@ -27,8 +27,7 @@ from parsel.procedures import REGISTRY, Plan
 from parsel.procedures.custom import Custom
 from parsel.questions.intervals import Intervals
 from parsel.report.progress import Progress
-from parsel.runner import agreement, model_errors, own_procedures, setup
-from parsel.runner.findings import as_timing
+from parsel.runner import agreement, limits, model_errors, setup
 from parsel.runner.inputs import Inputs
 from parsel.stats import Floats
 
@@ -77,13 +76,13 @@ def plans(goal: str, listed: list[Any], options: dict[str, Any]) -> tuple[list[P
         raise InputError("Give at least one `procedure`.")
     given, refused = options.keys() & PROCEDURE.keys(), []
     for each in listed:
-        known = Custom if own_procedures.class_of(each) else REGISTRY[goal].get(each)
+        known = Custom if setup.users_class(each) else REGISTRY[goal].get(each)
         refused.append(given - procedures.keywords(known) if known else set())
     by_all = set.intersection(*refused) - {"delta"}  # which the first plan will report
     made, notes = [], []
     for each, without in zip(listed, refused, strict=True):
         own = {name: x for name, x in options.items() if name not in without - by_all}
-        made.append(own_procedures.plan(goal, each, own))
+        made.append(setup.plan(goal, each, own))
         if names := sorted(without - {"delta"}):
             notes.append(f"{made[-1].name} ran without {', '.join(names)}, which it does not take.")
     return made, notes
@@ -99,7 +98,7 @@ def run_each(
     def check() -> int:
         for plan in plans:
             first = Run(plan.build(len(inputs.systems)), 0, False, batch)
-            setup.check_limits(plan.name, first, options, limits=("budget",))
+            limits.check(plan.name, first, options, limits=("budget",))
         return options.get("seed", secrets.randbits(32))
 
     options, found = options | {"seed": backends.on_master(check)}, []
@@ -119,7 +118,7 @@ def run(plan: Plan, inputs: Inputs, means: Any, count: int, options: dict[str, A
 
     def lead(transport: Transport) -> Evaluation:
         seed = options["seed"]
-        loop = MacroDriver(transport, seed, count, min(setup.time_limits(options).values()))
+        loop = MacroDriver(transport, seed, count, min(limits.seconds(options).values()))
         transport.start()
 
         def status() -> tuple[str, float, str]:
@@ -146,7 +145,7 @@ def run(plan: Plan, inputs: Inputs, means: Any, count: int, options: dict[str, A
             **estimates.measure(trials, truth),  # type: ignore[arg-type]
             warnings=[] if complete else [f"Stopped after {len(trials):,} of {count:,} runs."],
             settings=setup.settings(plan, inputs, build(), options) | given,
-            timing=as_timing(loop.clock, transport.workers, transport.name),
+            timing=loop.clock.timing(transport.workers, transport.name),
         )
 
     work = Macroreplicator(supervisor, build, truth, budget)

@@ -68,10 +68,10 @@ def resolve(
     return backends.on_every_rank(lambda: _bound(inputs, Criteria.of(options), replaying))
 
 
-def _bound(inputs: Inputs, question: Criteria, replaying: bool) -> Inputs:
+def _bound(inputs: Inputs, criteria: Criteria, replaying: bool) -> Inputs:
     """Fit the model to the systems and to the question."""
     assert inputs.model
-    binding = Binding.of(question, inputs.systems, inputs.data is not None or replaying)
+    binding = Binding.of(criteria, inputs.systems, inputs.data is not None or replaying)
     inputs.binding, design = binding, inputs.systems[0]
     binding.check_tolerances()
     if isinstance(program := inputs.model.function, Command):
@@ -113,11 +113,11 @@ def of_runs(
 
     With `every_design`, one that has no runs is an error.
     """
-    hints, question = Hints.among(options), Criteria.of(options)
+    hints, criteria = Hints.among(options), Criteria.of(options)
     given = None if systems is None else _systems(systems, None, Hints())
-    if not question.is_simple:
+    if not criteria.is_simple:
         design = given.systems[0] if given and isinstance(given.systems[0], Mapping) else {}
-        if measures := [name for name in question.names if name and name not in design]:
+        if measures := [name for name in criteria.names if name and name not in design]:
             hints = replace(hints, response=None, measures=tuple(measures))
     runs = read(data, hints)
     inputs = given or _systems(None, runs, hints)
@@ -137,7 +137,7 @@ def of_runs(
         inputs.systems = [inputs.systems[i] for i in places]
         is_renamed = runs.saved and inputs.labels
         inputs.labels = runs.labels if runs.named and not is_renamed else own
-    inputs.binding = Binding.of(question, inputs.systems, has_data=True)
+    inputs.binding = Binding.of(criteria, inputs.systems, has_data=True)
     return _described(inputs, runs, data), runs
 
 

@@ -1,4 +1,4 @@
-"""Screen runs that were already made."""
+"""From runs that were already made: screen them, or select and say what to run next."""
 
 from __future__ import annotations
 
@@ -12,133 +12,147 @@ import numpy as np
 from parsel.engine.ledger import Ledger
 from parsel.engine.run import SAMPLED_SYSTEMS, Clock
 from parsel.errors import InputError
-from parsel.options import READ
 from parsel.procedures import Plan
-from parsel.procedures.shared.base import Answer, Decision, Procedure
-from parsel.procedures.shared.one_stage import OneStage
-from parsel.procedures.sttb import STTB
+from parsel.procedures.race import Race, batches
+from parsel.procedures.shared.base import Answer, Decision, Recorded
 from parsel.readers.runs import Runs, positions
 from parsel.report import wording
 from parsel.result import Result
+from parsel.result.records import Step
 from parsel.runner import diagnostics, setup
-from parsel.runner.findings import Findings, as_result, as_timing, runners_up, warn
+from parsel.runner.findings import Course, Outputs, conclude
 from parsel.runner.inputs import Inputs, of_runs
 from parsel.stats import Floats, Ints, Mask, shape
 from parsel.stats.summary import Summary
 from parsel.workers.task import SAMPLE_DEPTH
 
+UNPAIRED = (
+    "The runs were not compared in pairs, which needs the first replications of every system, "
+    "with no output missing. The guarantee holds, but pairs would decide more."
+)
 
-def screen(plan: Plan, data: Any, designs: Any, options: dict[str, Any]) -> Result:
-    inputs, runs = of_runs(data, designs, options)
-    started, runs = perf_counter(), runs.of_response(inputs.binding.outputs[0])
-    procedure = setup.bound(plan, inputs, options).build(len(runs.labels))
-    ledger = ledger_of(runs, options)
-    least = plan.options.get("least", 2)
-    enough = np.all([each.n >= least for each in (ledger.total, *ledger.others.values())], axis=0)
-    warnings = _about_short_systems(runs, enough, least, options.get("rare"))
-    if isinstance(procedure, OneStage):
-        _screen_to_the_best(procedure, runs, ledger.total, least, options, warnings)
-    else:
-        procedure.tell(answer_of(runs, options, least, raw=are_paired(runs)))
-    decision = procedure.decide()
 
-    if isinstance(procedure, OneStage) and not (options.get("crn") or procedure.is_binary):
-        warnings += _about_correlation(_sample(runs))
-    found = findings(plan, procedure, decision, inputs, runs, options, warnings, started)
+def screen(asked: Plan, data: Any, designs: Any, options: dict[str, Any]) -> Result:
+    study = Study(asked, *of_runs(data, designs, options), options)
+    crn, least = options.get("crn", False), asked.options.get("least", 2)
+    if crn and study.inputs.binding.criteria.is_simple:
+        _check_raw(study.runs)
+    enough = study.tell(least, may_pair=crn).enough
+    study.warnings[:0] = _about_short_systems(study.runs, enough, least, options.get("rare"))
     if "rare" in options and enough.all():
-        found.notes.append(
+        study.notes.append(
             f"There are enough runs for events as rare as {options['rare']:g}: each system has "
             f"the {least:,} needed."
         )
-    del found.settings["n0"]
-    result = as_result(plan.name, found, inputs)
-    warn(result.warnings)
-    return result
+    return study.result(study.procedure.decide(), "complete")
 
 
-def ledger_of(runs: Runs, options: dict[str, Any]) -> Ledger:
-    others = {name: each.summary for name, each in runs.responses.items() if each is not runs}
-    return Ledger(-runs.summary if options.get("minimize") else runs.summary, others=others)
+def plan(asked: Plan, data: Any, designs: Any, options: dict[str, Any]) -> Result:
+    inputs, runs = of_runs(data, designs, options, every_design=True)
+    inputs.binding.check_tolerances()
+    study = Study(asked, inputs, runs, options)
+    race, runs, crn = study.procedure, study.runs, options.get("crn", False)
+    assert isinstance(race, Race)
+    if crn and race.question.is_plain:
+        _check_no_gaps(runs)
+    if race.needs_limit():
+        raise InputError("plan needs a positive `delta`: the smallest difference that matters.")
+    # Rows may have been sorted, so only `crn` or the runs' own numbers say which make a pair.
+    study.tell(least=1, may_pair=crn or runs.numbers is not None)
+    study.settings["goal"] = "plan"
+    more = batches.next_batch(race, options.get("budget"))
+    if not more.any():
+        return study.result(race.decide(), "complete")
+    study.notes += _about_the_batch(race.epsilon(), options)
+    result = study.result(race.shortlist(), "stopped")
+    return replace(result, plan=_steps(result, runs, more))
 
 
-def are_paired(runs: Runs) -> bool:
-    """Say whether every system has the first replications, with none missing."""
-    return all(
-        each.replication is not None and np.array_equal(each.replication, positions(each.summary.n))
+class Study:
+    """Recorded runs, the procedure that judges them, and what has been remarked on the way."""
+
+    def __init__(self, asked: Plan, inputs: Inputs, runs: Runs, options: dict[str, Any]) -> None:
+        self.name, self.inputs, self.options = asked.name, inputs, options
+        self.started = perf_counter()
+        self.runs = runs = runs.of_response(inputs.binding.outputs[0])
+        setup.check_bounds(runs.summary, options.get("bounds"))
+        self.procedure = setup.bound(asked, inputs, options).build(len(runs.labels))
+        self.settings = setup.settings(asked, inputs, self.procedure, options)
+        del self.settings["n0"]
+        self.negated = options.get("minimize", False)
+        others = {name: each.summary for name, each in runs.responses.items() if each is not runs}
+        self.ledger = Ledger(-runs.summary if self.negated else runs.summary, others=others)
+        self.sample = _sample(runs)
+        self.warnings: list[str] = []
+        self.notes: list[str] = []
+
+    def tell(self, least: int, may_pair: bool) -> Recorded:
+        """Give the procedure the runs, of which a system needs `least`, and return them."""
+        runs, ledger, crn = self.runs, self.ledger, self.options.get("crn", False)
+        everyone, in_step = np.arange(len(runs.labels)), False
+        answer = Answer(everyone, ledger.total, everyone[:0], others=ledger.others)
+        if may_pair and runs.outputs is not None:
+            others: dict[str, Any] = {name: runs.responses[name].outputs for name in ledger.others}
+            outputs = -runs.outputs if self.negated else runs.outputs
+            answer = replace(answer, outputs=outputs, other_outputs=others)
+            even = all(np.array_equal(x.n, ledger.total.n) for x in ledger.others.values())
+            in_step = even and not (crn and _has_gaps(runs))
+        if crn and not in_step and not self.inputs.binding.criteria.is_simple:
+            self.notes.append(UNPAIRED)
+        correlation = None if crn else shape.clear_correlation(self.sample)
+        recorded = Recorded(answer, runs.replication, in_step, least, correlation)
+        self.warnings += self.procedure.take_recorded(recorded)
+        return recorded
+
+    def result(self, decision: Decision, status: str) -> Result:
+        """Return the result of a decision on these runs, and issue its warnings."""
+        total, seconds = int(self.ledger.total.n.sum()), perf_counter() - self.started
+        outputs = Outputs(
+            self.ledger,
+            self.sample,
+            tuple(self.runs.responses),
+            functools.partial(_differences, self.runs, self.negated),
+            adaptive=self.procedure.adapts(),
+            recorded=True,
+        )
+        course = Course(
+            procedure=self.name,
+            status=status,
+            seed=None,
+            replications=total,
+            settings=self.settings,
+            history=[{"round": 1, "replications": total, "survivors": len(decision.survivors)}],
+            timing=Clock(wall=seconds, master_screen=seconds).timing(1, "serial"),
+            warnings=self.warnings,
+            notes=self.notes,
+        )
+        findings = conclude(self.procedure, decision, outputs, course, self.inputs, self.options)
+        diagnostics.warn(findings.draft.warnings)
+        return findings.result(self.inputs)
+
+
+def _has_gaps(runs: Runs) -> bool:
+    """Say whether some system skips a replication of some output."""
+    return any(
+        each.replication is None or (each.replication != positions(each.summary.n)).any()
         for each in (runs, *runs.responses.values())
     )
 
 
-def answer_of(runs: Runs, options: dict[str, Any], least: int, raw: bool) -> Answer:
-    """Return the runs of the systems that have so many, as if they were a round."""
-    ledger, everyone = ledger_of(runs, options), np.arange(len(runs.labels))
-    answer = Answer(everyone, ledger.total, everyone[:0], others=ledger.others)
-    counts = np.array([each.n for each in (ledger.total, *ledger.others.values())])
-    if raw and runs.outputs is not None and (counts == counts[0]).all():
-        others: dict[str, Any] = {name: runs.responses[name].outputs for name in ledger.others}
-        outputs = -runs.outputs if options.get("minimize") else runs.outputs
-        answer = replace(answer, outputs=outputs, other_outputs=others)
-    return answer.only(counts.min(axis=0) >= least)
+def _check_raw(runs: Runs) -> None:
+    if runs.replication is None:
+        raise InputError("`crn` needs each replication's output, which summaries do not have.")
 
 
-def findings(
-    plan: Plan,
-    procedure: Procedure,
-    decision: Decision,
-    inputs: Inputs,
-    runs: Runs,
-    options: dict[str, Any],
-    warnings: list[str],
-    started: float,
-) -> Findings:
-    """Return a decision on recorded runs, with what their shape says of it."""
-    ledger, adapts = ledger_of(runs, options), procedure.adapts()
-    sample = _sample(runs)
-    seen = diagnostics.Shape.of(sample, options, adapts, recorded=True)
-    seen = seen.after(decision, sample, ledger, options, lambda i: runs.labels[i])
-    settings = setup.settings(plan, inputs, procedure, options)
-    total, seconds = int(runs.summary.n.sum()), perf_counter() - started
-    pairing = functools.partial(_differences, runs, options.get("minimize", False))
-    how = {"alpha": procedure.alpha, "adaptive": adapts, "crn": options.get("crn", False)}
-    return Findings(
-        replace(decision, guarantee=seen.qualified(decision.guarantee)),
-        ledger,
-        None,
-        total,
-        settings | {name: options[name] for name in READ if name in options},
-        [{"round": 1, "replications": total, "survivors": len(decision.survivors)}],
-        as_timing(Clock(wall=seconds, master_screen=seconds), 1, "serial"),
-        warnings + diagnostics.about_outputs(decision, seen, ledger),
-        notes=diagnostics.about_few_outputs(runs.summary.n, decision.survivors, options),
-        names=tuple(runs.responses),
-        differences=runners_up(decision, ledger, inputs.binding, pairing, **how),
-    )
-
-
-def _screen_to_the_best(
-    procedure: OneStage,
-    runs: Runs,
-    total: Summary,
-    least: int,
-    options: dict[str, Any],
-    warnings: list[str],
-) -> None:
-    procedure.total, answer = total, None
-    if isinstance(procedure, STTB) and procedure.crn:
-        systems, outputs = _paired(runs, total.n >= least, warnings)
-        signed = -outputs if options.get("minimize") else outputs
-        answer = Answer(systems, total[systems], systems[:0], signed.ravel())
-    procedure.screen(answer, least)
-
-
-def _about_correlation(sample: Floats) -> list[str]:
-    if not (correlation := shape.clear_correlation(sample)):
-        return []
-    return [
-        f"Systems' outputs are correlated (about {correlation:.2f}), as with common random "
-        "numbers. The guarantee assumes that they are independent. Use --crn (crn=True), which "
-        "allows for that, and usually drops more systems."
-    ]
+def _check_no_gaps(runs: Runs) -> None:
+    _check_raw(runs)
+    gaps = np.flatnonzero(runs.replication != positions(runs.summary.n))
+    if gaps.size:
+        system = np.searchsorted(np.cumsum(runs.summary.n), gaps[0], side="right")
+        raise InputError(
+            f"With `crn`, every system must have the first replications, with none missing, and "
+            f"system {runs.labels[system]} skips one that another has. Run it, or leave out `crn`."
+        )
 
 
 def _differences(runs: Runs, negated: bool, leader: int, rivals: Ints) -> Summary | None:
@@ -158,6 +172,19 @@ def _differences(runs: Runs, negated: bool, leader: int, rivals: Ints) -> Summar
     return -summary if negated else summary
 
 
+def _sample(runs: Runs) -> Floats:
+    """Return the first outputs of some systems, a column a replication, with NaN for gaps."""
+    if runs.outputs is None or runs.replication is None:
+        return np.empty((0, 0))
+    chosen = range(0, len(runs.labels), -(-len(runs.labels) // SAMPLED_SYSTEMS))
+    sample, ends = np.full((len(chosen), SAMPLE_DEPTH), np.nan), np.cumsum(runs.summary.n)
+    for row, i in enumerate(chosen):
+        own = slice(ends[i] - runs.summary.n[i], ends[i])
+        early = runs.replication[own] < SAMPLE_DEPTH
+        sample[row, runs.replication[own][early]] = runs.outputs[own][early]
+    return sample
+
+
 def _about_short_systems(runs: Runs, enough: Mask, least: int, rare: float | None) -> list[str]:
     few = np.flatnonzero(~enough)
     if not few.size:
@@ -174,35 +201,20 @@ def _about_short_systems(runs: Runs, enough: Mask, least: int, rare: float | Non
     ]
 
 
-def _paired(runs: Runs, enough: Mask, notes: list[str]) -> tuple[Ints, Floats]:
-    """Return the systems with `enough` outputs, and those of the replications that all have."""
-    if runs.outputs is None or runs.replication is None:
-        raise InputError("`crn` needs each replication's output, which summaries do not have.")
-    usable = np.repeat(enough, runs.summary.n)
-    shared = (
-        np.bincount(runs.replication[usable], minlength=runs.replication.max() + 1) == enough.sum()
-    )
-    if enough.any() and shared.sum() < 2:
-        raise InputError(
-            "`crn` needs two or more replications that all the systems have. Leave it out."
-        )
-    paired = usable & shared[runs.replication]
-    if spare := int(usable.sum() - paired.sum()):
-        notes.append(
-            f"The screen used the {shared.sum():,} replications that all systems have, and left "
-            f"out {spare:,} outputs with no partner."
-        )
-    return np.flatnonzero(enough), runs.outputs[paired].reshape(-1, shared.sum())
+def _steps(result: Result, runs: Runs, more: Ints) -> list[Step]:
+    last = runs.summary.n if runs.numbers is None else runs.numbers
+    steps = []
+    for i in np.flatnonzero(more).tolist():
+        record = result.records[i]
+        steps.append(Step(i, record.label, record.system, int(more[i]), int(last[i]) + 1))
+    return steps
 
 
-def _sample(runs: Runs) -> Floats:
-    """Return the first outputs of some systems, a column a replication, with NaN for gaps."""
-    if runs.outputs is None or runs.replication is None:
-        return np.empty((0, 0))
-    chosen = range(0, len(runs.labels), -(-len(runs.labels) // SAMPLED_SYSTEMS))
-    sample, ends = np.full((len(chosen), SAMPLE_DEPTH), np.nan), np.cumsum(runs.summary.n)
-    for row, i in enumerate(chosen):
-        own = slice(ends[i] - runs.summary.n[i], ends[i])
-        early = runs.replication[own] < SAMPLE_DEPTH
-        sample[row, runs.replication[own][early]] = runs.outputs[own][early]
-    return sample
+def _about_the_batch(epsilon: float | None, options: dict[str, Any]) -> list[str]:
+    seeds = "Give each new replication a seed that no run has had"
+    if options.get("crn"):
+        seeds = "Give each replication number its own seed, the same for every system"
+    notes = [f"{seeds}. Add all the new runs to the old ones, and ask again."]
+    if epsilon and np.isfinite(epsilon) and "delta" in options:
+        notes.append(f"The runs so far would do for a delta of about {epsilon:.3g}.")
+    return notes

@@ -18,30 +18,26 @@ from parsel.backends import mpi
 from parsel.backends.base import Transport, WorkerDied
 from parsel.engine import driver
 from parsel.engine.driver import Driver
-from parsel.engine.ledger import Ledger
 from parsel.engine.run import Run
 from parsel.engine.spool import Spool
 from parsel.errors import EarlyWarning, InputError
 from parsel.host.signals import signals
 from parsel.models import folder
-from parsel.options import READ
 from parsel.procedures import Plan
 from parsel.procedures.shared.base import Procedure
 from parsel.report import outputs
 from parsel.report.progress import Progress, Status
 from parsel.result import Result
-from parsel.result.labels import label
-from parsel.runner import agreement, delta_advice, diagnostics, model_errors, setup
-from parsel.runner.findings import Findings, as_result, as_timing, runners_up, warn
+from parsel.runner import agreement, diagnostics, limits, model_errors, setup
+from parsel.runner.findings import Course, Findings, Outputs, conclude
 from parsel.runner.inputs import Inputs
-from parsel.stats import shape
 from parsel.storage.checkpoint import Checkpoint
 from parsel.storage.same_model import ModelCheck
 
 
 @dataclass
 class Session:
-    """`options` are checked keywords. Only the master has a `run`."""
+    """One call that simulates, with its checked keywords. Only the master has a `run`."""
 
     plan: Plan
     inputs: Inputs
@@ -64,9 +60,9 @@ class Session:
             lambda transport: self._lead((begin or self._begin)(), transport),
             self.options.get("workers"),
         )
-        mpi.set_exit_status(0 if findings.complete else 3)
-        result = as_result(self.plan.name, findings, self.inputs)
-        warn([text for text in result.warnings if text not in self._warned])
+        result = findings.result(self.inputs)
+        mpi.set_exit_status(0 if result.status == "complete" else 3)
+        diagnostics.warn([text for text in result.warnings if text not in self._warned])
         return result
 
     def new_run(self, procedure: Procedure, **details: Any) -> Run:
@@ -99,7 +95,7 @@ class Session:
 
     def _lead(self, run: Run, transport: Transport) -> Findings:
         options, self.run = self.options, run
-        setup.check_limits(self.plan.name, run, options)
+        limits.check(self.plan.name, run, options)
         in_force = setup.settings(self.plan, self.inputs, run.procedure, options)
         loop = Driver(run, transport, options.get("budget", math.inf))
         progress = Progress(Status(self.plan.name, loop), options.get("quiet", False))
@@ -150,7 +146,7 @@ class Session:
             self._look_early(loop, progress)
 
         loop.transport.start()
-        loop.on_tick, loop.time_limits = on_tick, setup.time_limits(self.options)
+        loop.on_tick, loop.time_limits = on_tick, limits.seconds(self.options)
         try:
             # A replication that is still running a second after the time limit is interrupted.
             with progress, signals.alarm(min(loop.time_limits.values()) + 1, driver.MAX_TIME):
@@ -163,20 +159,18 @@ class Session:
         if loop.failure:
             raise model_errors.explain(loop.failure, self.inputs, run.seed, self.options)
 
+    def _result_so_far(self, loop: Driver, in_force: dict[str, Any]) -> Result:
+        """Return a result that shares nothing with the run. Call it only between two rounds."""
+        findings = copy.deepcopy(self._findings(loop, in_force, []))
+        return replace(findings.result(self.inputs), status="running")
+
     def _call_back(self, loop: Driver, in_force: dict[str, Any]) -> bool:
-        """Show the user a copy of the result so far. Return whether they want to stop."""
+        """Show the user the result so far. Return whether they want to stop."""
         assert self.callback
-        findings = copy.deepcopy(self._findings(loop, dict(in_force), []))
-        result = replace(as_result(self.plan.name, findings, self.inputs), status="running")
+        result = self._result_so_far(loop, in_force)
         with folder.at(folder.home()):
             returned = self.callback(result)
         return returned is True or returned is np.True_
-
-    def _label(self, i: int) -> str:
-        return self.inputs.labels[i] if self.inputs.labels else label(i, self.inputs.systems[i])
-
-    def _shape(self, run: Run) -> diagnostics.Shape:
-        return diagnostics.Shape.of(run.sample, self.options, run.procedure.adapts())
 
     def _look_early(self, loop: Driver, progress: Progress) -> None:
         """After rounds 1, 2, 3, 5, 8 and so on, say what the user would rather know now."""
@@ -185,9 +179,10 @@ class Session:
             return
         self._next_look = math.ceil(1.5 * len(run.history))
         if not self._warned:
-            self._warned = self._shape(run).warnings()
-            warn(self._warned, EarlyWarning)
-        if not self._said_reach and (text := delta_advice.if_out_of_reach(loop, self.options)):
+            seen = diagnostics.Shape.of(run.sample, self.options, run.procedure.adapts())
+            self._warned = seen.warnings()
+            diagnostics.warn(self._warned, EarlyWarning)
+        if not self._said_reach and (text := limits.about_reach(loop, self.options)):
             self._said_reach = True
             progress.say(text)
 
@@ -201,47 +196,31 @@ class Session:
         model = ModelCheck(self.supervisor, run.ask())
         return Checkpoint(options["checkpoint"], identity, model, every, say)
 
-    def _findings(self, loop: Driver, in_force: dict[str, Any], notes: list[str]) -> Findings:
-        run = loop.run
-        decision, complete, failed = run.decide(), loop.complete, run.ledger.failed
+    def _findings(self, loop: Driver, settings: dict[str, Any], warnings: list[str]) -> Findings:
+        run, options = loop.run, self.options
+        decision, complete = run.decide(), loop.complete
         if run.all_failed:
-            raise model_errors.explain_all(failed, self.inputs)
-        limits = ["budget", *READ]
-        if failed:
-            limits += ["timeout", "retries", "on_failure"]
+            raise model_errors.explain_all(run.ledger.failed, self.inputs)
+        mattered = ["timeout", "retries", "on_failure"] if run.ledger.failed else []
         if loop.stop == driver.MAX_TIME:
-            limits.append("max_time")
-        in_force |= {name: self.options[name] for name in limits if name in self.options}
-        if not complete:
-            notes.append(diagnostics.about_stop(loop, self.options))
-        seen = self._shape(run).after(decision, run.sample, run.ledger, self.options, self._label)
-        kept = np.concatenate([np.array([*failed], dtype=np.int64), decision.survivors])
-        remarks = diagnostics.about_few_outputs(run.ledger.total.n, kept, self.options)
-        remarks += [run.reading] if run.reading else []
-        correlation = None
-        if self.options.get("crn"):
-            correlation = decision.correlation or shape.average_correlation(run.sample)
-            remarks += diagnostics.about_pairing(correlation)
-        return Findings(
-            decision=replace(decision, guarantee=seen.qualified(decision.guarantee)),
-            ledger=Ledger(run.ledger.total, failed, run.ledger.others),
+            mattered.append("max_time")
+        outputs = Outputs(
+            run.ledger,
+            run.sample,
+            run.names,
+            run.procedure.differences,
+            adaptive=len(run.history) > 1,
+            unseeded=run.unseeded,
+        )
+        course = Course(
+            procedure=self.plan.name,
+            status="complete" if complete else "stopped",
             seed=run.seed,
             replications=run.replications,
-            settings=in_force,
+            settings=settings | {name: options[name] for name in mattered if name in options},
             history=list(run.history),
-            timing=as_timing(run.clock, loop.transport.workers, loop.transport.name),
-            warnings=notes + diagnostics.about_outputs(decision, seen, run.ledger, run.unseeded),
-            complete=complete,
-            notes=remarks,
-            correlation=correlation,
-            names=run.names,
-            differences=runners_up(
-                decision,
-                run.ledger,
-                self.inputs.binding,
-                run.procedure.differences,
-                alpha=run.procedure.alpha,
-                adaptive=len(run.history) > 1,
-                crn=self.options.get("crn", False),
-            ),
+            timing=run.clock.timing(loop.transport.workers, loop.transport.name),
+            warnings=warnings if complete else [*warnings, limits.about_stop(loop, options)],
+            notes=[run.reading] if run.reading else [],
         )
+        return conclude(run.procedure, decision, outputs, course, self.inputs, options)

@@ -1,4 +1,4 @@
-"""From checked keywords to what the engine needs, and the settings that a result reports."""
+"""From checked keywords to a plan, a supervisor of the model, and the settings in force."""
 
 from __future__ import annotations
 
@@ -9,17 +9,46 @@ from typing import Any
 import numpy as np
 
 from parsel import backends
-from parsel.engine import driver
+from parsel import options as keywords
 from parsel.engine.run import Run
 from parsel.errors import InputError
-from parsel.host import slurm
+from parsel.models import loader
 from parsel.options import QUESTION
-from parsel.procedures import Plan
+from parsel.procedures import Plan, custom
 from parsel.procedures.shared.base import Procedure
 from parsel.runner.inputs import Inputs
 from parsel.stats.summary import Summary
 from parsel.workers.simulator import Simulator
 from parsel.workers.supervisor import Supervisor
+
+
+def procedure_name(procedure: Any) -> str:
+    return procedure if isinstance(procedure, str) else getattr(procedure, "__name__", "")
+
+
+def users_class(procedure: Any) -> type[custom.Procedure] | None:
+    """Return the user's class, or None for the name of one of ours."""
+    if isinstance(procedure, str) and ":" not in procedure and not procedure.endswith(".py"):
+        return None
+    if isinstance(spec := procedure, str):
+        procedure = backends.on_every_rank(lambda: loader.load(spec))
+    if not (isinstance(procedure, type) and issubclass(procedure, custom.Procedure)):
+        raise InputError(
+            "`procedure` must be a name, or a subclass of parsel.Procedure (the class itself), not "
+            f"{type(procedure).__name__}."
+        )
+    return procedure
+
+
+def plan(goal: str, procedure: Any, options: dict[str, Any], has_data: bool = False) -> Plan:
+    """Take a procedure by its name, as a user's class, or as ``file.py:Class``."""
+    own = keywords.for_procedure(options)
+    return Plan(goal, procedure_name(procedure), own, has_data, users_class(procedure))
+
+
+def bound(plan: Plan, inputs: Inputs, options: dict[str, Any]) -> Plan:
+    """Return the plan with the measures that its question names."""
+    return replace(plan, measures=inputs.binding.measures(options.get("minimize", False)))
 
 
 def settings(
@@ -39,11 +68,6 @@ def settings(
     return found | {name: options[name] for name in names if name in options}
 
 
-def bound(plan: Plan, inputs: Inputs, options: dict[str, Any]) -> Plan:
-    """Return the plan with the measures that its question names."""
-    return replace(plan, measures=inputs.binding.measures(options.get("minimize", False)))
-
-
 def check_bounds(data: Summary, bounds: list[float] | None) -> None:
     if bounds is None:
         return
@@ -54,13 +78,6 @@ def check_bounds(data: Summary, bounds: list[float] | None) -> None:
             f"In `data`, system {outside[0]} has outputs outside the `bounds` {bounds[0]:g} to "
             f"{bounds[1]:g}. Give bounds that hold every possible output."
         )
-
-
-def time_limits(options: dict[str, Any]) -> dict[str, float]:
-    return {
-        driver.MAX_TIME: options.get("max_time", math.inf),
-        driver.JOB_END: slurm.seconds_to_work(),
-    }
 
 
 def supervisor(inputs: Inputs, options: dict[str, Any]) -> Supervisor:
@@ -75,23 +92,6 @@ def supervisor(inputs: Inputs, options: dict[str, Any]) -> Supervisor:
     is_apart = inputs.model.spec is not None or backends.ranks() is not None
     isolated = "timeout" in options or (is_apart and (drop or simulator.retries > 0))
     return Supervisor(simulator, options.get("timeout", math.inf), isolated)
-
-
-def check_limits(
-    name: str, run: Run, options: dict[str, Any], limits: tuple[str, ...] = ("budget", "max_time")
-) -> None:
-    """Refuse a run that could never end, or that could not afford to begin."""
-    if run.procedure.needs_limit() and not options.keys() & limits:
-        own = run.procedure.stops_by()
-        rules = " or ".join(f"`{key}`" for key in [*own, *limits])
-        raise InputError(f"{name} needs a rule for when to stop. Give {rules}.")
-    if not run.history and (request := run.procedure.ask()) and not request.title:
-        first = request.size * run.batch
-        if first > options.get("budget", math.inf):
-            raise InputError(
-                f"The first round alone takes {first:,} replications, more than the `budget` of "
-                f"{options['budget']:,}. Raise it, or lower `n0`."
-            )
 
 
 def looks_ahead(options: dict[str, Any], run: Run) -> bool:

@@ -17,6 +17,7 @@ from parsel.procedures.shared.base import (
     Decision,
     Forecast,
     Procedure,
+    Recorded,
     Request,
     request,
     unmet_size,
@@ -146,6 +147,14 @@ class Racing(Questioning):
             pairing = "none"
         tails = self.question.tails(self.k, self.alpha, pairing)
         return Evidence(self.k, self.question, tails, self.n0, self.crn, self.bounds)
+
+    def take_recorded(self, runs: Recorded) -> list[str]:
+        if len(self.measures) == 1 and runs.answer.outputs is None:
+            self.data = runs.answer.summary  # so that no share of alpha goes to pairs
+            self.evidence = self.make_evidence()
+        else:
+            self.evidence.shares_noise = True  # runs with one number may, whatever we were told
+        return super().take_recorded(runs)
 
     def ask(self) -> Request | None:
         n = self.evidence.n

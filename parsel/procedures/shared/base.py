@@ -74,6 +74,30 @@ class Answer:
 
 
 @dataclass(frozen=True)
+class Recorded:
+    """Runs that were already made, as an `answer` about all k systems.
+
+    The answer has raw outputs if systems may have shared their noise, each of some `replication`.
+    """
+
+    answer: Answer
+    replication: Ints | None
+    in_step: bool  # whether the raw outputs pair by their places, as those of a round do
+    least: int  # the runs that a system needs to be taken in
+    correlation: float | None  # between systems, if it is clear and the user has not declared it
+
+    @property
+    def enough(self) -> Mask:
+        summaries = self.answer.summary, *self.answer.others.values()
+        return np.all([each.n >= self.least for each in summaries], axis=0)
+
+    def as_round(self) -> Answer:
+        """Return the runs of the systems that have enough."""
+        answer = self.answer if self.in_step else replace(self.answer, outputs=None)
+        return answer.only(self.enough)
+
+
+@dataclass(frozen=True)
 class Forecast:
     """The outputs that some systems will `need` in all, and those that they `have`.
 
@@ -147,6 +171,11 @@ class Procedure(metaclass=ABCMeta):
     def tell(self, answer: Answer) -> None:
         self.update(answer)
         self.rounds += 1
+
+    def take_recorded(self, runs: Recorded) -> list[str]:
+        """Take runs that were already made as the first round. Return any warnings about them."""
+        self.tell(runs.as_round())
+        return []
 
     def takes_partial(self) -> bool:
         """Whether `tell` can take the finished part of a last, interrupted round."""

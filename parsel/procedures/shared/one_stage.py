@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from parsel.procedures.shared.base import Answer, Decision, Procedure, Request, request
+from parsel.procedures.shared.base import Answer, Decision, Procedure, Recorded, Request, request
 from parsel.result.guarantee import BINARY, Guarantee
 from parsel.stats import Ints, binary, bounds, screens
 from parsel.stats.screens import LocalScreen, Rule
@@ -71,6 +71,17 @@ class OneStage(Procedure):
         if answer.dropped.size:
             self.exclude(answer.dropped)
         self.screen(answer, self.n0)
+
+    def take_recorded(self, runs: Recorded) -> list[str]:
+        self.total = runs.answer.summary
+        self.screen(None, runs.least)
+        if self.is_binary or not runs.correlation:
+            return []
+        return [
+            f"Systems' outputs are correlated (about {runs.correlation:.2f}), as with common "
+            "random numbers. The guarantee assumes that they are independent. Use --crn "
+            "(crn=True), which allows for that, and usually drops more systems."
+        ]
 
     def screen(self, answer: Answer | None, least: int) -> None:
         """Screen the systems that have `least` outputs or more, and keep the others."""

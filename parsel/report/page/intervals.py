@@ -43,7 +43,7 @@ def _bars(row: Row, axis: Axis) -> str:
 
 def _figures(study: Study, row: Row, centre: str) -> list[tuple[str, str]]:
     record = row.record
-    measures = study.question.names[:MOST_MEASURES]
+    measures = study.criteria.names[:MOST_MEASURES]
     found = [(study.title(measure), study.figure(record, measure)) for measure in measures]
     found.append(("n", f"{record.n:,}"))
     if record.safe is not None:

@@ -22,7 +22,7 @@ def section(study: Study, most: int) -> str:
     heading = "Leading systems" if result.selected else "Survivors"
     if len(result.survivors) > most:
         heading += f": the first {most} of {len(result.survivors):,}"
-    if study.question.is_pareto:
+    if study.criteria.is_pareto:
         return f"<h2>{heading}</h2>{table(study, [Row(r, math.nan) for r in records])}"
     return f"<h2>{heading}</h2>{_means(study, records)}"
 
@@ -32,7 +32,7 @@ def _level(study: Study) -> str:
 
 
 def _better(study: Study) -> str:
-    return "smaller" if study.question.objectives[study.question.objective] < 0 else "larger"
+    return "smaller" if study.criteria.objectives[study.criteria.objective] < 0 else "larger"
 
 
 def _on_leads(study: Study) -> str:
@@ -54,7 +54,7 @@ def _differences(study: Study, most: int) -> str:
     reach = max(ends) - min(ends)  # one very wide interval must not squeeze the others
     ends += [r.centre + s * r.together for r in rows if r.together <= reach for s in (-1, 1)]
     leader = f"the {study.chosen_are} system" if len(study.chosen) == 1 else "the first system"
-    title = f"difference in {study.title(study.question.objective)} from {leader}"
+    title = f"difference in {study.title(study.criteria.objective)} from {leader}"
     axis = Axis.over(f"{title}\n{_better(study)} is better", ends, 0.08)
     behind, above = axes.upright(axis.x(0), "zero"), ""
     if delta:
@@ -99,10 +99,10 @@ def _means(study: Study, records: list[Record]) -> str:
         return quantile * study.std(record, output) / math.sqrt(record.n)
 
     rows = [Row(record, study.value(record, output), margin(record)) for record in records]
-    limits = [each.limit for each in study.question.constraints if each.name == output]
+    limits = [each.limit for each in study.criteria.constraints if each.name == output]
     ends = [row.centre + side for row in rows for side in (-row.alone, 0, row.alone)]
     title = study.title(output)
-    if output == study.question.objective:
+    if output == study.criteria.objective:
         title += f"\n{_better(study)} is better"
     axis = Axis.over(title, [*ends, *limits], 0.08)
     behind = "".join(axes.upright(axis.x(limit), "limit") for limit in limits)

@@ -55,7 +55,7 @@ def section(study: Study) -> str:
 
 
 def _basics(study: Study) -> list[Column]:
-    records, objective = study.listed, study.question.objective
+    records, objective = study.listed, study.criteria.objective
     columns = [
         ("system", False, [study.labels[record.label] for record in records]),
         ("outcome", False, [study.fate(record) for record in records]),
@@ -64,13 +64,13 @@ def _basics(study: Study) -> list[Column]:
     if objective not in study.columns:
         columns.append(("std", True, [wording.number(record.std) for record in records]))
     columns.append(("n", True, [f"{record.n:,}" for record in records]))
-    if study.question.constraints:
+    if study.criteria.constraints:
         columns.append(("meets limits", False, ["yes" if r.safe else "not shown" for r in records]))
     return columns
 
 
 def _outputs(study: Study) -> list[Column]:
-    records, objective = study.listed, study.question.objective
+    records, objective = study.listed, study.criteria.objective
     if not (records and objective):  # with no objective named, the model has one output
         return []
     others = [x for x in dict.fromkeys([*study.outputs, *records[0].responses]) if x != objective]
@@ -81,8 +81,8 @@ def _outputs(study: Study) -> list[Column]:
 def _factors(study: Study) -> list[Column]:
     designs = [design(record) for record in study.listed]
     titles = names.shortened((name for each in designs for name in each), 40)
-    if study.question.objective in study.columns:
-        titles.pop(study.question.objective, None)
+    if study.criteria.objective in study.columns:
+        titles.pop(study.criteria.objective, None)
     labels, columns = [record.label for record in study.listed], []
     for name in list(titles)[: MOST_FACTORS + 2]:
         values = [each.get(name) for each in designs]

@@ -30,9 +30,9 @@ class Study:
     def __init__(self, result: Result) -> None:
         self.result = result
         self.k: int = result.settings["k"]
-        self.question = Criteria.of(result.settings)
+        self.criteria = Criteria.of(result.settings)
         self.columns: Sequence[str] = result.settings.get("columns", ())
-        self.outputs = [name for name in self.question.names if name not in self.columns]
+        self.outputs = [name for name in self.criteria.names if name not in self.columns]
         chosen = [result.selected, *result.top] if result.selected else []
         self.chosen = {record.index for record in chosen}
         self.chosen_are = "selected" if result.status == "complete" else "leading"
@@ -43,7 +43,7 @@ class Study:
         first, records = list(self.result.survivors[:MOST_LISTED]), self.result.records
         if len(first) == MOST_LISTED:
             return first
-        sign = self.question.objectives[self.question.objective]
+        sign = self.criteria.objectives[self.criteria.objective]
         order = np.argsort(-sign * _means(records), kind="stable")[:MOST_LISTED]
         known = {record.index for record in first}
         others = [r for r in map(records.__getitem__, order.tolist()) if r.index not in known]
@@ -71,7 +71,7 @@ class Study:
         return names.shortened(record.label for record in [*self.listed, *self.plotted])
 
     def value(self, record: Record, measure: str) -> float:
-        if measure == self.question.objective:
+        if measure == self.criteria.objective:
             return record.mean
         if measure in record.responses:
             return record.responses[measure].mean
@@ -81,7 +81,7 @@ class Study:
             return math.nan
 
     def std(self, record: Record, measure: str) -> float:
-        if measure == self.question.objective:
+        if measure == self.criteria.objective:
             return record.std
         return record.responses[measure].std if measure in record.responses else math.nan
 
@@ -93,7 +93,7 @@ class Study:
 
     def title(self, measure: str) -> str:
         """Return "mean wait" for an output, and the bare name of a column."""
-        short = names.shortened([*self.question.names, measure], 40)[measure]
+        short = names.shortened([*self.criteria.names, measure], 40)[measure]
         return short if measure in self.columns else f"mean {short}".strip()
 
     def kind(self, record: Record) -> str:

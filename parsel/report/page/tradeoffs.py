@@ -14,18 +14,18 @@ MOST_PANELS = 6
 
 
 def section(study: Study) -> str:
-    question, parts = study.question, ""
-    if question.is_pareto:
-        pairs = [pair[::-1] for pair in itertools.combinations(question.objectives, 2)]
+    criteria, parts = study.criteria, ""
+    if criteria.is_pareto:
+        pairs = [pair[::-1] for pair in itertools.combinations(criteria.objectives, 2)]
         note = "Survivors may lie behind the front: the runs could not rule them out."
         if len(pairs) == 1:
             note = f"The line joins the survivors that no other beats on both means. {note}"
         parts += _plots(study, "The Pareto front", pairs, note)
-    if question.constraints:
-        pairs = list(dict.fromkeys((c.name, question.objective) for c in question.constraints))
-        stated = "; ".join(names.cut(str(each), 100) for each in question.constraints)
+    if criteria.constraints:
+        pairs = list(dict.fromkeys((c.name, criteria.objective) for c in criteria.constraints))
+        stated = "; ".join(names.cut(str(each), 100) for each in criteria.constraints)
         note = f"The shaded side of a line breaks its limit: {stated}."
-        if any(each.tolerance for each in question.constraints):
+        if any(each.tolerance for each in criteria.constraints):
             note += " A dashed line is the limit with its tolerance."
         parts += _plots(study, "The constraints", pairs, note)
     return parts
@@ -45,7 +45,7 @@ def _plots(study: Study, heading: str, pairs: list[tuple[str, str]], note: str) 
 
 def _panel(study: Study, across: str, up: str) -> str:
     xs, ys = ([study.value(record, name) for record in study.plotted] for name in (across, up))
-    limits = [each for each in study.question.constraints if each.name == across]
+    limits = [each for each in study.criteria.constraints if each.name == across]
     loose = [each.limit - each.sign * each.tolerance for each in limits if each.tolerance]
     x = Axis.over(_title(study, across), [*xs, *loose, *(each.limit for each in limits)])
     y = Axis.over(_title(study, up), ys)
@@ -54,7 +54,7 @@ def _panel(study: Study, across: str, up: str) -> str:
         start, end = (0, x.share(each.limit)) if each.sign > 0 else (x.share(each.limit), 100)
         marks += f'<rect class="beyond" x="{start:.1f}%" width="{end - start:.1f}%" height="100%"/>'
         marks += axes.upright(x.x(each.limit), "limit")
-    if across != up and {across, up} == set(study.question.objectives):
+    if across != up and {across, up} == set(study.criteria.objectives):
         corners = [f"{x.share(a):.1f},{100 - y.share(b):.1f}" for a, b in _front(study, across, up)]
         marks += (
             '<svg viewBox="0 0 100 100" preserveAspectRatio="none">'
@@ -64,13 +64,13 @@ def _panel(study: Study, across: str, up: str) -> str:
 
 
 def _title(study: Study, measure: str) -> str:
-    sign = study.question.objectives.get(measure, 0)
+    sign = study.criteria.objectives.get(measure, 0)
     return study.title(measure) + {0: "", 1: "; larger is better", -1: "; smaller is better"}[sign]
 
 
 def _front(study: Study, across: str, up: str) -> list[tuple[float, float]]:
     """Return the means of the survivors plotted that no other beats on both."""
-    signs = study.question.objectives
+    signs = study.criteria.objectives
     means = [(study.value(r, across), study.value(r, up)) for r in study.plotted if r.survived]
     known = [pair for pair in means if all(map(math.isfinite, pair))]
     front: list[tuple[float, float]] = []
