@@ -154,7 +154,7 @@ MUTANTS: dict[str, tuple[list[str], list[tuple[str, ...]]]] = {
         ("stdtr(n[far] - 2", "stdtr(n[far] - 1"),
         ("* n.sum() <", "* n[far] <"),
         ("(n[peers] - 1).sum()", "n[peers].sum()"),
-        ("reach[peers].max()", "reach.max()", "reach[peers].mean()"),
+        ("farthest[peers].max()", "farthest.max()", "farthest[peers].mean()"),
         ("math.log(1 / tail)", "math.log(1 / 0.05)"),
         ("n), margin, margin + unseen", "n), 0, margin + unseen", "n), margin, np.inf"),
     ]),

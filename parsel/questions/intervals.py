@@ -107,14 +107,14 @@ class Intervals:
 
     def contenders(self, top: int, delta: float = 0.0, leaders: Ints = NOBODY) -> Mask:
         """Return which systems may be feasible, and within delta of the best `top` that are."""
-        reach = self.upper[0] + delta
-        keep = self.possible & (reach >= nth_largest(self.lower[0, self.sure], top))
+        at_most = self.upper[0] + delta
+        keep = self.possible & (at_most >= nth_largest(self.lower[0, self.sure], top))
         if not self.pairing:
             return keep
         leaders, others = leaders[(keep & self.sure)[leaders]], self.sure.copy()
         others[leaders] = False
         floors = self.lower[0, largest(self.lower[0], np.flatnonzero(others), top)]
-        beaten = sum(reach < floor for floor in floors)
+        beaten = sum(at_most < floor for floor in floors)
         beaten += sum(self.lead_over(s) + delta < 0 for s in leaders.tolist())
         return keep & (beaten < top)
 

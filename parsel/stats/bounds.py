@@ -63,9 +63,9 @@ def for_one_look(total: Summary, up: float, down: float) -> Bounds:
     above, below = (np.sqrt(screens.squared_margins(total, tail)) for tail in (up, down))
     varied, constant = total[total.m2 > 0].with_extremes(), total.constant
     if len(varied):  # a constant system may not yet have shown what the others have
-        reaches = (varied.high - varied.mean).max(), (varied.mean - varied.low).max()
-        for margin, tail, reach in zip((above, below), (up, down), reaches, strict=True):
-            margin[constant] = reach * (1 - tail ** (1 / total.n[constant]))
+        extents = (varied.high - varied.mean).max(), (varied.mean - varied.low).max()
+        for margin, tail, farthest in zip((above, below), (up, down), extents, strict=True):
+            margin[constant] = farthest * (1 - tail ** (1 / total.n[constant]))
     return Bounds(total.mean + above, total.mean - below)
 
 
@@ -78,13 +78,13 @@ def for_nearly_normal(total: Summary, up: Side, down: Side, peers: Mask | None =
     above = sequences.scaled(total, c_up, sequences.outputs_to_trust_constant(up.tail))
     below = sequences.scaled(total, c_down, sequences.outputs_to_trust_constant(down.tail))
     long_up, long_down = tails.long_tails(total)
-    doubt_up, doubt_down = total.constant | long_up, total.constant | long_down
+    widen_up, widen_down = total.constant | long_up, total.constant | long_down
     if peers is None:
         peers = total.high >= (total.mean - below).max()
-    if doubt_up.any():
+    if widen_up.any():
         wide = tails.widened(total, above, c_up, up.tail, peers, total.high - total.mean)
-        above = np.where(doubt_up, wide, above)
-    if doubt_down.any():
+        above = np.where(widen_up, wide, above)
+    if widen_down.any():
         wide = tails.widened(total, below, c_down, down.tail, peers, total.mean - total.low)
-        below = np.where(doubt_down, wide, below)
+        below = np.where(widen_down, wide, below)
     return Bounds(total.mean + above, total.mean - below, long_up or long_down)

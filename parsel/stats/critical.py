@@ -47,10 +47,10 @@ def restricted(k: int, alpha: float, n0: int, m: int) -> float:
     t + h. The chance of that is B^(k-1) I_(A/B)(k - m, m), with A = F(t + h) and B = F(t + 2h).
     """
     nu, special = n0 - 1, scipy.special
-    reach = float(t_quantile(NEGLIGIBLE * alpha, nu))
+    cutoff = float(t_quantile(NEGLIGIBLE * alpha, nu))
 
     def error(h: float) -> float:
-        t, weight = _student(nu, h, reach, 400 + 50 * math.isqrt(m - 1))
+        t, weight = _student(nu, h, cutoff, 400 + 50 * math.isqrt(m - 1))
         past_a, past_b = (np.minimum(special.stdtr(nu, -t - d), 1 - 1e-16) for d in (h, 2 * h))
         between = np.clip((past_a - past_b) / (1 - past_b), 0, 1)
         crowded = special.betainc(m, k - m, between) if m < k else 0.0
@@ -95,10 +95,10 @@ def _chi_squared(nu: int, tail: float, step: float) -> tuple[Floats, Floats]:
     return np.exp(u), weight / weight.sum()
 
 
-def _student(nu: int, h: float, reach: float, points: int) -> tuple[Floats, Floats]:
+def _student(nu: int, h: float, cutoff: float, points: int) -> tuple[Floats, Floats]:
     """Return values of Student's t and their weights, dense around 0, -h and -2h."""
     nodes, weights = np.polynomial.legendre.leggauss(10)
-    pieces = [(0, -h / 2, reach), (-h, -h / 2, h / 2), (-2 * h, -reach, h / 2)]
+    pieces = [(0, -h / 2, cutoff), (-h, -h / 2, h / 2), (-2 * h, -cutoff, h / 2)]
     t, width = [], []
     for centre, low, high in pieces:
         edges, step = np.linspace(

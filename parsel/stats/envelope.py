@@ -52,8 +52,8 @@ def bracket(rival_mean: Floats, rival_a: Floats, a: Floats) -> tuple[Floats, Flo
     step = float(a.max()) / LEVELS or 1.0
     levels = step * np.arange(LEVELS + 2)
     j = strongest(rival_mean, rival_a, levels)
-    reach = np.sqrt(levels + rival_a[j])
-    threat, rounding = rival_mean[j] - reach, 1e-9 * (np.abs(rival_mean[j]) + reach)
+    margin = np.sqrt(levels + rival_a[j])
+    threat, rounding = rival_mean[j] - margin, 1e-9 * (np.abs(rival_mean[j]) + margin)
     level = (a / step).astype(np.intp)
     return (threat - rounding)[1:].take(level), (threat + rounding).take(level)
 

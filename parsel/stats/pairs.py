@@ -98,9 +98,9 @@ class Compared:
         margin = sequences.scaled(found, c, self._trusted(side))
         long = skewed or any(tails.long_tails(found))
         if (doubtful := found.constant | long).any():
-            reach = np.maximum(found.high - found.mean, found.mean - found.low)
+            farthest = np.maximum(found.high - found.mean, found.mean - found.low)
             peers = found.high >= 0  # the others have never matched the leader
-            wide = tails.widened(found, margin, c, side.tail, peers, reach)
+            wide = tails.widened(found, margin, c, side.tail, peers, farthest)
             margin = np.where(doubtful, wide, margin)
         return self._leads(side, margin * self._caution(shares_noise), shares_noise, long)
 

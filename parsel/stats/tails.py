@@ -59,11 +59,11 @@ def has_outlier(n: np.ndarray, extreme: Floats, level: float) -> bool:
 
 
 def widened(
-    summary: Summary, margin: Floats, c: Floats, tail: float, peers: Mask, reach: Floats
+    summary: Summary, margin: Floats, c: Floats, tail: float, peers: Mask, farthest: Floats
 ) -> Floats:
     """Return margins that allow for outputs that a system has not yet shown.
 
-    `reach` is how far each system's outputs have gone beyond its mean, on this side. The margin
+    `farthest` is how far each system's outputs have gone beyond its mean, on this side. The margin
     gains what log(1 / tail) outputs as far out as any of the `peers` would add to the mean, which
     fades like 1 / n. It never passes what the peers' pooled variance gives, with critical value c.
     """
@@ -72,5 +72,5 @@ def widened(
         return margin
     n = np.maximum(summary.n, 1)
     variance = VARIANCE_FACTOR * summary.m2[peers].sum() / (n[peers] - 1).sum()
-    unseen = reach[peers].max() * math.log(1 / tail) / n
+    unseen = farthest[peers].max() * math.log(1 / tail) / n
     return np.clip(c * np.sqrt(variance / n), margin, margin + unseen)

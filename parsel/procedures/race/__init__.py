@@ -162,11 +162,11 @@ class Racing(Questioning):
             return self._request(np.arange(len(n)), np.maximum(self.n0 - n, 0))
         if self.verdict.settled:
             return None
-        return self._request(*self._needs(self.question).next_round(self.evidence))
+        return self._request(*self._sample_sizes(self.question).next_round(self.evidence))
 
-    def _needs(self, question: Question, luck: float = 0.0) -> allocation.Needs:
+    def _sample_sizes(self, question: Question, luck: float = 0.0) -> allocation.SampleSizes:
         gaps = question.gaps(self.evidence.intervals, self.evidence.leaders)
-        return allocation.Needs.of(gaps, self.evidence, luck)
+        return allocation.SampleSizes.of(gaps, self.evidence, luck)
 
     def _request(self, systems: Ints, counts: Ints) -> Request | None:
         have, pairing = self.evidence.n[systems], self.evidence.pairs.growing
@@ -181,10 +181,10 @@ class Racing(Questioning):
         if not n.size or n.min() < self.n0:
             return Forecast(alive, np.full(len(n), 2.0 * self.n0), n, guess=True)
         question = replace(self.question, delta=delta) if delta else self.question  # type: ignore[call-arg]
-        needs = self._needs(question, allocation.LUCK)
-        systems, need = needs.in_all()
+        sizes = self._sample_sizes(question, allocation.LUCK)
+        systems, need = sizes.in_all()
         need = np.maximum(need, n[systems])
-        is_guess = not isinstance(question, Best) or question.is_endless() or needs.is_rough
+        is_guess = not isinstance(question, Best) or question.is_endless() or sizes.is_rough
         return Forecast(alive[systems], need, n[systems], is_guess)
 
     def needs_limit(self) -> bool:

@@ -48,7 +48,7 @@ COARSE = Pace(0.6, 0.12, 1.0, 3.0)  # fewer rounds, for many systems that are ju
 
 
 @dataclass
-class Needs:
+class SampleSizes:
     """The outputs in all that systems need. The rivals stand in the order of their urgency.
 
     `paired` has a row a leader and a column a rival: the pairs that the two need, or 0.
@@ -64,7 +64,7 @@ class Needs:
     is_rough: bool = False
 
     @classmethod
-    def of(cls, gaps: Gaps, evidence: Evidence, luck: float = 0.0) -> Needs:
+    def of(cls, gaps: Gaps, evidence: Evidence, luck: float = 0.0) -> SampleSizes:
         """With `luck`, each rival is taken to be that share of its margin better than it looks."""
         n, leaders, rivals = evidence.n, gaps.leaders, gaps.rivals
         duties, escape = np.zeros(len(n)), np.full(len(rivals), np.inf)
@@ -144,7 +144,9 @@ def _to_close(gap: Gap, evidence: Evidence, give_up: bool = False) -> Floats:
     return np.where(margins.now <= room, np.inf, need) if give_up else need
 
 
-def _compared(gaps: Gaps, evidence: Evidence, duties: Floats, escape: Floats, luck: float) -> Needs:
+def _compared(
+    gaps: Gaps, evidence: Evidence, duties: Floats, escape: Floats, luck: float
+) -> SampleSizes:
     """Find the cheapest line for the leaders' lower bounds to rise to, and the needs at it."""
     assert gaps.aim is not None
     leaders, rivals, mean = gaps.leaders, gaps.rivals, evidence.intervals.mean[0]
@@ -154,7 +156,7 @@ def _compared(gaps: Gaps, evidence: Evidence, duties: Floats, escape: Floats, lu
     lead = _closer(mean[rivals] - mean[leaders[last]], upper, luck)
     least = gaps.least_room or NARROWER * (upper.typical + weakest.typical)
     room = np.maximum(gaps.aim - lead, least)
-    urgency = _doubt(gaps.aim, lead, upper)
+    urgency = _odds_against(gaps.aim, lead, upper)
     by_leader = _in_pairs(gaps, evidence, luck, urgency)
     paired = by_leader.max(axis=0)
 
@@ -179,7 +181,7 @@ def _compared(gaps: Gaps, evidence: Evidence, duties: Floats, escape: Floats, lu
     need = np.where(is_paired, paired, alone)
     # To select, look first for a better leader. To screen, drop the easiest first.
     order = np.argsort(urgency if gaps.aim > 0 else need - upper.n, kind="stable")
-    return Needs(
+    return SampleSizes(
         leaders,
         rivals[order],
         duties,
@@ -196,9 +198,9 @@ def _in_pairs(gaps: Gaps, evidence: Evidence, luck: float, urgency: Floats) -> F
     found, rivals = evidence.intervals, gaps.rivals
     if not (found.pairing and evidence.pairs.growing):
         return np.full((1, len(rivals)), np.inf)
-    needs, doubts = np.zeros((2, len(gaps.leaders), len(rivals)))
-    doubts[:] = np.inf
-    for need, doubt, s in zip(needs, doubts, gaps.leaders.tolist(), strict=True):
+    sizes, odds = np.zeros((2, len(gaps.leaders), len(rivals)))
+    odds[:] = np.inf
+    for need, own_odds, s in zip(sizes, odds, gaps.leaders.tolist(), strict=True):
         is_open = found.lead_over(s)[rivals] > gaps.aim
         need[is_open] = np.inf
         if leads := found.leads(s):
@@ -208,12 +210,12 @@ def _in_pairs(gaps: Gaps, evidence: Evidence, luck: float, urgency: Floats) -> F
             lead = _closer(leads.differences.mean[at[is_open]], margins, luck)
             least = gaps.least_room or NARROWER * margins.typical
             need[is_open] = margins.needed(np.maximum(gaps.aim - lead, least))
-            doubt[is_open] = _doubt(gaps.aim, lead, margins)
-    np.copyto(urgency, doubts.min(axis=0), where=np.isfinite(doubts.min(axis=0)))
-    return needs
+            own_odds[is_open] = _odds_against(gaps.aim, lead, margins)
+    np.copyto(urgency, odds.min(axis=0), where=np.isfinite(odds.min(axis=0)))
+    return sizes
 
 
-def _doubt(aim: float, lead: Floats, margins: Margins) -> Floats:
+def _odds_against(aim: float, lead: Floats, margins: Margins) -> Floats:
     """Return roughly the log-likelihood against each rival's being well ahead."""
     error = np.maximum(margins.unit / np.sqrt(margins.n), 1e-9 * abs(aim) + 1e-150)
     return (HOPED_LEAD * abs(aim) - lead) / error * np.sqrt(margins.n)

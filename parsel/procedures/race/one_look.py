@@ -43,11 +43,11 @@ class OneLook(Questioning):
 
     def decide(self) -> Decision:
         found = super().decide()
-        assumes = "; ".join([found.guarantee.assumes, *self._doubts()[:1]])
+        assumes = "; ".join([found.guarantee.assumes, *self._long_tails_seen()[:1]])
         guarantee = replace(found.guarantee, assumes=assumes)
         return replace(found, guarantee=guarantee, warnings=self._about_few_pairs())
 
-    def _doubts(self) -> list[str]:
+    def _long_tails_seen(self) -> list[str]:
         """Look at the shape of the outputs other than the first, which the runner looks at."""
         evidence = self.evidence
         long = [
