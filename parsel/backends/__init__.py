@@ -7,14 +7,11 @@ from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
-from parsel.backends import (
-    mpi,
-    shipping,  # noqa: F401 (it notes the environment before the user's program changes it)
-)
+from parsel.backends import mpi
 from parsel.backends.base import Transport, Work, working
 from parsel.backends.serial import Serial
 from parsel.errors import InputError, ParselError
-from parsel.host import launcher
+from parsel.host import janitor, launcher
 from parsel.host.signals import signals
 
 T = TypeVar("T")
@@ -77,7 +74,7 @@ def _with_workers(work: Work, master: Callable[[Transport], T], workers: int | N
         with contextlib.closing(Executors(work, executor, workers)) as executors:
             return master(executors)
     if workers in (None, 1) or signals.received:
-        with working(work):
+        with janitor.watching(), working(work):
             return master(Serial(work))
     from parsel.backends.processes import Processes
 

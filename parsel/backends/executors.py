@@ -14,8 +14,8 @@ from concurrent.futures import BrokenExecutor, Future
 from typing import Any
 
 from parsel.backends.base import Work, WorkerDied, working
-from parsel.backends.shipping import Packer
 from parsel.errors import ParselError
+from parsel.workers.shipping import Packer
 
 MOST_LOSSES = 2  # of one task in a row
 MOST_HOSTED = 4  # runs, in one process
@@ -135,7 +135,9 @@ def _serve(token: str, task: Any, pickled: bytes, _: str) -> Any:
     """Return the reply, or what this process needs first."""
     with _loading:
         if token not in _hosted and pickled:
-            work = pickle.loads(pickled).open()
+            work = pickle.loads(pickled).opened()
+            if isinstance(work, ParselError):
+                raise work
             if isinstance(work, list):
                 return _Wants(work)
             _hosted[token] = _Hosted(work)

@@ -13,13 +13,14 @@ from multiprocessing.connection import Connection, wait
 from time import perf_counter
 from typing import Any
 
+import psutil
 from loky.backend import get_context
 
 from parsel.backends.base import Work, WorkerDied, working
-from parsel.backends.shipping import Packer
 from parsel.errors import InputError, ParselError
-from parsel.host import launcher
+from parsel.host import janitor, launcher
 from parsel.host.signals import signals
+from parsel.workers.shipping import Packer
 
 MOST_WORKERS = 256
 MOST_DEATHS = 2  # of one worker in a row
@@ -37,6 +38,7 @@ class Processes:
         self.workers = workers
         self._work = work
         self._processes: dict[int, Any] = {}
+        self._families: dict[int, janitor.Family] = {}
         self._pipes: dict[int, Any] = {}
         self._tasks: list[list[Any]] = [[] for _ in range(workers)]
         self._deaths = [0] * workers  # since each one's last reply
@@ -52,7 +54,9 @@ class Processes:
         context = get_context("loky")
         for worker in workers:
             ours, theirs = context.Pipe()
-            process = context.Process(target=_serve, args=(theirs,), env=launcher.thread_limits())
+            family = self._families[worker] = janitor.Family()
+            env = launcher.thread_limits() | family.environment
+            process = context.Process(target=_serve, args=(theirs,), env=env)
             process.start()
             theirs.close()
             self._processes[worker], self._pipes[worker] = process, ours
@@ -111,7 +115,7 @@ class Processes:
         self._deaths[worker] += 1
         if self._deaths[worker] > MOST_DEATHS:
             raise death
-        self._kill(worker)
+        self._kill([worker])
         self._tasks[worker] = []
         if not (self._stopping or signals.received):
             self._spawn([worker])
@@ -130,14 +134,17 @@ class Processes:
                 pipe.send(None)
         for worker, process in self._processes.items():
             process.join(0 if self._tasks[worker] else 1)
-            self._kill(worker)
+        self._kill(list(self._processes))
 
-    def _kill(self, worker: int) -> None:
-        process = self._processes[worker]
-        if process.is_alive():
-            os.kill(process.pid, 9)
-            process.join()
-        self._pipes[worker].close()
+    def _kill(self, workers: Sequence[int]) -> None:
+        """End these workers, and all that their model started."""
+        janitor.end(*(self._families[worker] for worker in workers))
+        for worker in workers:
+            if (process := self._processes[worker]).is_alive():
+                with contextlib.suppress(psutil.Error):  # a model may have hidden its mark
+                    psutil.Process(process.pid).kill()
+                process.join()
+            self._pipes[worker].close()
 
     def _death(self, worker: int) -> WorkerDied:
         self._processes[worker].join(1)
@@ -164,10 +171,7 @@ def _serve(pipe: Connection) -> None:
         while True:
             if (parcel := pickle.loads(tasks.get())) is None:  # the run was refused
                 return
-            try:
-                work = parcel.open()
-            except ParselError as error:
-                work = error
+            work = parcel.opened()
             if not isinstance(work, list | ParselError):
                 break
             pipe.send(work)

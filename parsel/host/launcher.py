@@ -24,6 +24,10 @@ THREAD_VARIABLES = {
 OPEN_MPI, HYDRA, MVAPICH = "Open MPI's mpirun", "MPICH's or Intel's mpirun", "MVAPICH's mpirun_rsh"
 PALS, ALPS, SRUN = "Cray PALS (mpiexec or aprun)", "Cray ALPS (aprun)", "srun"
 PMI, PMIX = "a PMI launcher", "a PMIx launcher"
+RANK_VARIABLES = (
+    "PMI_", "PMIX_", "OMPI_", "PRTE_", "HYDRA_", "HYDI_", "MPIR_", "MPI_LOCAL", "MV2_COMM_",
+    "PALS_", "ALPS_APP_", "SLURM_PROCID", "SLURM_LOCALID", "SLURM_STEP", "SLURM_SRUN_", "SLURM_PMI",
+)  # fmt: skip
 INTERACTIVE_STEP = str(0xFFFFFFFA)  # the number of the step that salloc opens a shell in
 
 
@@ -126,6 +130,14 @@ def has_ranks() -> bool:
 def is_master() -> bool:
     launcher = detect()
     return launcher is None or launcher.rank == 0
+
+
+def environment_for_programs() -> dict[str, str]:
+    """Return the variables without those that would make a program take itself for a rank."""
+    env = {name: value for name, value in os.environ.items() if not name.startswith(RANK_VARIABLES)}
+    if len(env) < len(os.environ) and not detect():  # so Open MPI's settings are the user's
+        env |= {name: value for name, value in os.environ.items() if name.startswith("OMPI_MCA_")}
+    return env
 
 
 def _threads(library: str) -> str | None:

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import os
 import re
 import shlex
 import shutil
 import signal
-import subprocess
 import tempfile
 import threading
 import time
@@ -20,7 +18,7 @@ from typing import IO, Any, ClassVar
 import numpy as np
 
 from parsel.errors import InputError
-from parsel.host import janitor
+from parsel.host import janitor, launcher
 from parsel.models import folder, printed
 from parsel.models.contract import BadOutput
 from parsel.models.responses import Responses
@@ -28,10 +26,6 @@ from parsel.models.streams import integer_seed
 from parsel.options import kinds, suggest
 
 FIELD = re.compile(r"\{\{|\}\}|\{(\w[\w .-]*)\}")
-LAUNCHER_VARIABLES = (
-    "PMI_", "PMIX_", "OMPI_", "PRTE_", "HYDRA_", "HYDI_", "MPIR_", "MPI_LOCAL", "MV2_COMM_",
-    "PALS_", "ALPS_APP_", "SLURM_PROCID", "SLURM_LOCALID", "SLURM_STEP", "SLURM_SRUN_", "SLURM_PMI",
-)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -135,33 +129,21 @@ def _values(system: Any, seed: int) -> dict[str, Any]:
 def _run(
     arguments: list[str], cwd: str, out: IO[bytes], err: IO[bytes], timeout: float
 ) -> str | None:
-    """Run a program in a process group of its own, and end the group. Return what went wrong."""
-    env = {
-        name: value for name, value in os.environ.items() if not name.startswith(LAUNCHER_VARIABLES)
-    }
-    janitor.start()
+    """Run a program, then end all that it left running. Return what went wrong."""
+    family, late = janitor.Family(), threading.Event()
+    env, here = launcher.environment_for_programs(), cwd if os.path.isdir(cwd) else None
     try:
-        process = subprocess.Popen(
-            arguments,
-            stdin=subprocess.DEVNULL,
-            stdout=out,
-            stderr=err,
-            cwd=cwd if os.path.isdir(cwd) else None,
-            env=env,
-            start_new_session=True,
-        )
+        process = family.start(arguments, env, stdout=out, stderr=err, cwd=here)
     except (OSError, ValueError) as error:
+        janitor.end(family)
         return f"could not be started ({error})"
-    late = threading.Event()
 
     def end() -> None:
         late.set()
-        with contextlib.suppress(ProcessLookupError, PermissionError):
-            os.killpg(process.pid, signal.SIGKILL)
+        janitor.end(family, spare_daemons=True)
 
     timer = threading.Timer(min(timeout, threading.TIMEOUT_MAX), end)
     try:
-        janitor.watch(process.pid)
         timer.start()
         if not (status := process.wait()):
             return None
@@ -174,7 +156,6 @@ def _run(
         timer.cancel()
         end()
         process.wait()
-        janitor.forget(process.pid)
 
 
 def _tail(file: IO[bytes], size: int = 2000) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import inspect
+import os
 import random
 import secrets
 from collections.abc import Iterator
@@ -14,6 +15,7 @@ import numpy as np
 from parsel.models.contract import Function
 
 GENERATORS = (random.Random, np.random.RandomState, np.random.Generator)
+_reseeded: set[tuple[int, int]] = set()  # by process and generator
 
 
 class HiddenState:
@@ -37,9 +39,15 @@ class HiddenState:
 
     @contextlib.contextmanager
     def reseeded(self) -> Iterator[None]:
-        """Seed them afresh for a while. A seed set on import would repeat on every worker."""
-        states = [_get(generator) for generator in self._generators]
-        for generator in self._generators:
+        """Seed them afresh for a while. A seed set on import would repeat on every worker.
+
+        Threads share them, so only the first does it. The others would take that for a model's use.
+        """
+        own = {(os.getpid(), id(generator)): generator for generator in self._generators}
+        own = {key: generator for key, generator in own.items() if key not in _reseeded}
+        _reseeded.update(own)
+        states = [_get(generator) for generator in own.values()]
+        for generator in own.values():
             if isinstance(generator, np.random.Generator):
                 _set(generator, type(generator.bit_generator)().state)
             else:
@@ -47,8 +55,9 @@ class HiddenState:
         try:
             yield
         finally:
-            for generator, state in zip(self._generators, states, strict=True):
+            for generator, state in zip(own.values(), states, strict=True):
                 _set(generator, state)
+            _reseeded.difference_update(own)
 
 
 def _get(generator: Any) -> Any:

@@ -11,13 +11,14 @@ import numpy as np
 from parsel.host.signals import Interrupted, signals
 from parsel.models import contract, responses
 from parsel.models.contract import NotFinite
+from parsel.models.edits import Copier
 from parsel.models.streams import COMMON, block_stream
 from parsel.models.systems import take
 from parsel.stats import Floats, Ints, grid
 from parsel.stats.summary import Summary
 from parsel.workers import model_caller
 from parsel.workers.model_caller import Caller
-from parsel.workers.task import MAIN, Call, Part, Reply, Task, block_starts
+from parsel.workers.task import MAIN, Part, Reply, Task, block_starts
 
 Outputs = dict[str, Floats]  # by response
 
@@ -103,21 +104,17 @@ def _call(caller: Caller, task: Task, systems: Ints, starts: Ints, n: int, reply
     """Call the model. The row of a system that is dropped holds a stand-in."""
     first, start = int(systems[0]), int(starts[0])
     outputs: Outputs = {}
+    designs = take(caller.systems, systems)
+    if isinstance(designs, np.ndarray) and not designs.dtype.hasobject:
+        copier: Copier | None = designs.copy if caller.retries else None  # `take` made the first
+    else:
+        copier = caller.edits.copier(designs)
 
-    def call(designs: Any) -> Any:
-        if caller.before_call:  # a trial of the guard's has a `timeout` of its own
-            caller.before_call(Call(first, start, len(systems)))
+    def run(given: Any) -> Any:
         rng = block_stream(task.seed, task.phase, COMMON if caller.crn else first, start)
-        return caller.model.call(designs, n, rng)
+        return caller.model.call(given, n, rng)
 
-    def attempt() -> Outputs:
-        designs = take(caller.systems, systems)
-        is_copy = isinstance(designs, np.ndarray) and not designs.dtype.hasobject
-        copier = None if is_copy else caller.guard.copier(designs)
-        if caller.guard.watching:
-            returned = caller.guard.watched(call, designs)
-        else:
-            returned = call(copier() if copier else designs)
+    def check(returned: Any) -> Outputs:
         if signals.received:
             raise Interrupted
         outputs.update(_matrices(caller, returned, designs, n, reply))
@@ -129,7 +126,7 @@ def _call(caller: Caller, task: Task, systems: Ints, starts: Ints, n: int, reply
 
     stand_in = caller.bounds[0] if caller.bounds else 0.0
     try:
-        return caller.tried(Call(first, start, len(systems)), attempt)
+        return caller.guarded((first, start, len(systems)), run, designs, copier, check)
     except BaseException as error:
         if not caller.may_drop(error):
             raise

@@ -1,7 +1,8 @@
-"""What the two ways of calling a model share: the settings, retries and failures."""
+"""The guarded call of a model, plain or vectorized: its tries, and the failure that it reports."""
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -11,15 +12,17 @@ import numpy as np
 from parsel.errors import user_traceback
 from parsel.host.signals import signals
 from parsel.models.contract import BadOutput, Died, EditedSystem, Misnamed, OutOfBounds
-from parsel.models.edits import Guard
+from parsel.models.edits import Copier, Guard
 from parsel.models.model import Model
 from parsel.models.responses import Responses
 from parsel.models.streams import Streams
 from parsel.stats import Floats
 from parsel.stats.summary import Summary
-from parsel.workers.task import MAIN, SAMPLE_DEPTH, Call, Failure, Task
+from parsel.workers.task import MAIN, SAMPLE_DEPTH, Failure, Task
 
 T = TypeVar("T")
+Call = tuple[int, int, int]  # a call's first system and replication, and its number of systems
+LostTries = dict[Call, tuple[int, BadOutput]]  # the tries that a call has had, and the last's end
 
 
 @dataclass
@@ -39,9 +42,11 @@ class Caller:
     retries: int = 0
     drop: bool = False
     responses: Responses = Responses()
-    before_call: Callable[[Call], None] | None = None
-    _streams: Streams | None = None  # the last task's
-    guard: Guard = field(init=False, default_factory=Guard)
+    # In a child process: how to tell the supervisor of each try, and what earlier children lost.
+    post: Callable[[int, int, int, int, int], None] | None = field(init=False, default=None)
+    lost: LostTries = field(init=False, default_factory=dict)
+    edits: Guard = field(init=False, default_factory=Guard)
+    _streams: Streams | None = field(init=False, default=None)  # the last task's
 
     @property
     def vectorized(self) -> bool:
@@ -52,17 +57,46 @@ class Caller:
             self._streams = Streams(task.seed, task.phase)
         return self._streams
 
-    def tried(self, call: Call, attempt: Callable[[], T]) -> T:
-        retries = self.retries
+    def guarded(
+        self,
+        call: Call,
+        run: Callable[[Any], Any],
+        system: Any,
+        copier: Copier | None,
+        check: Callable[[Any], T],
+    ) -> T:
+        """Return `check` of what `run` gives for a copy of the system. This is the one retry loop.
+
+        Each `run` must start the call's stream afresh. A try that hung or crashed is in `lost`,
+        and counts like one that raised.
+        """
+        tries = 0
+        if self.lost and call in self.lost:
+            tries, last = self.lost[call]
+            if tries > self.retries:
+                raise last
         while True:
+            tries += 1
             try:
-                if self.before_call:
-                    self.before_call(call)
-                return attempt()
+                if self.edits.watching:
+                    return check(self.edits.watched(self._posting(run, call, tries), system))
+                if self.post:
+                    self.post(tries, 0, *call)
+                return check(run(copier() if copier else system))
             except BaseException as error:
-                if not (retries and _is_mishap(error)):
+                if tries > self.retries or not _is_mishap(error):
                     raise
-                retries -= 1
+
+    def _posting(self, run: Callable[[Any], T], call: Call, tries: int) -> Callable[[Any], T]:
+        """Give each rerun in the search for edits a `timeout` of its own."""
+        reruns = itertools.count()
+
+        def posted(system: Any) -> T:
+            if self.post:
+                self.post(tries, next(reruns), *call)
+            return run(system)
+
+        return posted
 
     def may_drop(self, error: BaseException) -> bool:
         return self.drop and _is_mishap(error)

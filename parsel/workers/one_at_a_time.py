@@ -14,7 +14,7 @@ from parsel.models.streams import COMMON
 from parsel.stats.summary import Summary
 from parsel.workers import model_caller
 from parsel.workers.model_caller import Caller
-from parsel.workers.task import MAIN, Call, Part, Reply, Task
+from parsel.workers.task import MAIN, Part, Reply, Task
 
 
 def simulate(caller: Caller, task: Task, reply: Reply) -> None:
@@ -38,34 +38,29 @@ def simulate(caller: Caller, task: Task, reply: Reply) -> None:
 
 
 def _replicate(caller: Caller, task: Task, values: list[Any]) -> None:
-    """The hot loop."""
+    """Append the task's outputs. This is the hot loop, so a call needing no guard gets none."""
     model, batch, streams = caller.model.call, caller.batch, caller.streams(task)
     low, high = caller.bounds or contract.FINITE
     if not caller.responses.takes_unnamed:
         low = math.inf  # no bare number passes
     deadline = perf_counter() + task.seconds
-    careful = caller.retries or caller.before_call
-    guard = caller.guard
+    is_guarded, edits = caller.retries or caller.post, caller.edits
 
-    def call(given: Any) -> Any:
-        if caller.before_call:  # a trial of the guard's has a `timeout` of its own
-            caller.before_call(Call(index, replication, 1))
+    def run(given: Any) -> Any:
         return model(given, streams.at(address, replication))
 
-    def attempt() -> Any:
-        if guard.watching:
-            return _checked(caller, guard.watched(call, system), system)
-        given = copier() if copier else system
-        return _checked(caller, model(given, streams.at(address, replication)), system)
+    def check(value: Any) -> Any:
+        is_plain = isinstance(value, float) and low <= value <= high
+        return value if is_plain else _checked(caller, value, system)
 
     rows = zip(task.systems.tolist(), task.starts.tolist(), task.counts.tolist(), strict=True)
     for index, start, count in rows:
         system = caller.systems[index]
-        copier = guard.copier(system)
+        copier = edits.copier(system)
         address = COMMON if caller.crn else index
         for replication in range(start * batch, (start + count) * batch):
-            if careful or guard.watching:
-                value = caller.tried(Call(index, replication, 1), attempt)
+            if is_guarded or edits.watching:
+                value = caller.guarded((index, replication, 1), run, system, copier, check)
             else:
                 value = model(copier() if copier else system, streams.at(address, replication))
             if signals.received:  # the model may have caught the interrupt, and made do

@@ -26,8 +26,8 @@ ENOUGH_VALUES, MOST_RERUNS = 3, 10  # to believe that outputs repeat
 class Simulator(Caller):
     """Turns tasks into replies. To `minimize`, it negates the output that is compared."""
 
-    _hidden: HiddenState | None = None  # watched until it is known to matter, or not to
-    _repeated: list[set[float]] = field(default_factory=list)  # the outputs of each rerun
+    _hidden: HiddenState | None = field(init=False, default=None)  # until its part is known
+    _repeated: list[set[float]] = field(init=False, default_factory=list)  # each rerun's outputs
 
     @contextlib.contextmanager
     def serving(self) -> Iterator[None]:
@@ -55,6 +55,8 @@ class Simulator(Caller):
     def _simulate(self, task: Task) -> Reply:
         reply = Reply(task.position)
         (in_blocks if self.vectorized else one_at_a_time).simulate(self, task, reply)
+        if self.post:
+            self.post(0, 0, 0, 0, 0)  # no call is under way
         if self.minimize and (main := reply.parts.get(MAIN)):
             reply.parts[MAIN] = Part(-main.summary, -main.outputs)
         return reply

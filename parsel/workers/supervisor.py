@@ -3,45 +3,51 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
 import mmap
-import os
-import signal
+import pickle
+import struct
 import sys
-import time
 import warnings
-import weakref
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from multiprocessing import Pipe
-from typing import Any, NoReturn
+from time import perf_counter
+from typing import Any
 
-from parsel.host import janitor
+from parsel.errors import EarlyWarning, ParselError
+from parsel.host.child import Child
 from parsel.host.signals import signals
 from parsel.models.contract import BadOutput, Died
+from parsel.workers.model_caller import LostTries
+from parsel.workers.shipping import FIX, FIX_HANDLES, Packer
 from parsel.workers.simulator import Simulator
-from parsel.workers.task import Call, Reply, Task
+from parsel.workers.task import Reply, Task
 
 POLL = 0.05  # seconds between looks at the child
 GRACE = 1.0  # for it to hand in what it has, once the run is stopping
+MOST_IDLE_DEATHS = 2  # of children that were making no call of the model, during one task
+# The child posts the call that it is making: the tries begun, or 0 between calls; the number of
+# reruns within that try; and the call's address.
+POSTED = struct.Struct("5q")
 
 
 @dataclass
 class Supervisor:
-    """Simulates tasks; if `isolated`, in a child that is replaced when it dies or runs too long.
+    """Simulates tasks; if `isolated`, in a child that is kept until it dies or runs too long.
 
-    A task that lost its child is run again. Once a call of the model has used up its tries, the
-    next child is told so, and reports that call as failed without making it.
+    A new child takes the task up again, and is told of the tries that were lost. A model that no
+    child can load runs in this process.
     """
 
     simulator: Simulator
     timeout: float = math.inf
     isolated: bool = False
     _child: Child | None = field(init=False, default=None)
+    _packer: Packer | None = field(init=False, default=None)
 
     def copy(self) -> Supervisor:
-        return replace(self, simulator=replace(self.simulator, _streams=None))
+        return replace(self, simulator=replace(self.simulator))
 
     def isolating(self) -> Supervisor:
         return replace(self, isolated=True)
@@ -52,141 +58,110 @@ class Supervisor:
             with self.simulator.serving():
                 yield
         finally:
-            if self._child:
-                self._child.close()
-                self._child = None
+            self._end_child(GRACE)
+            self._packer = None
 
     def __call__(self, task: Task) -> Reply:
-        if not self.isolated:
-            return self.simulator(task)
-        started = time.perf_counter()
-        deaths: Counter[Call] = Counter()
-        failed: dict[Call, BadOutput] = {}
-        reply = None
+        if self.isolated:
+            try:
+                return self._in_child(task)
+            except ParselError as error:
+                self._do_without_child(error)
+        return self.simulator(task)
+
+    def _in_child(self, task: Task) -> Reply:
+        lost: LostTries = {}
+        reply, idle_deaths, seconds = None, 0, 0.0
         while reply is None and not signals.received:
-            self._child = self._child or Child(self.simulator)
-            reply = self._child.run(task, failed, self.timeout)
-            if reply is None:
-                (call, what), self._child = self._child.end(), None
-                deaths[call] += 1
-                if deaths[call] > self.simulator.retries and call != NO_CALL:
-                    failed[call] = what
-                elif deaths[NO_CALL] > 2:
-                    return self.simulator(task)  # the fault is the child's, not the model's
+            try:
+                if not self._child:
+                    self._start_child()
+                started = perf_counter()
+                try:
+                    reply = self._ask(pickle.dumps((task, lost)))
+                finally:
+                    seconds += perf_counter() - started
+            except _Lost as loss:
+                if loss.tries:
+                    lost[loss.call] = loss.tries, loss.error
+                elif (idle_deaths := idle_deaths + 1) > MOST_IDLE_DEATHS:
+                    raise ParselError(f"The child process {loss.error}.") from None
         reply = reply or Reply(task.position)
-        reply.simulate_seconds = time.perf_counter() - started - reply.screen_seconds
+        reply.simulate_seconds = seconds - reply.screen_seconds
         reply.signal = signals.received or reply.signal
         return reply
 
-
-NO_CALL = Call(-1, -1, -1)
-_pipes: weakref.WeakSet[Any] = weakref.WeakSet()  # to children, of which each thread may have one
-
-
-class Child:
-    """A fork of this process, in a process group of its own.
-
-    It writes the start time and the address of each call of the model to shared memory.
-    """
-
-    def __init__(self, simulator: Simulator) -> None:
-        self._mark: Any = memoryview(mmap.mmap(-1, 4 * 8)).cast("d")
-        self._status: int | None = None
-        self._late: tuple[Call, BadOutput] | None = None
-        janitor.start()
-        _flush()
-        with janitor.starting, warnings.catch_warnings():
-            warnings.simplefilter("ignore", DeprecationWarning)  # about our idle threads
-            self._pipe, theirs = Pipe()
-            _pipes.add(self._pipe)
-            self._pid = os.fork()
-            if self._pid:
-                theirs.close()
-        if not self._pid:
-            for pipe in _pipes:
-                pipe.close()
-            self._serve(simulator, theirs)
-        with contextlib.suppress(OSError):
-            os.setpgid(self._pid, self._pid)
-        janitor.watch(self._pid)
-
-    def run(self, task: Task, failed: dict[Call, BadOutput], timeout: float) -> Reply | None:
-        """Return the reply, or None if the child has died or must be ended."""
-        self._write(NO_CALL, math.inf)
-        give_up = math.inf
+    def _start_child(self) -> None:
         try:
-            self._pipe.send((task, failed))
-            while not self._pipe.poll(min(POLL, timeout)):
-                call, started, now = self._call(), self._mark[0], time.monotonic()
-                if now - started > timeout and call == self._call():
-                    self._late = call, BadOutput(f"ran past the `timeout` of {timeout:g} s")
-                if self._late or now > give_up or self._has_exited():
-                    return None
+            self._child = Child(_serve)
+        except OSError as error:
+            raise ParselError(f"No child process could be started: {error}.") from None
+        self._packer = self._packer or Packer(replace(self.simulator), "a child process")
+        wanted: Any = []
+        while wanted := self._ask(self._packer.pack(wanted)):
+            if isinstance(wanted, ParselError):
+                raise wanted
+
+    def _ask(self, message: bytes) -> Any:
+        """Return the child's answer. If it dies or runs too long, end it and raise `_Lost`."""
+        child = self._child
+        assert child
+        posted, since, give_up = None, math.inf, math.inf
+        with contextlib.suppress(EOFError, OSError):
+            child.pipe.send_bytes(message)
+            while not child.pipe.poll(min(POLL, self.timeout / 10)):
+                before, posted, now = posted, POSTED.unpack_from(child.memory), perf_counter()
+                if posted != before:
+                    since = now
+                elif posted[0] and now - since > self.timeout:
+                    self._end_child(0)
+                    raise _Lost(posted, BadOutput(f"ran past the `timeout` of {self.timeout:g} s"))
+                if now > give_up or not child.is_alive():
+                    raise EOFError
                 if signals.received and give_up == math.inf:
-                    os.kill(self._pid, signal.SIGTERM)
+                    child.interrupt()
                     give_up = now + GRACE
-            return self._pipe.recv()
-        except (EOFError, OSError):
-            self._wait(GRACE)
-            return None
-
-    def close(self) -> None:
-        self._pipe.close()
-        self._wait(GRACE)
-        self.end()
-
-    def end(self) -> tuple[Call, BadOutput]:
-        """Kill the child and all that it started. Return its last call, and what became of it."""
-        with contextlib.suppress(OSError):
-            os.killpg(self._pid, signal.SIGKILL)
-        if self._status is None:
-            self._status = os.waitpid(self._pid, 0)[1]
-        janitor.forget(self._pid)
-        self._pipe.close()
-        code = os.waitstatus_to_exitcode(self._status)
+            return child.pipe.recv()
+        code = self._end_child(0 if signals.received else GRACE)
         what = f"was killed by signal {-code}" if code < 0 else f"exited with status {code}"
-        return self._late or (self._call(), Died(what))
+        raise _Lost(POSTED.unpack_from(child.memory), Died(what))
 
-    def _has_exited(self) -> bool:
-        if self._status is None:
-            pid, status = os.waitpid(self._pid, os.WNOHANG)
-            self._status = status if pid else None
-        return self._status is not None
+    def _end_child(self, patience: float) -> int:
+        child, self._child = self._child, None
+        return child.end(patience) if child else 0
 
-    def _wait(self, seconds: float) -> None:
-        deadline = time.monotonic() + seconds
-        while not self._has_exited() and time.monotonic() < deadline:
-            time.sleep(0.001)
-
-    def _call(self) -> Call:
-        return Call(*map(int, self._mark[1:]))
-
-    def _write(self, call: Call, started: float) -> None:
-        mark = self._mark
-        mark[0], mark[1], mark[2], mark[3] = started, *call
-
-    def _serve(self, simulator: Simulator, pipe: Any) -> NoReturn:
-        failed: dict[Call, BadOutput] = {}
-
-        def before(call: Call) -> None:
-            if call in failed:
-                raise failed[call]
-            self._write(call, time.monotonic())
-
-        try:
-            simulator.before_call = before
-            with signals.caught(), simulator.serving():
-                while True:
-                    task, failed = pipe.recv()
-                    reply = simulator(task)
-                    self._write(NO_CALL, math.inf)
-                    _flush()
-                    pipe.send(reply)
-        finally:
-            os._exit(0)
+    def _do_without_child(self, error: ParselError) -> None:
+        self._end_child(0)
+        self.isolated = False
+        lost = "`timeout` cannot end a call, and " if self.timeout < math.inf else ""
+        cause = str(error).splitlines()[-1].removesuffix(FIX).removesuffix(FIX_HANDLES).strip()
+        warnings.warn(
+            f"The model cannot run in a process of its own, so {lost}a crash ends the run. Open "
+            "files, locks and libraries inside the model, or in a module that it imports, and do "
+            f"not use MPI in it. The cause: {cause}",
+            EarlyWarning,
+            stacklevel=1,
+        )
 
 
-def _flush() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        with contextlib.suppress(AttributeError, OSError, ValueError):
-            stream.flush()
+class _Lost(Exception):
+    """The child is gone, with what it had `posted` last."""
+
+    def __init__(self, posted: tuple[Any, ...], error: BadOutput) -> None:
+        self.tries, self.call, self.error = posted[0], posted[2:], error
+
+
+def _serve(pipe: Any, memory: mmap.mmap) -> None:
+    """Load the simulator in the child, then answer tasks until the pipe closes."""
+    with signals.caught():
+        while not isinstance(simulator := pipe.recv().opened(), Simulator):
+            pipe.send(simulator)
+        simulator.post = functools.partial(POSTED.pack_into, memory, 0)
+        with simulator.serving():
+            pipe.send(None)
+            while True:
+                task, simulator.lost = pipe.recv()
+                reply = simulator(task)
+                for stream in filter(None, (sys.stdout, sys.stderr)):
+                    stream.flush()
+                pipe.send(reply)

@@ -8,7 +8,6 @@ results do not depend on who ran what.
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
@@ -46,14 +45,6 @@ class Task:
     @property
     def size(self) -> int:
         return int(self.counts.sum())
-
-
-class Call(NamedTuple):
-    """The address of a call of the model: its first system and replication, and its systems."""
-
-    system: int
-    replication: int
-    width: int
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,6 @@ from typing import Any
 
 import cloudpickle
 
-from parsel.backends.base import Work
 from parsel.errors import InputError, ParselError, user_traceback
 from parsel.models import identity, loader, settings
 from parsel.models.model import Model
@@ -29,6 +28,7 @@ from parsel.models.settings import Address
 
 FOLDER = ""  # stands for the working folder, among the environment's variables
 ABSENT = object()
+FIX_HANDLES = "Open files and connections inside the model, or use mpirun, which sends neither."
 FIX = "Set it in the module's file or inside the model, or use mpirun, which sends no settings."
 
 
@@ -38,7 +38,7 @@ class Packer:
     They are `prepared` if the user may have run an initializer on them.
     """
 
-    def __init__(self, work: Work, to: str, prepared: bool = False) -> None:
+    def __init__(self, work: Any, to: str, prepared: bool = False) -> None:
         self._to, self._prepared, self._pickler = to, prepared, _NotingPickler()
         self._settings: dict[str, dict[Address, Any]] = {}  # by module
         self._digests: dict[Address, str] = {}
@@ -48,8 +48,7 @@ class Packer:
             self._work = self._pickler.dumps(work)
         except Exception as error:
             raise InputError(
-                f"The model or its systems cannot be sent to {to}: {error}. Open files and "
-                "connections inside the model, or use mpirun, which sends neither."
+                f"The model or its systems cannot be sent to {to}: {error}. {FIX_HANDLES}"
             ) from None
 
     def pack(self, wanted: Iterable[Address] = ()) -> bytes:
@@ -127,17 +126,17 @@ class Parcel:
     values: bytes
     prepared: bool
 
-    def open(self) -> Work | list[Address]:
-        """Take on the master's settings and return the work, or else those that are wanted."""
+    def opened(self) -> Any:
+        """Take on the master's settings. Return the work, a list of those wanted, or an error."""
         try:
             return self._open()
-        except InputError:
-            raise
+        except InputError as error:
+            return error
         except Exception as error:
             problem = str(error) if isinstance(error, ParselError) else user_traceback(error)
-            raise ParselError(f"A worker could not load the model.\n\n{problem}") from None
+            return ParselError(f"A worker could not load the model.\n\n{problem}")
 
-    def _open(self) -> Work | list[Address]:
+    def _open(self) -> Any:
         _set_environment(self.environment)
         modules = {}
         for name, source in self.sources.items():
