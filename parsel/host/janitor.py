@@ -31,11 +31,9 @@ if families:
     runpy.run_path(sys.argv[1])["kill"](set(families), set(families.values()))
 """
 
-# A process that is started apart does not get the terminal's Ctrl-C.
+APART: dict[str, Any] = {"start_new_session": True}  # from the terminal's Ctrl-C
 if sys.platform == "win32":
-    APART: dict[str, Any] = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
-else:
-    APART = {"start_new_session": True}
+    APART = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
 
 
 class Family:
