@@ -110,11 +110,12 @@ def screen_data(
             one or more files; see docs/reference/tables.md.
         systems: Designs to add to the records.
         delta: Systems this close to the best are protected too. By default 0.
-        procedure: "sttb" or "dsttb".
+        procedure: "sttb" or "dsttb"; or "race", whose guarantee holds even if you add runs and look
+            again.
         alpha: The chance of error.
         minimize: Whether smaller outputs are better.
-        **options: ``crn=True`` if the systems shared random numbers, and keywords that say how to
-            read a file, such as `by` and `response`.
+        **options: `crn`, `constraints`, `objectives`, `top`, `rare`, `bounds`, and keywords that
+            say how to read a file, such as `by` and `response`.
 
     >>> runs = {"old": [5.1, 4.9, 5.0], "new": [6.0, 6.2, 5.9]}
     >>> [record.label for record in screen_data(runs).survivors]

@@ -8,6 +8,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
+from dataclasses import dataclass
 from typing import Any, Literal, TypedDict
 
 
@@ -118,6 +119,7 @@ class ScreenDataKeywords(TypedDict, total=False):
     objectives: Mapping[str, Literal["min", "max"]] | None
     top: int | None
     crn: bool | None
+    bounds: Sequence[float] | None
     pooled: bool | None
     rule: Literal["modified", "original"] | None
     master_screen: Literal["sttb", "dsttb+sttb"] | None
@@ -245,3 +247,20 @@ class GroupScreeningKeywords(TypedDict, total=False):
     quiet: bool | None
     comm: Any
     response: str | None
+
+
+@dataclass(frozen=True)
+class ReadingOptions:
+    """The options that say how to read a file, after they have been checked."""
+
+    by: Sequence[str] = ()
+    response: str | None = None
+    replication: str | None = None
+    ignore: Sequence[str] = ()
+    per_run: str | None = None
+    sample_size: int | None = None
+    layout: str | None = None
+    header: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None

@@ -18,6 +18,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
+from dataclasses import dataclass
 from typing import Any, Literal, TypedDict
 '''
 
@@ -38,8 +39,23 @@ def typed_dict(function: str) -> str:
     return "\n".join(lines) + "\n"
 
 
+def reading_options() -> str:
+    """Return the class in which the readers get their options."""
+    lines = [
+        "@dataclass(frozen=True)",
+        "class ReadingOptions:",
+        '    """The options that say how to read a file, after they have been checked."""',
+        "",
+    ]
+    for name, row in options.READ.items():
+        annotation = "str" if "Literal" in row.kind.annotation else row.kind.annotation
+        field = "Sequence[str] = ()" if row.repeats else f"{annotation} | None = None"
+        lines.append(f"    {name}: {field}")
+    return "\n".join(lines) + "\n"
+
+
 def source() -> str:
-    return "\n\n".join([HEAD, *map(typed_dict, options.FUNCTIONS)])
+    return "\n\n".join([HEAD, *map(typed_dict, options.FUNCTIONS), reading_options()])
 
 
 if __name__ == "__main__":

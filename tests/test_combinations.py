@@ -66,11 +66,14 @@ def refusals(case):
     """Return the reasons for which a case must be refused, as words of the message."""
     asks = case.question != "best"
     keyword = {"pareto": "objectives"}.get(case.question, case.question)
+    takes_data = case.procedure in TAKE_DATA
+    if asks:
+        takes_data = (case.question, case.procedure) == ("top", "race")
     reasons = {
         f"does not take `{keyword}`": asks and (case.goal, case.procedure) not in FOR_QUESTIONS,
         "have no one best": case.question == "pareto" and case.goal == "select",
         "`crn`": case.crn and not asks and case.procedure not in TAKE_CRN,
-        "`data`": case.earlier and (asks or case.procedure not in TAKE_DATA),
+        "`data`": case.earlier and not takes_data,
         "`crn`.*`data`|`data`.*`crn`": case.earlier and case.crn and case.procedure == "sttb",
     }
     return [words for words, holds in reasons.items() if holds]

@@ -1,6 +1,7 @@
 """The table of options, and all that follows from it."""
 
 import dataclasses
+import functools
 import inspect
 import re
 import runpy
@@ -85,6 +86,20 @@ def test_a_goal_lists_the_options_that_its_procedures_take(goal):
 
 def test_the_reader_has_every_option_for_reading():
     assert table.READ.keys() <= {field.name for field in dataclasses.fields(Hints)}
+
+
+@pytest.mark.parametrize("kept", ["never", "always", "fixed"])
+def test_a_row_says_whether_its_option_is_reported_and_binds_a_resume(kept, monkeypatch, tmp_path):
+    row = table.Option("warm_up", kinds.count(0), {"select"}, "Days to skip.", kept=kept)
+    monkeypatch.setattr(options, "ROWS", [*options.ROWS, row])
+    monkeypatch.setitem(options.OPTIONS, "warm_up", row)
+    call = functools.partial(parsel.select, "slippage:k=3", delta=1, checkpoint=tmp_path / "run")
+    assert call(warm_up=3, seed=1).settings.get("warm_up") == (None if kept == "never" else 3)
+    if kept == "fixed":
+        with pytest.raises(parsel.ParselError, match="warm_up"):
+            call(warm_up=4)
+    else:
+        assert call(warm_up=4, batch_means=1).status == "complete"
 
 
 @pytest.mark.parametrize("function", table.FUNCTIONS)

@@ -24,6 +24,8 @@ ROWS = [row for rows in TABLE.values() for row in rows]
 FOR_PROCEDURES = PROCEDURE | SCREEN_FIRST | QUESTION
 #: The settings of a run, as opposed to what it works on and where its result goes.
 OPTIONS = RUN | FOR_PROCEDURES | READ
+#: The options that name a file to write.
+FILES_WRITTEN = list(dict.fromkeys(row.name for row in ROWS if row.writes))
 #: Replay has a `replication` of its own, so the column's keyword has another name there.
 READ_IN_REPLAY = {"replication_column" if name == "replication" else name: name for name in READ}
 
@@ -33,8 +35,19 @@ def taken_by(taker: str) -> dict[str, Option]:
     return {row.name: row for row in ROWS if taker in row.takers}
 
 
+def as_settings(options: Mapping[str, Any], when: str) -> dict[str, Any]:
+    """Return those of a call's options whose rows say that a result keeps them `when`."""
+    rows = [row for row in OPTIONS.values() if row.kept == when and row.name in options]
+    found = {row.name: options[row.name] for row in rows}
+    if when == "fixed":  # a default that is spelled out must not make it another run
+        return {name: x for name, x in found.items() if str(x) != OPTIONS[name].default}
+    return found
+
+
 def left_to_the_procedure(name: str, taker: str) -> bool:
     """Whether to pass on an option that is out of place, as the procedure can better say why."""
+    if taker == "plan":
+        return name in QUESTION
     return name in FOR_PROCEDURES and taker in ("select", "screen")
 
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Set
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, Literal
 
 from parsel.options import kinds
 from parsel.options.kinds import Kind, anything, choice, count, several, text
@@ -34,6 +34,8 @@ class Option:
         has_keyword: Python has it.
         from_rank_0: Only the master reads it, so it may differ from rank to rank.
         writes: It names a file to write, which must be no other file of the run.
+        kept: When a result's `settings` keep it, if it is given. One that is "fixed" decides the
+            result, so a run must resume with the same. A procedure reports its own options.
     """
 
     name: str
@@ -48,6 +50,7 @@ class Option:
     has_keyword: bool = True
     from_rank_0: bool = False
     writes: bool = False
+    kept: Literal["fixed", "always", "on failure", "never"] = "never"
 
     @property
     def flag(self) -> str:
@@ -103,11 +106,11 @@ INPUTS = (
 QUESTION = _by_name(
     Option("constraints", kinds.CONSTRAINTS, DECIDING,
            'A limit on the mean of an output, with its tolerance, as in "wait <= 15 +- 0.5".',
-           singular="constraint"),
+           singular="constraint", kept="fixed"),
     Option("objectives", kinds.OBJECTIVES, SCREENING | {"screen_data"},
            "Two or more outputs to trade off, each with min or max. The screen keeps the systems "
-           "that no other beats on all of them.", singular="objective"),
-    Option("top", count(1), DECIDING, "Find this many of the best systems."),
+           "that no other beats on all of them.", singular="objective", kept="fixed"),
+    Option("top", count(1), DECIDING, "Find this many of the best systems.", kept="fixed"),
 )
 
 #: A procedure accepts one of these if it has a field of that name.
@@ -123,9 +126,9 @@ PROCEDURE = _by_name(
     Option("crn", kinds.FLAG, DECIDING | {"replay"},
            "Every system has the same random numbers (common random numbers), which makes "
            "comparisons sharper."),
-    Option("bounds", kinds.RANGE, SIMULATING | {"plan"},
+    Option("bounds", kinds.RANGE, DECIDING,
            "The range that holds every value of the first output that the question names. The "
-           "guarantee then assumes no distribution for that output."),
+           "guarantee then assumes no distribution for that output.", kept="fixed"),
     Option("pooled", kinds.FLAG, SCREENING | {"screen_data"},
            "Assume that all systems have the same variance."),
     Option("rule", choice("modified", "original"), SIMULATING | GROUPS | {"screen_data"},
@@ -190,20 +193,21 @@ RUN = _by_name(
     Option("workers", count(1), SIMULATING | GROUPS,
            "The number of local processes to simulate on, outside mpirun.", "1"),
     Option("budget", count(1, "float"), SIMULATING | {"plan"},
-           "The most replications to run. For plan, it limits the next batch."),
+           "The most replications to run. For plan, it limits the next batch.", kept="always"),
     Option("max_time", kinds.SECONDS, SIMULATING, "The most seconds to run.", from_rank_0=True),
     Option("batch_means", count(1), SIMULATING | GROUPS,
-           "Treat the average of this many replications as one output.", "1"),
+           "Treat the average of this many replications as one output.", "1", kept="fixed"),
     Option("rare", kinds.RARITY, DECIDING | GROUPS,
            "The probability of the rarest event that may matter. Each system first gets enough "
-           "replications to expect six such events."),
+           "replications to expect six such events.", kept="fixed"),
     Option("timeout", kinds.SECONDS, SIMULATING | GROUPS,
-           "The most seconds that one replication may take."),
+           "The most seconds that one replication may take.", kept="on failure"),
     Option("retries", count(0), SIMULATING | GROUPS,
            "How many more times to try a replication that fails, with the same random numbers.",
-           "0"),
+           "0", kept="on failure"),
     Option("on_failure", choice("stop", "drop"), ONE_RUN,
-           "Whether a failed replication stops the run, or drops its system from it.", "stop"),
+           "Whether a failed replication stops the run, or drops its system from it.", "stop",
+           kept="on failure"),
     Option("checkpoint", kinds.PATH, ONE_RUN,
            "A file to save progress in, and to resume from.", from_rank_0=True, writes=True),
     Option("checkpoint_every", kinds.SECONDS, ONE_RUN,

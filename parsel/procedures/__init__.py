@@ -61,7 +61,8 @@ REGISTRY: dict[str, dict[str, type[Procedure]]] = {
 
 FROM_THE_ENGINE = {"spend", "saved"}  # the budget in outputs, and whether there is a checkpoint
 
-#: What stands in for a procedure when there are constraints, a top or several objectives.
+#: Only the race's bounds can serve these options. `FOR_QUESTIONS` says what runs if one is given.
+NEED_THE_RACE = [*sorted(QUESTION), "bounds"]
 FOR_QUESTIONS: dict[str, dict[str, type[Procedure]]] = {
     "screen": {"sttb": OneLook, "dsttb": OneLook, "race": RaceScreen},
     "select": {"race": Race},
@@ -111,12 +112,12 @@ class Plan:
         given = self.options.keys() - {"least", *FROM_THE_ENGINE} | (
             {"data"} if self.has_data else set()
         )
-        if asked := sorted(given & QUESTION.keys()):
+        if "screen" in given and "bounds" in given:
+            raise InputError("A `screen` assumes normal outputs, so it cannot go with `bounds`.")
+        if asked := [keyword for keyword in NEED_THE_RACE if keyword in given]:
             self._check_question(asked[0], given)
             given -= QUESTION.keys()
         procedure = self.procedure
-        if "screen" in given and "bounds" in given:
-            raise InputError("A `screen` assumes normal outputs, so it cannot go with `bounds`.")
         if self.user and "least" in self.options:
             raise InputError(f"{name} sets its own sample sizes, so it cannot take `rare`.")
         if "screen" in given and (self.user or "spend" in keywords(procedure)):
@@ -147,16 +148,19 @@ class Plan:
                 f"{self.name} does not take `{keyword}`. Leave it out, or use a `procedure` that "
                 f"takes it: {', '.join(takers)}."
             )
-        for other in sorted(given - QUESTION.keys() - keywords(takers[self.name])):
-            raise InputError(f"`{other}` cannot go with `{keyword}`. Leave one out.")
-        if "data" in given and keyword != "top":
+        if "data" in given and keyword in ("constraints", "objectives"):
             raise InputError(f"`data` holds one output, so it cannot go with `{keyword}`.")
+        for other in sorted(given - QUESTION.keys() - keywords(takers[self.name])):
+            if keyword == "bounds" and self.name == "race":
+                return  # the race refuses it with or without `bounds`
+            fix = ", or use `procedure` race" if other in keywords(takers["race"]) else ""
+            raise InputError(f"`{other}` cannot go with `{keyword}`. Leave one out{fix}.")
 
     @property
     def procedure(self) -> type[Procedure]:
         if self.user:
             return custom.CustomSelection if self.goal == "select" else custom.Custom
-        table = FOR_QUESTIONS if self.options.keys() & QUESTION.keys() else REGISTRY
+        table = FOR_QUESTIONS if self.options.keys() & NEED_THE_RACE else REGISTRY
         return table[self.goal][self.name]
 
     def keywords(self) -> dict[str, Any]:

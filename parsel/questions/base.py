@@ -78,6 +78,10 @@ class Question(metaclass=ABCMeta):
     def is_endless(self) -> bool:
         """Say whether the race may never settle it, and so needs a budget or a time limit."""
 
+    def shortlist(self, found: Intervals, leaders: Ints) -> Verdict:
+        """Say what the bounds prove while a plan still asks for more runs."""
+        return self.verdict(found, leaders)
+
     def stops_by(self) -> tuple[str, ...]:
         """Return the keywords that would make it end."""
         return ()

@@ -7,22 +7,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
+from parsel.keywords import ReadingOptions
+
 
 @dataclass(frozen=True)
-class Hints:
-    """The keywords of `options.READ`."""
+class Hints(ReadingOptions):
+    """The options that say how to read a file, and what the question adds to them."""
 
-    by: Sequence[str] = ()
-    response: str | None = None
-    replication: str | None = None
-    ignore: Sequence[str] = ()
-    per_run: str | None = None
-    sample_size: int | None = None
-    layout: str | None = None
-    header: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
     measures: Sequence[str] = ()  # the outputs and factors that a question names; no keyword
     measure: str | None = None  # the one whose rows were kept; no keyword
 

@@ -104,6 +104,7 @@ class Reading:
         ]
         used = set(self.used())
         unused = [c for c in columns if c not in used and c.kinds.any() and not c.is_file]
+        unused = [c for c in unused if c.title not in hints.measures]
         names = [f"column {c.title}" if c.title.isdigit() else c.title for c in unused]
         return "; ".join(said + [f"not used: {some(names)}"] * bool(names))
 

@@ -15,10 +15,9 @@ from typing import Any
 
 from parsel.errors import InputError
 from parsel.models.command import Command
-from parsel.options import ROWS
+from parsel.options import FILES_WRITTEN
 from parsel.readers.hints import paths_in
 
-OUTPUTS = list(dict.fromkeys(row.name for row in ROWS if row.writes))
 CODE = {"model": "the model", "procedure": "the `procedure`", "means": "the `means`"}
 
 
@@ -38,7 +37,7 @@ def refuse(given: Mapping[str, Any]) -> None:
 
 
 def _outputs(given: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    for keyword in OUTPUTS:
+    for keyword in FILES_WRITTEN:
         for path in paths_in(given.get(keyword)):
             yield keyword, path
             if keyword == "checkpoint":

@@ -85,9 +85,9 @@ def screen_data(outputs: Any, systems: Any, procedure: str, **given: Any) -> Res
         options = keywords.check(given, "screen_data")
         agreement.on_call("screen_data", None, None, {})
         plan = setup.plan("screen", procedure, options)
-        if procedure not in ("sttb", "dsttb"):
+        if procedure not in ("sttb", "dsttb", "race"):
             raise InputError(
-                f"{plan.name} needs a model to simulate. Use `procedure` sttb or dsttb."
+                f"{plan.name} needs a model to simulate. Use `procedure` sttb, dsttb or race."
             )
         _import_on_master(systems)
         return backends.on_master(lambda: recorded.screen(plan, outputs, systems, options))

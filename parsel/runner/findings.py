@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from parsel.engine.ledger import Ledger
-from parsel.options import READ
+from parsel.options import READ, as_settings
 from parsel.procedures.shared.base import Decision, Procedure
 from parsel.result import Result, Timing, versions
 from parsel.result.labels import label
@@ -116,10 +116,12 @@ def conclude(
 
     seen = diagnostics.Shape.of(sample, options, procedure.adapts(), outputs.recorded)
     seen = seen.after(decision, sample, ledger, options, name)
-    doubts = diagnostics.about_outputs(decision, seen, ledger, outputs.unseeded)
+    about_outputs = diagnostics.about_outputs(decision, seen, ledger, outputs.unseeded)
 
     guarantee = seen.qualified(decision.guarantee)
-    settings = course.settings | {x: options[x] for x in ("budget", *READ) if x in options}
+    settings = course.settings | as_settings(options, "always")
+    settings |= as_settings(options, "on failure") if ledger.failed else {}
+    settings |= {name: options[name] for name in READ if name in options}
     if guarantee.standard is not None:
         settings["standard"] = -guarantee.standard if settings["minimize"] else guarantee.standard
         guarantee = replace(guarantee, standard=settings["standard"])
@@ -143,7 +145,7 @@ def conclude(
         guarantee=guarantee,
         selected=None,
         survivors=[],
-        warnings=[*course.warnings, *doubts, *inputs.warnings],
+        warnings=[*course.warnings, *about_outputs, *inputs.warnings],
         settings=settings,
         history=course.history,
         timing=course.timing,

@@ -42,8 +42,8 @@ def check(
             )
 
 
-def about_reach(loop: Driver, options: dict[str, Any]) -> str | None:
-    """Say if the delta asked for is far out of reach, and which one is not."""
+def about_costly_delta(loop: Driver, options: dict[str, Any]) -> str | None:
+    """Say if the delta asked for would cost far more than the limits allow, and which would not."""
     run, delta = loop.run, options.get("delta")
     if not delta or len(run.history) < FROM_ROUND or not run.replications:
         return None

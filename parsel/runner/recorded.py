@@ -13,7 +13,7 @@ from parsel.engine.ledger import Ledger
 from parsel.engine.run import SAMPLED_SYSTEMS, Clock
 from parsel.errors import InputError
 from parsel.procedures import Plan
-from parsel.procedures.race import Race, batches
+from parsel.procedures.race import Questioning, Race, RaceScreen, batches
 from parsel.procedures.shared.base import Answer, Decision, Recorded
 from parsel.readers.runs import Runs, positions
 from parsel.report import wording
@@ -33,42 +33,44 @@ UNPAIRED = (
 
 
 def screen(asked: Plan, data: Any, designs: Any, options: dict[str, Any]) -> Result:
-    study = Study(asked, *of_runs(data, designs, options), options)
+    session = RecordedSession(asked, *of_runs(data, designs, options), options)
     crn, least = options.get("crn", False), asked.options.get("least", 2)
-    if crn and study.inputs.binding.criteria.is_simple:
-        _check_raw(study.runs)
-    enough = study.tell(least, may_pair=crn).enough
-    study.warnings[:0] = _about_short_systems(study.runs, enough, least, options.get("rare"))
+    if isinstance(session.procedure, RaceScreen):
+        least = session.procedure.n0
+    if crn and session.inputs.binding.criteria.is_simple:
+        _check_raw(session.runs)
+    enough = session.tell(least, may_pair=crn).enough
+    session.warnings[:0] = _about_short_systems(session.runs, enough, least, options.get("rare"))
     if "rare" in options and enough.all():
-        study.notes.append(
+        session.notes.append(
             f"There are enough runs for events as rare as {options['rare']:g}: each system has "
             f"the {least:,} needed."
         )
-    return study.result(study.procedure.decide(), "complete")
+    return session.result(session.procedure.decide(), "complete")
 
 
 def plan(asked: Plan, data: Any, designs: Any, options: dict[str, Any]) -> Result:
     inputs, runs = of_runs(data, designs, options, every_design=True)
     inputs.binding.check_tolerances()
-    study = Study(asked, inputs, runs, options)
-    race, runs, crn = study.procedure, study.runs, options.get("crn", False)
+    session = RecordedSession(asked, inputs, runs, options)
+    race, runs, crn = session.procedure, session.runs, options.get("crn", False)
     assert isinstance(race, Race)
     if crn and race.question.is_plain:
         _check_no_gaps(runs)
     if race.needs_limit():
         raise InputError("plan needs a positive `delta`: the smallest difference that matters.")
     # Rows may have been sorted, so only `crn` or the runs' own numbers say which make a pair.
-    study.tell(least=1, may_pair=crn or runs.numbers is not None)
-    study.settings["goal"] = "plan"
+    session.tell(least=1, may_pair=crn or runs.numbers is not None)
+    session.settings["goal"] = "plan"
     more = batches.next_batch(race, options.get("budget"))
     if not more.any():
-        return study.result(race.decide(), "complete")
-    study.notes += _about_the_batch(race.epsilon(), options)
-    result = study.result(race.shortlist(), "stopped")
+        return session.result(race.decide(), "complete")
+    session.notes += _about_the_batch(race.epsilon(), options)
+    result = session.result(race.shortlist(), "stopped")
     return replace(result, plan=_steps(result, runs, more))
 
 
-class Study:
+class RecordedSession:
     """Recorded runs, the procedure that judges them, and what has been remarked on the way."""
 
     def __init__(self, asked: Plan, inputs: Inputs, runs: Runs, options: dict[str, Any]) -> None:
@@ -97,7 +99,7 @@ class Study:
             answer = replace(answer, outputs=outputs, other_outputs=others)
             even = all(np.array_equal(x.n, ledger.total.n) for x in ledger.others.values())
             in_step = even and not (crn and _has_gaps(runs))
-        if crn and not in_step and not self.inputs.binding.criteria.is_simple:
+        if crn and not in_step and isinstance(self.procedure, Questioning):
             self.notes.append(UNPAIRED)
         correlation = None if crn else shape.clear_correlation(self.sample)
         recorded = Recorded(answer, runs.replication, in_step, least, correlation)
@@ -107,6 +109,8 @@ class Study:
     def result(self, decision: Decision, status: str) -> Result:
         """Return the result of a decision on these runs, and issue its warnings."""
         total, seconds = int(self.ledger.total.n.sum()), perf_counter() - self.started
+        if self.inputs.binding.criteria.is_simple:  # a survivor may have had too few runs to judge
+            decision = replace(decision, summary=self.ledger.total[decision.survivors])
         outputs = Outputs(
             self.ledger,
             self.sample,
@@ -191,6 +195,8 @@ def _about_short_systems(runs: Runs, enough: Mask, least: int, rare: float | Non
         return []
     names = wording.some([runs.labels[i] for i in few[:6].tolist()], 5)
     cause = "A system with one replication, or none, cannot be screened out."
+    if least > 2:
+        cause = f"A system with fewer than {least:,} replications cannot be screened out."
     if rare:
         cause = (
             f"There are not enough runs for events as rare as {rare:g}: a system needs {least:,} "

@@ -23,6 +23,7 @@ from parsel.engine.spool import Spool
 from parsel.errors import EarlyWarning, InputError
 from parsel.host.signals import signals
 from parsel.models import folder
+from parsel.options import FILES_WRITTEN
 from parsel.procedures import Plan
 from parsel.procedures.shared.base import Procedure
 from parsel.report import outputs
@@ -45,12 +46,12 @@ class Session:
     callback: Callable[[Result], object] | None = None
     run: Run | None = field(init=False, default=None)
     _warned: list[str] = field(init=False, default_factory=list)
-    _said_reach: bool = field(init=False, default=False)
+    _advised_on_delta: bool = field(init=False, default=False)
     _next_look: int = field(init=False, default=1)  # at the outputs' shape, in rounds
 
     def execute(self, begin: Callable[[], Run] | None = None) -> Result:
         """Drive the run that `begin` returns on the master; by default, a new one."""
-        paths = self.options.keys() & {"checkpoint", "save_outputs"}
+        paths = self.options.keys() & FILES_WRITTEN
         self.options = self.options | {key: folder.Anchored(self.options[key]) for key in paths}
         self.supervisor = setup.supervisor(self.inputs, self.options)
         self.simulator = self.supervisor.simulator
@@ -182,8 +183,8 @@ class Session:
             seen = diagnostics.Shape.of(run.sample, self.options, run.procedure.adapts())
             self._warned = seen.warnings()
             diagnostics.warn(self._warned, EarlyWarning)
-        if not self._said_reach and (text := limits.about_reach(loop, self.options)):
-            self._said_reach = True
+        if not self._advised_on_delta and (text := limits.about_costly_delta(loop, self.options)):
+            self._advised_on_delta = True
             progress.say(text)
 
     def _checkpoint(self, run: Run, say: Callable[[str], None]) -> Checkpoint:
@@ -201,9 +202,8 @@ class Session:
         decision, complete = run.decide(), loop.complete
         if run.all_failed:
             raise model_errors.explain_all(run.ledger.failed, self.inputs)
-        mattered = ["timeout", "retries", "on_failure"] if run.ledger.failed else []
-        if loop.stop == driver.MAX_TIME:
-            mattered.append("max_time")
+        if loop.stop == driver.MAX_TIME and "max_time" in options:
+            settings = settings | {"max_time": options["max_time"]}
         outputs = Outputs(
             run.ledger,
             run.sample,
@@ -217,7 +217,7 @@ class Session:
             status="complete" if complete else "stopped",
             seed=run.seed,
             replications=run.replications,
-            settings=settings | {name: options[name] for name in mattered if name in options},
+            settings=settings,
             history=list(run.history),
             timing=run.clock.timing(loop.transport.workers, loop.transport.name),
             warnings=warnings if complete else [*warnings, limits.about_stop(loop, options)],

@@ -13,7 +13,6 @@ from parsel import options as keywords
 from parsel.engine.run import Run
 from parsel.errors import InputError
 from parsel.models import loader
-from parsel.options import QUESTION
 from parsel.procedures import Plan, custom
 from parsel.procedures.shared.base import Procedure
 from parsel.runner.inputs import Inputs
@@ -59,13 +58,12 @@ def settings(
     found |= {"minimize": options.get("minimize", False), **procedure.settings()}
     if procedure.k != found["k"]:
         found["bound"] = procedure.k
-    if options.get("batch_means", 1) > 1:
-        found["batch_means"] = options["batch_means"]
     if inputs.binding.columns:
         found["columns"] = list(inputs.binding.columns)
     # With data, `response` is one of the keywords that say how to read it.
-    names = ["rare", "bounds", *QUESTION, *(["response"] if inputs.data is None else [])]
-    return found | {name: options[name] for name in names if name in options}
+    if "response" in options and inputs.data is None:
+        found["response"] = options["response"]
+    return found | keywords.as_settings(options, "fixed")
 
 
 def check_bounds(data: Summary, bounds: list[float] | None) -> None:

@@ -219,7 +219,6 @@ class Race(Racing):
 
     def shortlist(self) -> Decision:
         """Return the systems that may be the answer, and select none."""
-        assert isinstance(self.question, Best)
         return self.decision(
             self.question.shortlist(self.evidence.intervals, self.evidence.leaders)
         )

@@ -60,7 +60,9 @@ class Evidence(Stage):
 
     @property
     def n(self) -> Ints:
-        return self.total.n[: len(self.alive)]
+        """Each system's runs. Recorded ones may lack an output, and then the scarcest counts."""
+        counts = self.total.n.reshape(len(self.measures), -1)
+        return counts[0] if len(counts) == 1 else counts.min(axis=0)
 
     def summary(self, row: int) -> Summary:
         return self.total[row * len(self.alive) : (row + 1) * len(self.alive)]
@@ -128,10 +130,10 @@ class Evidence(Stage):
         total = self.summary(row)
         if not self.measures[row].is_noisy:
             return Bounds(self.means[row], self.means[row])
-        if not self.anytime:
-            return bounds.for_one_look(total, self.up.tail, self.down.tail)
         if ends := self._range(row):
             found = bounds.for_any_distribution(total, self.up, self.down, *ends)
+        elif not self.anytime:
+            return bounds.for_one_look(total, self.up.tail, self.down.tail)
         else:
             found = bounds.for_outputs_seen(total, self.up, self.down, self._peers(row, total))
         return found.only_for(total.n >= self.n0)
@@ -228,11 +230,11 @@ class Evidence(Stage):
     def count_constant(self) -> int:
         """Count the systems of which some output has been taken not to vary."""
         rows = [i for i, x in enumerate(self.measures) if x.is_noisy and not self._range(i)]
-        constant = np.any([self.summary(row).constant for row in rows], axis=0)
         least = _trusted(self.up) if self.anytime else 2
         if any((x.differences.constant & np.isfinite(x.margin)).any() for x in self._leads_used()):
             least = min(least, self.n0 + 1)
-        return int(np.count_nonzero(constant & (self.n >= least)))
+        constant = [each.constant & (each.n >= least) for each in map(self.summary, rows)]
+        return int(np.count_nonzero(np.any(constant, axis=0)))
 
     def assumes(self) -> str:
         """Return what the bounds assume of the outputs."""

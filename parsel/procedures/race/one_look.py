@@ -19,18 +19,20 @@ class OneLook(Questioning):
     """Take n0 outputs, and screen with constraints, for the top few, or for the Pareto front.
 
     Guarantee: that of the question. Assumes normal outputs, with or without common random numbers.
-    The bounds are Student's, or Clopper and Pearson's for outputs of two values.
+    The bounds are Student's, or Clopper and Pearson's for outputs of two values. An output with
+    `bounds` may have any distribution.
     """
 
     delta: float = 0.0
     n0: int = 20
+    bounds: list[float] | None = None
 
     def make_question(self) -> Question:
         return screening(self.measures, self.top, self.delta)
 
     def make_evidence(self) -> Evidence:
         shared = split.for_one_look(self.measures, self.top or 1, self.k, self.alpha, self.crn)
-        return Evidence(self.k, self.question, shared, 2, self.crn, anytime=False)
+        return Evidence(self.k, self.question, shared, 2, self.crn, self.bounds, anytime=False)
 
     def ask(self) -> Request | None:
         if self.rounds:
