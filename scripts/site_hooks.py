@@ -89,7 +89,7 @@ def _meaning(entry: dict[str, Any]) -> str:
 def _procedures(keyword: str) -> list[str]:
     """Return the procedures that take a keyword, or none if they all do."""
     goals = procedures.REGISTRY
-    if keyword in options.QUESTION:
+    if keyword in procedures.NEED_THE_RACE:
         names = {name for goal in goals for name in procedures.FOR_QUESTIONS[goal]}
     else:
         names = {name for goal in goals for name in procedures.accepting(keyword, goal)}
