@@ -27,6 +27,7 @@ from parsel.errors import PACKAGE
 from parsel.models.hidden_state import GENERATORS
 
 CODE, VALUE, GLOBAL = "code", "value", "global"
+NAMELESS = ".*"  # ends the path of one of parsel's own objects
 DEEPEST = 12
 MOST_NAMED = 50  # entries of a dict that get a path each
 LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
@@ -97,6 +98,8 @@ class _Walk:
         elif package == "pandas" and hasattr(value, "to_numpy"):
             axes = [axis.to_numpy() for axis in getattr(value, "axes", [])]
             yield "", [value.to_numpy(), *axes]
+        elif package == "parsel":
+            yield NAMELESS, _of_own_object(value)
         elif isinstance(value, Mapping | Set | list | tuple | deque):
             yield from self._of_collection(value)
         else:
@@ -174,6 +177,19 @@ def _of_object(value: Any) -> Iterator[tuple[str, Any]]:
         yield from ((f".{name}", state[name]) for name in sorted(state) if name != "__doc__")
     elif " at 0x" not in repr(value):
         yield "", repr(value)
+
+
+def _of_own_object(value: Any) -> list[str]:
+    """Return digests of what it holds, and no names, which may change between releases."""
+    cached = vars(type(value)).items()
+    skipped = [name for name, x in cached if isinstance(x, functools.cached_property)]
+    held = [x for name, x in getattr(value, "__dict__", {}).items() if name not in skipped]
+    return sorted(str(identify(x)) for x in held or [repr(value)])
+
+
+def is_own(model: Any) -> bool:
+    """Say whether a model is a program or a built-in problem, which its text settles."""
+    return str(getattr(model, "__module__", "")).partition(".")[0] == "parsel"
 
 
 def is_library(file: str) -> bool:

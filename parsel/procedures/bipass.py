@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from parsel.procedures.shared.base import (
     request,
     unmet_size,
 )
+from parsel.procedures.shared.stored import stored
 from parsel.result.guarantee import NO_GUARANTEE, Guarantee
 from parsel.stats import Floats, Ints, Mask, screens, sequences
 from parsel.stats.bounds import Side
@@ -53,12 +54,12 @@ class BiPASS(Procedure):
     standard: float | None = None
     as_printed: bool = False
 
-    own: Side = field(init=False)  # a system's upper bound
-    best: Side = field(init=False)  # each of the two lower bounds on the best mean
-    alive: Ints = field(init=False)
-    total: Summary = field(init=False)  # of the survivors
-    adaptive: float = field(init=False, default=-math.inf)
-    constant: int = field(init=False, default=0)  # among the dropped
+    own: Side = stored("own", "side")  # a system's upper bound
+    best: Side = stored("best", "side")  # each of the two lower bounds on the best mean
+    alive: Ints = stored("alive", "system", "alive")
+    total: Summary = stored("total", "summary", "alive")  # of the survivors
+    adaptive: float = stored("adaptive", "float", default=-math.inf)
+    constant: int = stored("constant", "int", default=0)  # among the dropped
 
     def __post_init__(self) -> None:
         if self.as_printed and self.alpha != 0.05:

@@ -7,7 +7,7 @@ import contextlib
 import numbers
 import zlib
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ import numpy as np
 from parsel.errors import InputError, ParselError, user_traceback
 from parsel.procedures.shared import base
 from parsel.procedures.shared.base import Answer, Decision, Request, request
+from parsel.procedures.shared.stored import stored
 from parsel.result.guarantee import NO_GUARANTEE, Guarantee
 from parsel.stats import Floats, Ints
 from parsel.stats.summary import Summary
@@ -74,8 +75,8 @@ class Custom(base.Procedure):
     delta: float | None = None
     crn: bool = False
 
-    told: Any = field(init=False, default_factory=lambda: array.array("d"))
-    checksum: int = field(init=False, default=0)  # of all that it has asked for
+    told: Any = stored("told", "float", "any", default_factory=lambda: array.array("d"))
+    checksum: int = stored("checksum", "int", default=0)  # of all that it has asked for
 
     def __post_init__(self) -> None:
         self._begin()

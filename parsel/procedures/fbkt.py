@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from parsel.errors import InputError
 from parsel.procedures.shared.base import Answer, Decision, Procedure, Request, request
+from parsel.procedures.shared.stored import stored
 from parsel.result.guarantee import NO_GUARANTEE
 from parsel.stats import Ints
 from parsel.stats.summary import Summary
@@ -30,9 +31,10 @@ class FBKT(Procedure):
     phi: float = 3.0
     crn: bool = False
 
-    total: Summary = field(init=False)
-    alive: Ints = field(init=False)
-    used: int = field(init=False, default=0)  # replication numbers, which a round's players share
+    total: Summary = stored("total", "summary", "k")
+    alive: Ints = stored("alive", "system", "any")
+    # replication numbers, which a round's players share
+    used: int = stored("used", "int", default=0)
 
     def __post_init__(self) -> None:
         self.n0 = self.n0 or max(int(SEEDING_SHARE * (self.spend or 0) / self.k), 1)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from parsel.procedures.shared.base import Answer, Decision, Request
 from parsel.procedures.shared.first_stage import SAMPLING
+from parsel.procedures.shared.stored import stored
 from parsel.procedures.shared.subset import Turns
 from parsel.procedures.shared.two_stage import TwoStage
 from parsel.result.guarantee import Guarantee
@@ -29,7 +30,7 @@ class Group(TwoStage):
     split: str = "proved"
     group_size: int | None = None
 
-    turns: Turns = field(init=False)
+    turns: Turns = stored("turns", "part")
 
     def __post_init__(self) -> None:
         self.group_size = self.group_size or max(2, math.isqrt(self.k))
@@ -66,8 +67,8 @@ class OpenGroup(TwoStage):
     rule: str = "original"
     split: str = "proved"
 
-    turns: Turns = field(init=False)
-    newest: Ints = field(init=False, default_factory=lambda: np.arange(0))
+    turns: Turns = stored("turns", "part")
+    newest: Ints = stored("newest", "system", "any", default_factory=lambda: np.arange(0))
 
     def __post_init__(self) -> None:
         self.turns = Turns(self, self.rule, self.split, self.group_of)

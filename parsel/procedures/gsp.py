@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from parsel.procedures.shared.base import Answer, Request, request
+from parsel.procedures.shared.stored import stored
 from parsel.procedures.shared.two_stage import TwoStage
 from parsel.result.guarantee import Guarantee
 from parsel.stats import Ints, critical
@@ -29,7 +30,7 @@ class GSP(TwoStage):
     mean_batch: int = 100  # beta
     screening_rounds: int = 10  # r bar
 
-    batches_done: int = field(init=False, default=0)
+    batches_done: int = stored("batches_done", "int", default=0)
 
     def batches(self) -> Ints:
         deviation = np.sqrt(self.first_stage.variance)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -11,6 +11,7 @@ from parsel.errors import InputError
 from parsel.procedures.shared.base import Answer, Request
 from parsel.procedures.shared.first_stage import SAMPLING
 from parsel.procedures.shared.sequential import Sequential
+from parsel.procedures.shared.stored import stored
 from parsel.stats import Floats, Ints, Mask
 
 MOST_SYSTEMS = 10_000  # 800 MB of pairs
@@ -27,7 +28,7 @@ class KN(Sequential):
 
     crn: bool = False
 
-    pairs: Floats = field(init=False)  # S_ij², for all k systems
+    pairs: Floats = stored("pairs", "float", "k? k?")  # S_ij², for all k systems
 
     def __post_init__(self) -> None:
         if self.k > MOST_SYSTEMS:

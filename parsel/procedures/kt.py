@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from parsel.errors import InputError
 from parsel.procedures.shared.base import Answer, Decision, Forecast, Procedure, Request, request
 from parsel.procedures.shared.sequential import GROWTH
+from parsel.procedures.shared.stored import stored
 from parsel.result.guarantee import Guarantee
 from parsel.stats import Floats, Ints, Mask, sequences
 from parsel.stats.summary import Summary
 
 MOST_PAIRS = 10**8
+NO_PAIRS = np.empty((0, 0, 0))
 
 
 @dataclass(kw_only=True, eq=False)
@@ -32,15 +34,15 @@ class KT(Procedure):
     group_size: int = 20
     crn: bool = False
 
-    stage: int = field(init=False, default=0)
-    start: int = field(init=False, default=0)  # the number of this stage's first output
-    total: Summary = field(init=False)
-    fresh: Summary = field(init=False)  # this stage's outputs
+    stage: int = stored("stage", "int", default=0)
+    start: int = stored("start", "int", default=0)  # the number of this stage's first output
+    total: Summary = stored("total", "summary", "k")
+    fresh: Summary = stored("fresh", "summary", "k")  # this stage's outputs
     # These have a row a group.
-    seats: Ints = field(init=False)  # its systems, then -1 for an empty seat
-    playing: Mask = field(init=False)
-    first: Summary = field(init=False)  # of the stage's first n0 outputs
-    pairs: Floats = field(init=False)  # S_ij², from those
+    seats: Ints = stored("seats", "int", "groups seats")  # its systems, then -1 for an empty seat
+    playing: Mask = stored("playing", "bool", "groups seats")
+    first: Summary = stored("first", "summary", "k?")  # of the stage's first n0 outputs
+    pairs: Floats = stored("pairs", "float", "groups? seats? seats?")  # S_ij², from those
 
     def __post_init__(self) -> None:
         if self.group_size < 2 or self.k * min(self.group_size, self.k) > MOST_PAIRS:
@@ -57,7 +59,7 @@ class KT(Procedure):
         self.seats = seats.reshape(-1, groups).T.copy()
         self.playing = self.seats >= 0
         self.stage, self.start = self.stage + 1, self.start + int(self.fresh.n.max())
-        self.fresh, self.first, self.pairs = Summary.empty(self.k), Summary.empty(0), np.empty(0)
+        self.fresh, self.first, self.pairs = Summary.empty(self.k), Summary.empty(0), NO_PAIRS
 
     def undecided(self) -> Ints:
         return np.flatnonzero(self.playing.sum(axis=1) > 1)

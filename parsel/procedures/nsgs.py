@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from parsel.procedures.shared.base import Decision, Request
+from parsel.procedures.shared.stored import stored
 from parsel.procedures.shared.subset import SubsetScreen, split_alpha
 from parsel.procedures.shared.two_stage import TwoStage
 from parsel.result.guarantee import Guarantee
@@ -29,7 +30,7 @@ class NSGS(TwoStage):
     rule: str = "original"
     split: str = "additive"
 
-    subset: SubsetScreen = field(init=False)
+    subset: SubsetScreen = stored("subset", "part")
 
     def __post_init__(self) -> None:
         half, even = self.alpha / 2, screens.sidak(self.alpha, 2)

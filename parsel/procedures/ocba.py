@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from parsel.procedures.race.batches import shares
 from parsel.procedures.race.evidence import assumption
 from parsel.procedures.shared.base import Answer, Decision, Procedure, Request, request
+from parsel.procedures.shared.stored import stored
 from parsel.questions.split import LOWER_PRIOR, UNPAIRED, UPPER_PRIOR
 from parsel.result.guarantee import NO_GUARANTEE, Guarantee
 from parsel.stats import Floats, bounds
@@ -33,9 +34,9 @@ class OCBA(Procedure):
     increment: int | None = None
     crn: bool = False
 
-    up: Side = field(init=False)
-    down: Side = field(init=False)
-    total: Summary = field(init=False)
+    up: Side = stored("up", "side")
+    down: Side = stored("down", "side")
+    total: Summary = stored("total", "summary", "k")
 
     def __post_init__(self) -> None:
         self.up = Side(UNPAIRED[0] * self.alpha, UPPER_PRIOR)

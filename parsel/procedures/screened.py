@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from parsel.errors import InputError
@@ -11,6 +11,7 @@ from parsel.procedures.bipass import BiPASS
 from parsel.procedures.dsttb import DSTTB
 from parsel.procedures.shared.base import Answer, Decision, Procedure
 from parsel.procedures.shared.chain import Chain
+from parsel.procedures.shared.stored import stored
 from parsel.procedures.sttb import STTB
 from parsel.result.guarantee import Guarantee
 from parsel.stats.summary import Summary
@@ -36,7 +37,7 @@ class Screened(Chain):
     crn: bool = False
     data: Summary | None = None
 
-    spent: int = field(init=False, default=0)  # outputs
+    spent: int = stored("spent", "int", default=0)  # outputs
 
     def __post_init__(self) -> None:
         self.screen_alpha = self.screen_alpha or SCREEN_SHARE * self.alpha

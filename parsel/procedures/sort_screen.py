@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from parsel.procedures.shared.base import Answer, Decision, Request
+from parsel.procedures.shared.stored import stored
 from parsel.procedures.shared.subset import Turns
 from parsel.procedures.shared.two_stage import TwoStage
 from parsel.result.guarantee import Guarantee
@@ -26,7 +27,7 @@ class SortScreen(TwoStage):
     split: str = "proved"
     unsorted: bool = False
 
-    turns: Turns = field(init=False)
+    turns: Turns = stored("turns", "part")
 
     def __post_init__(self) -> None:
         self.turns = Turns(self, "modified", self.split, lambda system: np.array([system]))

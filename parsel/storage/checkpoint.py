@@ -23,11 +23,10 @@ from parsel.models.keys import show_their_values
 from parsel.procedures.shared.base import Arrays
 from parsel.result import versions
 from parsel.result.labels import plain
-from parsel.storage import state
+from parsel.storage import schema, state
 from parsel.storage.migrations import migrate, old_fingerprint
 from parsel.storage.same_model import ModelCheck
 
-FORMAT = 3
 HEADER = "header.json"
 KEYS = "keys"  # the array that has the systems' keys
 FRESH = "To start afresh, give `checkpoint` another file."
@@ -86,7 +85,7 @@ class Checkpoint:
         if "systems" in settings:
             arrays[KEYS] = settings.pop("systems")
         header = {
-            "format": FORMAT,
+            "format": schema.FORMAT,
             "seed": run.seed,
             "identity": settings,
             **self.model.header(),
@@ -117,14 +116,20 @@ class Checkpoint:
         try:
             with zipfile.ZipFile(self.path) as archive:
                 header = json.loads(archive.read(HEADER))
+                self._check_format(header)
                 self._check(header, seed, run.procedure.may_lower())
                 arrays = _read(archive)
-                are_known = self._check_systems(header, arrays.pop(KEYS, None))
+                keys = schema.Reader(arrays, k=run.k)(KEYS)
+                are_known = self._check_systems(header, keys)
                 self._check_data(header)
                 state.fill(run, migrate(header, arrays))
                 run.seed, self.warnings = header["seed"], header["warnings"]
         except InputError:
             raise
+        except schema.Mismatch as error:
+            raise InputError(
+                f"{self.path} is damaged, or is from a newer parsel: {error}. {FRESH}"
+            ) from None
         except PermissionError as error:
             raise InputError(f"Cannot read {self.path}: {error.strerror}.") from None
         except Exception:  # damage can show as nearly any error
@@ -152,12 +157,15 @@ class Checkpoint:
         self.warnings.append(text)
         self.say(f"warning: {text}")
 
-    def _check(self, header: dict[str, Any], seed: int | None, may_lower: tuple[str, ...]) -> None:
-        if header["format"] > FORMAT:
+    def _check_format(self, header: dict[str, Any]) -> None:
+        if header["format"] > schema.FORMAT:
             raise InputError(
                 f"{self.path} has format {header['format']}, from a newer parsel. Upgrade parsel "
                 "to resume it."
             )
+        schema.check_header(header)
+
+    def _check(self, header: dict[str, Any], seed: int | None, may_lower: tuple[str, ...]) -> None:
         then = header["identity"] | {"seed": header["seed"]}
         now = self.identity | {"seed": header["seed"] if seed is None else seed}
         if "data" in then or "data" in now:  # earlier releases kept no `response` beside it

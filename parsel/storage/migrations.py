@@ -15,6 +15,7 @@ from parsel.procedures.shared.base import Arrays
 from parsel.result.labels import plain
 from parsel.stats import Ints
 from parsel.stats.summary import Summary
+from parsel.storage.schema import as_arrays
 
 Header = dict[str, Any]
 
@@ -41,13 +42,17 @@ def old_fingerprint(systems: Sequence[Any]) -> str:
 def _from_1(identity: Header, old: Arrays) -> Arrays:
     """Format 2 has a ledger, stages inside procedures, and the bounds' error rates and priors."""
     arrays = {_new_name(name, old): array for name, array in old.items()}
+    arrays.pop("procedure.turns.rule", None)  # a setting, and no state
+    arrays.pop("procedure.second.turns.rule", None)
     total = Summary.empty(identity["k"])
     _add_totals(total, old, "procedure.", np.arange(identity["k"]))
-    arrays |= {f"ledger.total.{name}": getattr(total, name) for name in ("n", "mean", "m2")}
+    arrays |= as_arrays({"ledger.total": total})
     for name in ("failed", "others.names", "past.names", "ahead.names"):
         arrays[f"ledger.{name}"] = np.array("[]")
     if "round.status" in old:
         arrays |= {"round.failures": np.array("[]"), "round.skipped": np.empty((0, 2), int)}
+        flags = "round.holds", "round.request.extremes", "round.request.aligned"
+        arrays |= as_arrays({**dict.fromkeys(flags, False), "round.reused": 0})
         arrays["round.tallies.names"] = np.array('[""]')
         arrays["round.tallies.0.mean"][old["round.status"] == 2] = np.nan  # screened, and not kept
         for low, high in old["round.to_do"].tolist():
@@ -106,6 +111,8 @@ def _from_2(identity: Header, old: Arrays) -> Arrays:
             names = [x for x in old if x.startswith(f"{part}.") and x != f"{part}.rounds"]
             own = {name.removeprefix(f"{part}."): arrays.pop(name) for name in names}
             arrays |= {f"{part}.evidence.{x}": y for x, y in _evidence(own, identity["k"]).items()}
+        if f"{part}.seats" in old and not old[f"{part}.pairs"].size:  # the knockout tournament
+            arrays[f"{part}.pairs"] = np.empty((0, 0, 0))
     return arrays
 
 
@@ -120,11 +127,11 @@ def _evidence(old: Arrays, k: int) -> Arrays:
     return {
         **unpaired,
         **{name: x for name, x in old.items() if name.startswith(("up.", "down.", "pairs.side."))},
-        **{f"total.{name}": x for name, x in vars(total.with_extremes()).items()},
+        **as_arrays({"total": total.with_extremes()}),
         "alive": alive,
         "leaders": leaders[leaders >= 0],
         "pairs.counts": old.get("pairs.counts", alive[:0]),
-        "pairs.outputs": old.get("pairs.outputs", np.empty(0))[None],
+        "pairs.outputs": old["pairs.outputs"][None] if "pairs.outputs" in old else np.empty((0, 0)),
     }
 
 

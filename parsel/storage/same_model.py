@@ -34,11 +34,14 @@ class ModelCheck:
     def __post_init__(self) -> None:
         model = self.supervisor.simulator.model
         self._model, self._source = model.function, model.source_digest()
-        self._parts = identity.identify(self._model)
+        self._parts = self._identify()
+
+    def _identify(self) -> dict[str, str]:
+        return {} if identity.is_own(self._model) else identity.identify(self._model)
 
     def header(self) -> dict[str, Any]:
         """Return the model's entries. A part that changes as it runs is state, not a setting."""
-        self._changing.update(identity.differences(self._parts, identity.identify(self._model)))
+        self._changing.update(identity.differences(self._parts, self._identify()))
         model = {"parts": self._parts, "changing": sorted(self._changing), "python": _python()}
         return {"source": self._source, "model": model}
 
@@ -48,12 +51,12 @@ class ModelCheck:
         """Return how the model differs from the stored one, or else any reason for doubt."""
         then = header.get("model", {"parts": self._parts, "changing": [], "python": None})
         self._changing = set(then["changing"])
-        changed = identity.differences(then["parts"], self._parts)
+        changed = identity.differences(then["parts"], self._parts) if self._parts else []
         changed = [key for key in changed if not key.startswith(tuple(self._changing))]
         edited = header["source"] != self._source
-        for kind, _, path in (key.partition(" ") for key in changed):
+        for kind, _, path in (key.partition(" ") for key in self._comparable(changed, header)):
             if kind == identity.VALUE and not (edited and _is_new_or_gone(path, then, self._parts)):
-                return f"{path} differs", None
+                return f"{path.removesuffix(identity.NAMELESS)} differs", None
             if kind == identity.CODE and not edited and then["python"] == _python():
                 return "its code differs", None
         testable = self.can_test(run, same_streams)
@@ -68,6 +71,13 @@ class ModelCheck:
             name = changed[0].partition(" ")[2]
             return None, f"{name} changed after {run.replications:,} replications. {MIXED}"
         return None, None
+
+    def _comparable(self, keys: list[str], header: dict[str, Any]) -> list[str]:
+        """Up to format 2, the digests of parsel's own objects had the names of that release."""
+        ends = identity.NAMELESS
+        own = [key.partition(" ")[2].removesuffix(ends) for key in self._parts if ends in key]
+        unknown = tuple(own) if header["format"] <= 2 else ()
+        return [key for key in keys if not key.partition(" ")[2].startswith(unknown)]
 
     def can_test(self, run: Run, same_streams: bool) -> bool:
         is_quick = run.clock.simulate <= SLOWEST * run.replications

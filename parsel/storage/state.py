@@ -1,10 +1,10 @@
-"""A run as named arrays, and back. The names are part of the checkpoint format."""
+"""A run as the named arrays that the schema declares, and back."""
 
 from __future__ import annotations
 
 import json
 from collections.abc import Callable
-from dataclasses import asdict, fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,170 +14,202 @@ from parsel.engine.round import Round
 from parsel.engine.run import Clock, Run
 from parsel.engine.tally import Tally
 from parsel.procedures.shared.base import Arrays, Procedure, Request, Stage
-from parsel.stats.bounds import Side
-from parsel.stats.summary import Summary
-from parsel.workers.task import MAIN
+from parsel.procedures.shared.stored import declared
+from parsel.storage.schema import Reader, as_arrays
 
-HISTORY = "round", "replications", "survivors"
-REQUEST = "systems", "starts", "counts", "phase", "raw", "extremes", "aligned"
-ROUND = "status", "holds", "reused"
-TALLY = "mean", "m2", "extremes", "outputs"
+Values = dict[str, Any]
+HISTORY = "round", "replications", "survivors"  # keys of a result's history too
 
 
 def flatten(run: Run) -> Arrays:
-    parts = {
-        "procedure": _state(run.procedure),
-        "clock": asdict(run.clock),
-        "history": {key: np.array([entry[key] for entry in run.history], int) for key in HISTORY},
-        "ledger": _ledger(run.ledger),
-        "members": run.members,
-        "spooled": run.spool.sync() if run.spool else run.spooled,
-        "sample": run.sample,
-        "unseeded": run.unseeded,
-        "reading": run.reading,
-        "names": None if run.names is None else json.dumps(run.names),
-        "round": run.round and _round(run.round),
-    }
-    return _dotted(parts)
+    history = {f"history.{key}": np.array([x[key] for x in run.history], int) for key in HISTORY}
+    return as_arrays(
+        {
+            "members": run.members,
+            "spooled": run.spool.sync() if run.spool else run.spooled,
+            "sample": run.sample,
+            "unseeded": run.unseeded,
+            "reading": run.reading,
+            "names": None if run.names is None else json.dumps(run.names),
+            **history,
+            **_part("procedure", run.procedure),
+            **_clock(run.clock),
+            **_ledger(run.ledger),
+            **(_round(run.round) if run.round else {}),
+        }
+    )
 
 
 def fill(run: Run, arrays: Arrays) -> None:
     """Bring a new run, built with the same settings, to the stored state."""
-    stored = _nested(arrays)
-    if "members" in stored:
-        run.restrict_to(stored["members"])
-    _restore(run.procedure, stored["procedure"])
-    run.clock, run.sample, run.unseeded = (
-        Clock(**stored["clock"]),
-        stored["sample"],
-        stored["unseeded"],
-    )
-    run.reading = stored.get("reading")
-    run.spooled = tuple(stored["spooled"].tolist()) if "spooled" in stored else None
-    run.names = tuple(json.loads(stored["names"])) if "names" in stored else None
-    run.ledger = _resumed_ledger(stored["ledger"])
-    columns = [stored["history"][key].tolist() for key in HISTORY]
+    read = Reader(dict(arrays), k=run.k, sampled=len(run.sample), depth=run.sample.shape[1])
+    if (members := read("members")) is not None:
+        run.restrict_to(members)
+    _restore("procedure", run.procedure, read)
+    run.sample, run.unseeded, run.reading = read("sample"), read("unseeded"), read("reading")
+    spooled, names = read("spooled"), read("names")
+    run.spooled = None if spooled is None else tuple(spooled.tolist())
+    run.names = None if names is None else tuple(json.loads(names))
+    run.clock, run.ledger = _resumed_clock(read), _resumed_ledger(read)
+    columns = [read(f"history.{key}").tolist() for key in HISTORY]
     run.history = [dict(zip(HISTORY, row, strict=True)) for row in zip(*columns, strict=True)]
-    if "round" in stored:
-        run.round = _resumed_round(run, stored["round"])
+    if read.under("round"):
+        run.round = _resumed_round(run, read)
+    read.finish()
 
 
-def _state(value: Any) -> Any:
-    if isinstance(value, Procedure | Stage):
-        names = [f.name for f in fields(value) if not f.init]  # type: ignore[arg-type]
-        return {name: _state(getattr(value, name)) for name in names}
-    if isinstance(value, Side):
-        return value._asdict()
-    return vars(value) if isinstance(value, Summary) else value
+def _part(prefix: str, part: Procedure | Stage) -> Values:
+    values: Values = {}
+    for attribute, entry in declared(part).items():
+        name, value = f"{prefix}.{entry.name}", getattr(part, attribute)
+        values |= _part(name, value) if isinstance(value, Procedure | Stage) else {name: value}
+    return values
 
 
-def _restore(part: Any, stored: dict[str, Any]) -> None:
-    # Plain values first: a chain builds its second part from them and from its first.
-    for name in sorted(stored, key=lambda name: (isinstance(stored[name], dict), name)):
-        value = stored[name]
-        if not isinstance(value, dict):
-            setattr(part, name, value)
-        elif "m2" in value:
-            setattr(part, name, Summary(**value))
-        elif "prior" in value:
-            setattr(part, name, Side(value["tail"], tuple(map(tuple, value["prior"].tolist()))))
-        else:
-            _restore(part.part(name) if isinstance(part, Procedure) else getattr(part, name), value)
+def _restore(prefix: str, part: Procedure | Stage, read: Reader) -> None:
+    """Restore the fields in their order, as a chain builds its second part from its first."""
+    if isinstance(part, Procedure):
+        read = Reader(read.unread, k=part.k)
+    else:
+        read.lengths |= part.lengths()
+    for attribute, entry in declared(part).items():
+        name = f"{prefix}.{entry.name}"
+        if entry.kind != "part":
+            if (value := read.take(entry._replace(name=name))) is not None:
+                setattr(part, attribute, value)
+        elif read.under(name) or not entry.optional:
+            if (inner := getattr(part, attribute)) is None:
+                assert isinstance(part, Procedure)
+                inner = part.add_part()
+            _restore(name, inner, read)
     if isinstance(part, Procedure):
         part.restored()
 
 
-def _ledger(ledger: Ledger) -> dict[str, Any]:
-    ledger.settle()
+def _clock(clock: Clock) -> Values:
     return {
-        "total": vars(ledger.total),
-        "failed": json.dumps(list(ledger.failed.items())),
-        "others": _numbered(ledger.others, vars),
-        "past": _numbered(ledger.past, _held),
-        "ahead": _numbered(ledger.ahead, _held),
+        "clock.wall": clock.wall,
+        "clock.capacity": clock.capacity,
+        "clock.simulate": clock.simulate,
+        "clock.worker_screen": clock.worker_screen,
+        "clock.master_screen": clock.master_screen,
+        "clock.tasks": clock.tasks,
     }
 
 
-def _resumed_ledger(stored: dict[str, Any]) -> Ledger:
+def _resumed_clock(read: Reader) -> Clock:
+    return Clock(
+        wall=read("clock.wall"),
+        capacity=read("clock.capacity"),
+        simulate=read("clock.simulate"),
+        worker_screen=read("clock.worker_screen"),
+        master_screen=read("clock.master_screen"),
+        tasks=read("clock.tasks"),
+    )
+
+
+def _ledger(ledger: Ledger) -> Values:
+    ledger.settle()
+    return {
+        "ledger.total": ledger.total,
+        "ledger.failed": json.dumps(list(ledger.failed.items())),
+        **_numbered("ledger.others", ledger.others),
+        **_numbered("ledger.past", ledger.past, _held),
+        **_numbered("ledger.ahead", ledger.ahead, _held),
+    }
+
+
+def _resumed_ledger(read: Reader) -> Ledger:
+    def held(prefix: str) -> Held:
+        return Held(read(f"{prefix}.keys"), _named(read, f"{prefix}.values", read))
+
     ledger = Ledger(
-        Summary(**stored["total"]),
-        dict(json.loads(stored["failed"])),
-        _named(stored["others"], lambda summary: Summary(**summary)),
-        _named(stored["past"], _resumed_held),
-        _named(stored["ahead"], _resumed_held),
+        read("ledger.total"),
+        dict(json.loads(read("ledger.failed"))),
+        _named(read, "ledger.others", read),
+        _named(read, "ledger.past", held),
+        _named(read, "ledger.ahead", held),
     )
     ledger.settle()
     return ledger
 
 
-def _held(held: Held) -> dict[str, Any]:
-    return {"keys": held.keys, "values": _numbered(held.values, np.asarray)}
+def _held(prefix: str, held: Held) -> Values:
+    return {f"{prefix}.keys": held.keys, **_numbered(f"{prefix}.values", held.values)}
 
 
-def _resumed_held(stored: dict[str, Any]) -> Held:
-    return Held(stored["keys"], _named(stored["values"], np.asarray))
-
-
-def _round(current: Round) -> dict[str, Any]:
+def _round(current: Round) -> Values:
+    asked, failures = current.request, current.failures
     return {
-        "request": {name: getattr(current.request, name) for name in REQUEST},
-        **{name: getattr(current, name) for name in ROUND},
-        "tallies": _numbered(current.tallies, _tally),
-        "failures": json.dumps([[system, *why] for system, why in current.failures.items()]),
-        "skipped": np.array(list(current.skipped.items()), int).reshape(-1, 2),
-        "to_do": current.to_do(),
+        "round.request.systems": asked.systems,
+        "round.request.starts": asked.starts,
+        "round.request.counts": asked.counts,
+        "round.request.phase": asked.phase,
+        "round.request.raw": asked.raw,
+        "round.request.extremes": asked.extremes,
+        "round.request.aligned": asked.aligned,
+        "round.status": current.status,
+        "round.holds": current.holds,
+        "round.reused": current.reused,
+        "round.failures": json.dumps([[system, *why] for system, why in failures.items()]),
+        "round.skipped": np.array(list(current.skipped.items()), int).reshape(-1, 2),
+        "round.to_do": current.to_do(),
+        **_numbered("round.tallies", current.tallies, _tally),
     }
 
 
-def _tally(tally: Tally) -> dict[str, Any]:
-    loose = {str(row): outputs for row, outputs in tally.loose.items()}
-    return {name: getattr(tally, name) for name in TALLY} | {"loose": loose}
-
-
-def _resumed_round(run: Run, stored: dict[str, Any]) -> Round:
-    asked = Request(**stored["request"])
+def _resumed_round(run: Run, read: Reader) -> Round:
+    asked = Request(
+        read("round.request.systems"),
+        read("round.request.starts"),
+        read("round.request.counts"),
+        phase=read("round.request.phase"),
+        raw=read("round.request.raw"),
+        extremes=read("round.request.extremes"),
+        aligned=read("round.request.aligned"),
+    )
     if again := run.procedure.ask():
         asked = replace(asked, screen=again.screen, title=again.title)
-    tallies = _named(stored["tallies"], dict)
-    current = Round(asked, run.vectorized, raw=tallies[MAIN]["outputs"].size > 0)
-    vars(current).update({name: stored[name] for name in ROUND if name in stored})
-    for response, tally in tallies.items():
-        loose = {int(row): outputs for row, outputs in tally.get("loose", {}).items()}
-        vars(current.tally(response)).update(tally, loose=loose)
-    for system, replication, reason in json.loads(stored["failures"]):
+    is_raw = np.size(read.unread.get("round.tallies.0.outputs", ())) > 0
+    current = Round(asked, run.vectorized, read("round.holds"), raw=is_raw)
+    read.lengths |= {"rows": len(current.counts), "outputs": current.size}
+    current.status, current.reused = read("round.status"), read("round.reused")
+    for response, prefix in _named(read, "round.tallies", str).items():
+        _restore_tally(prefix, current.tally(response), read)
+    for system, replication, reason in json.loads(read("round.failures")):
         current.failures[system] = replication, reason
-    current.skipped = dict(stored["skipped"].tolist())
-    current.set_free(stored["to_do"].tolist())
+    current.skipped = dict(read("round.skipped").tolist())
+    current.set_free(read("round.to_do").tolist())
     current.done = current.size - current.unlent() - current.count_skipped()
     return current
 
 
-def _numbered(mapping: dict[Any, Any], store: Callable[[Any], Any]) -> dict[str, Any]:
+def _tally(prefix: str, tally: Tally) -> Values:
+    return {
+        f"{prefix}.mean": tally.mean,
+        f"{prefix}.m2": tally.m2,
+        f"{prefix}.extremes": tally.extremes,
+        f"{prefix}.outputs": tally.outputs,
+        **{f"{prefix}.loose.{row}": outputs for row, outputs in tally.loose.items()},
+    }
+
+
+def _restore_tally(prefix: str, tally: Tally, read: Reader) -> None:
+    tally.mean, tally.m2 = read(f"{prefix}.mean"), read(f"{prefix}.m2")
+    tally.extremes, tally.outputs = read(f"{prefix}.extremes"), read(f"{prefix}.outputs")
+    tally.loose = {int(row): read(f"{prefix}.loose.{row}") for row in read.under(f"{prefix}.loose")}
+
+
+def _numbered(
+    prefix: str, mapping: dict[Any, Any], store: Callable[[str, Any], Values] | None = None
+) -> Values:
     """Store a mapping whose keys, such as users' names, may not serve as names of arrays."""
-    values = {str(i): store(value) for i, value in enumerate(mapping.values())}
-    return {"names": json.dumps(list(mapping)), **values}
+    values: Values = {f"{prefix}.names": json.dumps(list(mapping))}
+    for i, value in enumerate(mapping.values()):
+        values |= store(f"{prefix}.{i}", value) if store else {f"{prefix}.{i}": value}
+    return values
 
 
-def _named(stored: dict[str, Any], load: Callable[[Any], Any]) -> dict[Any, Any]:
-    return {name: load(stored[str(i)]) for i, name in enumerate(json.loads(stored["names"]))}
-
-
-def _dotted(parts: dict[str, Any], prefix: str = "") -> Arrays:
-    arrays: Arrays = {}
-    for name, value in parts.items():
-        if isinstance(value, dict):
-            arrays |= _dotted(value, f"{prefix}{name}.")
-        elif value is not None:
-            arrays[prefix + name] = np.asarray(value)
-    return arrays
-
-
-def _nested(arrays: Arrays) -> dict[str, Any]:
-    tree: dict[str, Any] = {}
-    for dotted, array in arrays.items():
-        *path, name = dotted.split(".")
-        branch = tree
-        for key in path:
-            branch = branch.setdefault(key, {})
-        branch[name] = array if array.ndim else array.item()
-    return tree
+def _named(read: Reader, prefix: str, load: Callable[[str], Any]) -> dict[Any, Any]:
+    names = json.loads(read(f"{prefix}.names"))
+    return {name: load(f"{prefix}.{i}") for i, name in enumerate(names)}

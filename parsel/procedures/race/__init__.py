@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from abc import abstractmethod
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from parsel.procedures.shared.base import (
     request,
     unmet_size,
 )
+from parsel.procedures.shared.stored import stored
 from parsel.questions import split
 from parsel.questions.base import Question, Verdict
 from parsel.questions.best import Best
@@ -40,7 +41,7 @@ class Questioning(Procedure):
     measures: tuple[Measure, ...] = ONE_MEAN
     top: int | None = None
     crn: bool = False
-    evidence: Evidence = field(init=False)
+    evidence: Evidence = stored("evidence", "part")
 
     def __post_init__(self) -> None:
         if (self.top or 1) > self.k:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from parsel.procedures.race.pairs import Pairs
 from parsel.procedures.shared.base import Answer, Stage
+from parsel.procedures.shared.stored import stored
 from parsel.questions.base import Question
 from parsel.questions.intervals import NOBODY, Intervals, largest, nth_largest
 from parsel.questions.split import Tails
@@ -40,12 +41,13 @@ class Evidence(Stage):
     within: list[float] | None = None
     anytime: bool = True
 
-    up: Side = field(init=False)
-    down: Side = field(init=False)
-    alive: Ints = field(init=False)  # all but those that failed, or whose design breaks a limit
-    total: Summary = field(init=False)  # measure after measure
-    pairs: Pairs = field(init=False)
-    leaders: Ints = field(init=False, default_factory=lambda: NOBODY)
+    up: Side = stored("up", "side")
+    down: Side = stored("down", "side")
+    # all but those that failed, or whose design breaks a limit
+    alive: Ints = stored("alive", "system", "alive")
+    total: Summary = stored("total", "summary", "measures*alive")  # measure after measure
+    pairs: Pairs = stored("pairs", "part")
+    leaders: Ints = stored("leaders", "system", "any", default_factory=lambda: NOBODY)
 
     def __post_init__(self) -> None:
         self.measures = measures = self.question.measures
@@ -57,6 +59,9 @@ class Evidence(Stage):
         self.total = Summary.empty(len(measures) * len(self.alive), extremes=True)
         self._paired_rows = [i for i, x in enumerate(measures) if x.is_noisy and x.limit is None]
         self.pairs = Pairs(len(self.alive), len(self._paired_rows), self.tails.pair)
+
+    def lengths(self) -> dict[str, int]:
+        return {"measures": len(self.measures), "objectives": len(self._paired_rows)}
 
     @property
     def n(self) -> Ints:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from parsel.procedures.shared.base import Stage
+from parsel.procedures.shared.stored import stored
 from parsel.stats import Floats, Ints, Mask, pairs
 from parsel.stats.bounds import Side
 from parsel.stats.summary import Summary
@@ -26,9 +27,9 @@ class Pairs(Stage):
     objectives: int
     initial: Side
 
-    side: Side = field(init=False)
-    counts: Ints = field(init=False)
-    outputs: Floats = field(init=False)
+    side: Side = stored("side", "side")
+    counts: Ints = stored("counts", "int", "alive?")
+    outputs: Floats = stored("outputs", "float", "objectives? any")
 
     def __post_init__(self) -> None:
         self.side = self.initial

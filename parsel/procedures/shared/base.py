@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from parsel.procedures.shared.stored import stored
 from parsel.result.guarantee import Guarantee
 from parsel.stats import Floats, Ints, Mask
 from parsel.stats.screens import LocalScreen
@@ -137,20 +138,24 @@ class Decision:
 
 
 class Stage:
-    """A dataclass that is part of a procedure. Its fields with ``init=False`` are its state."""
+    """A dataclass that is part of a procedure. Its `stored` fields are its state."""
+
+    def lengths(self) -> dict[str, int]:
+        """Return the lengths of its stored axes that follow from the settings."""
+        return {}
 
 
 @dataclass(kw_only=True, eq=False)
 class Procedure(metaclass=ABCMeta):
     """A procedure's init fields are the keywords that it accepts. Its other fields are its state.
 
-    State is arrays, summaries, numbers and stages, and is what a checkpoint stores. Larger is
-    better: the engine negates outputs for a user who minimizes.
+    Each field of state is declared with `stored`, which gives its name, type and shape in a
+    checkpoint. Larger is better: the engine negates outputs for a user who minimizes.
     """
 
     k: int
     alpha: float = 0.05
-    rounds: int = field(init=False, default=0)
+    rounds: int = stored("rounds", "int", default=0)
 
     @abstractmethod
     def ask(self) -> Request | None:
@@ -228,9 +233,9 @@ class Procedure(metaclass=ABCMeta):
         """Return the keywords that may be lowered when a run resumes."""
         return ()
 
-    def part(self, name: str) -> Procedure:
-        """Return a procedure that this one contains, for a checkpoint to restore."""
-        return getattr(self, name)
+    def add_part(self) -> Procedure:
+        """Make and return the part that it begins without, from its state so far."""
+        raise NotImplementedError
 
     def settings(self) -> dict[str, Any]:
         """Return the keywords in force."""

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from parsel.procedures.shared.base import Answer, Decision, Forecast, Procedure, Request
+from parsel.procedures.shared.stored import stored
 from parsel.result.guarantee import Guarantee
 from parsel.stats import Ints, screens
 
@@ -19,9 +20,9 @@ class Chain(Procedure):
     The second sees only the survivors, numbered from 0: Zhao, Gatica and Eckman 2023, §5.
     """
 
-    first: Procedure = field(init=False)
-    second: Procedure | None = field(init=False, default=None)
-    members: Ints = field(init=False, default_factory=lambda: np.arange(0))
+    first: Procedure = stored("first", "part")
+    second: Procedure | None = stored("second", "part", optional=True, default=None)
+    members: Ints = stored("members", "system", "any", default_factory=lambda: np.arange(0))
 
     def __post_init__(self) -> None:
         self.first = self.make_first()
@@ -42,13 +43,12 @@ class Chain(Procedure):
 
     def _hand_over(self) -> None:
         if self.second is None and self.first_is_done():
-            self.part("second")
+            self.add_part()
 
-    def part(self, name: str) -> Procedure:
-        if name == "second" and self.second is None:
-            screened = self.first.decide()
-            self.members, self.second = np.sort(screened.survivors), self.make_second(screened)
-        return super().part(name)
+    def add_part(self) -> Procedure:
+        screened = self.first.decide()
+        self.members, self.second = np.sort(screened.survivors), self.make_second(screened)
+        return self.second
 
     def ask(self) -> Request | None:
         if self.second is None:

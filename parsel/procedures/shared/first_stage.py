@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from parsel.procedures.shared.base import Answer, Request, Stage, request
+from parsel.procedures.shared.stored import stored
 from parsel.stats import Floats, Ints, sequences
 from parsel.stats.summary import Summary
 
@@ -25,8 +26,8 @@ class FirstStage(Stage):
     n0: int
     alpha: float
 
-    step: int = field(init=False, default=SAMPLING)
-    variance: Floats = field(init=False)
+    step: int = stored("step", "int", default=SAMPLING)
+    variance: Floats = stored("variance", "float", "k")
 
     def __post_init__(self) -> None:
         self.variance = np.full(self.k, np.nan)

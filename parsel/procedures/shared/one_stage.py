@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from parsel.procedures.shared.base import Answer, Decision, Procedure, Recorded, Request, request
+from parsel.procedures.shared.stored import stored
 from parsel.result.guarantee import BINARY, Guarantee
 from parsel.stats import Ints, binary, bounds, screens
 from parsel.stats.screens import LocalScreen, Rule
@@ -30,9 +31,9 @@ class OneStage(Procedure):
     pooled: bool = False
     data: Summary | None = None
 
-    total: Summary = field(init=False)
-    alive: Ints = field(init=False)
-    is_binary: bool = field(init=False, default=False)
+    total: Summary = stored("total", "summary", "k")
+    alive: Ints = stored("alive", "system", "any")
+    is_binary: bool = stored("is_binary", "bool", optional=True, default=False)
 
     def __post_init__(self) -> None:
         self.total = Summary.empty(self.k) if self.data is None else self.data.copy()

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from parsel.procedures.shared.base import Answer, Decision, Forecast, Procedure, Request, request
 from parsel.procedures.shared.first_stage import FirstStage
+from parsel.procedures.shared.stored import stored
 from parsel.result.guarantee import Guarantee
 from parsel.stats import Floats, Ints, Mask
 from parsel.stats.summary import Summary
@@ -28,9 +29,9 @@ class Sequential(Procedure):
     delta: float
     n0: int = 10
 
-    first_stage: FirstStage = field(init=False)
-    total: Summary = field(init=False)
-    alive: Ints = field(init=False)
+    first_stage: FirstStage = stored("first_stage", "part")
+    total: Summary = stored("total", "summary", "alive")
+    alive: Ints = stored("alive", "system", "alive")
 
     def __post_init__(self) -> None:
         self.first_stage = FirstStage(self.k, self.n0, self.alpha)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from parsel.errors import InputError
 from parsel.procedures.shared.base import Decision, Request, Stage, request
+from parsel.procedures.shared.stored import stored
 from parsel.procedures.shared.two_stage import TwoStage
 from parsel.result.guarantee import Guarantee
 from parsel.stats import Floats, Ints, Mask, screens
@@ -34,7 +35,7 @@ class SubsetScreen(Stage):
     alpha: float
     delta: float
 
-    spread: Floats = field(init=False, default_factory=lambda: np.empty(0))  # t² S²
+    spread: Floats = stored("spread", "float", "k?", default_factory=lambda: np.empty(0))  # t² S²
 
     def calibrate(self, variance: Floats, first_n: Ints) -> None:
         t = screens.t_quantile(screens.sidak(self.alpha, len(variance) - 1), first_n - 1)
@@ -73,10 +74,11 @@ class Turns(Stage):
     split: str
     group_of: Callable[[int], Ints]
 
-    screen: SubsetScreen = field(init=False)
-    passed: Ints = field(init=False, default_factory=_no_systems)
-    current: Ints = field(init=False, default_factory=_no_systems)  # in the second stage
-    waiting: Ints = field(init=False, default_factory=_no_systems)
+    screen: SubsetScreen = stored("screen", "part")
+    passed: Ints = stored("passed", "system", "any", default_factory=_no_systems)
+    # in the second stage
+    current: Ints = stored("current", "system", "any", default_factory=_no_systems)
+    waiting: Ints = stored("waiting", "system", "any", default_factory=_no_systems)
 
     def __post_init__(self) -> None:
         alpha = self.of.alpha

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from parsel.procedures.shared.base import Answer, Decision, Procedure, Request, request
 from parsel.procedures.shared.first_stage import FirstStage
+from parsel.procedures.shared.stored import stored
 from parsel.result.guarantee import NO_GUARANTEE, Guarantee
 from parsel.stats import Ints, critical
 from parsel.stats.summary import Summary
@@ -21,9 +22,9 @@ class TwoStage(Procedure):
     delta: float
     n0: int = 10
 
-    first_stage: FirstStage = field(init=False)
-    total: Summary = field(init=False)
-    alive: Ints = field(init=False)
+    first_stage: FirstStage = stored("first_stage", "part")
+    total: Summary = stored("total", "summary", "k")
+    alive: Ints = stored("alive", "system", "any")
 
     def __post_init__(self) -> None:
         data = getattr(self, "data", None)  # earlier runs, for a procedure that takes them

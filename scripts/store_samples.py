@@ -1,0 +1,64 @@
+"""Store the samples that are missing from tests/stored/format-N, for the parsel that Python finds.
+
+A sample is the checkpoint of a run that was cut short, and the result of the whole run. For an
+earlier release, put its folder on PYTHONPATH. A run that the release refuses is left out.
+"""
+
+import contextlib
+import json
+import shutil
+import sys
+import tempfile
+import warnings
+import zipfile
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parent.parent / "tests" / "helpers"))
+
+import samples
+from sample_models import CALLS
+
+import parsel
+
+
+def cut_short(name: str, path: Path) -> parsel.Result:
+    """Leave a checkpoint, in the middle of a round if the model can fail. Return the whole run."""
+    CALLS.update(made=0, most=None)
+    whole = samples.run(name)
+    if CALLS["made"]:
+        CALLS.update(made=0, most=int(samples.SHARE * CALLS["made"]))
+        with contextlib.suppress(parsel.ModelError):
+            samples.run(name, checkpoint=path)
+    elif len(whole.history) > 1:
+        samples.run(name, checkpoint=path, budget=int(samples.SHARE * whole.replications))
+    else:
+        samples.run(name, checkpoint=path)
+    return whole
+
+
+def format_of(path: Path) -> int:
+    with zipfile.ZipFile(path) as archive:
+        return json.loads(archive.read("header.json"))["format"]
+
+
+def main(scratch: Path) -> None:
+    parsel.screen("slippage", checkpoint=scratch / "trial", quiet=True)
+    folder = samples.STORED / f"format-{format_of(scratch / 'trial')}"
+    folder.mkdir(exist_ok=True)
+    for name in samples.RUNS:
+        if (folder / f"{name}.checkpoint").exists():
+            continue
+        try:
+            whole = cut_short(name, scratch / name)
+        except (parsel.InputError, AttributeError) as error:
+            print(f"{name} is left out: {error}")
+            continue
+        shutil.copy(scratch / name, folder / f"{name}.checkpoint")
+        (folder / f"{name}.json").write_text(json.dumps(json.loads(whole.to_json())) + "\n")
+        print(f"{name}: {whole.replications:,} replications")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", parsel.ParselWarning)
+    with tempfile.TemporaryDirectory() as name:
+        main(Path(name))
