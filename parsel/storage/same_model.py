@@ -80,7 +80,7 @@ class ModelCheck:
         return [key for key in keys if not key.partition(" ")[2].startswith(unknown)]
 
     def can_test(self, run: Run, same_streams: bool) -> bool:
-        is_quick = run.clock.simulate <= SLOWEST * run.replications
+        is_quick = run.clock.simulate <= SLOWEST * max(run.replications, 1)
         return same_streams and not run.unseeded and is_quick
 
     def repeats(self, run: Run) -> bool:
