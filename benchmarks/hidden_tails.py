@@ -17,7 +17,7 @@ from common import arguments, table
 
 import parsel
 from parsel.options import for_procedure
-from parsel.procedures import Plan
+from parsel.procedures import Recipe
 from parsel.procedures.shared.base import Answer
 from parsel.stats import Floats
 from parsel.stats.summary import Summary
@@ -90,7 +90,7 @@ BINARY: dict[str, tuple[Draw, dict[str, Any]]] = {
 
 def paired_run(draw: Draw, k: int, options: dict[str, Any], seed: int) -> tuple[bool, int]:
     """Drive the race directly, which is several times quicker than a whole run."""
-    race = Plan("select", "race", for_procedure(options | {"crn": True})).build(k)
+    race = Recipe("select", "race", for_procedure(options | {"crn": True})).build(k)
     outputs, spent = np.empty((k, 0)), 0
     while asked := race.ask():
         ends = asked.starts + asked.counts

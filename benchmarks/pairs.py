@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from common import arguments, table
 
-from parsel.procedures import Plan
+from parsel.procedures import Recipe
 from parsel.procedures.shared.base import Answer
 from parsel.stats import Floats
 from parsel.stats.summary import Summary
@@ -43,7 +43,7 @@ HARD = {
 def one_run(
     name: str, mean: Floats, sd: Floats, loading: Floats, rng: np.random.Generator, crn: bool = True
 ) -> tuple[int | None, int]:
-    procedure = Plan("select", name, {"delta": DELTA, "crn": crn}).build(len(mean))
+    procedure = Recipe("select", name, {"delta": DELTA, "crn": crn}).build(len(mean))
     common, spent = np.empty(0), 0
     while asked := procedure.ask():
         ends = asked.starts + asked.counts

@@ -13,7 +13,7 @@ import numpy as np
 from common import arguments, table
 
 from parsel.problems import synthetic
-from parsel.procedures import REGISTRY, Plan, keywords
+from parsel.procedures import REGISTRY, Recipe, keywords
 from parsel.procedures.shared.base import Answer
 from parsel.stats import Floats
 from parsel.stats.summary import Summary
@@ -33,7 +33,7 @@ PROBLEMS = {  # the means, and the runs
 }
 
 
-def one_run(plan: Plan, mean: Floats, rho: float, rng: np.random.Generator) -> tuple[int, bool]:
+def one_run(plan: Recipe, mean: Floats, rho: float, rng: np.random.Generator) -> tuple[int, bool]:
     procedure, spent = plan.build(len(mean)), 0
     common: dict[int, Floats] = defaultdict(lambda: rng.standard_normal(50_000))
     while asked := procedure.ask():
@@ -57,7 +57,7 @@ def column(mean: Floats, runs: int, crn: bool) -> list[str]:
             continue
         options: dict[str, Any] = {"crn": True} if crn else {}
         options |= {"delta": DELTA} if "delta" in takes else {"spend": race}
-        plan = Plan("select", name, options)
+        plan = Recipe("select", name, options)
         spent, good = np.mean([one_run(plan, mean, crn * CORRELATION, rng) for _ in range(runs)], 0)
         race = race or int(spent)
         cells.append(f"{spent:,.0f}" if "delta" in takes else f"{good:.0%} good")
@@ -65,7 +65,7 @@ def column(mean: Floats, runs: int, crn: bool) -> list[str]:
 
 
 def guarantee(name: str, k: int, runs: int) -> list[str]:
-    plan, rng = Plan("select", name, {"delta": DELTA}), np.random.default_rng(1)
+    plan, rng = Recipe("select", name, {"delta": DELTA}), np.random.default_rng(1)
     spent, good = np.mean([one_run(plan, slippage(k), 0, rng) for _ in range(runs)], 0)
     return [name, str(k), f"{good:.1%}", f"{spent:,.0f}"]
 

@@ -17,7 +17,7 @@ import numpy as np
 from common import arguments, table
 
 from parsel import options
-from parsel.procedures import Plan
+from parsel.procedures import Recipe
 from parsel.procedures.shared.base import Answer
 from parsel.stats import Floats
 from parsel.stats.summary import Summary
@@ -91,7 +91,7 @@ def one_run(shape: Shape, k: int, minimize: bool, rng: np.random.Generator) -> t
     good = rng.integers(k)
     mean = np.where(np.arange(k) == good, best, others)
     given = shape.keywords | {"delta": 0.999 * (shape.high - shape.low), "minimize": minimize}
-    race = Plan("select", "race", options.for_procedure(options.check(given))).build(k)
+    race = Recipe("select", "race", options.for_procedure(options.check(given))).build(k)
     spent = 0
     while asked := race.ask():
         outputs = shape.draw(np.repeat(mean[asked.systems], asked.counts), rng)

@@ -22,7 +22,7 @@ from common import arguments, table
 from parsel.engine import driver, run, scheduler
 from parsel.engine.ledger import NUMBER_BITS, keys_of
 from parsel.problems import synthetic
-from parsel.procedures import Plan
+from parsel.procedures import Recipe
 from parsel.stats import Floats, Ints
 from parsel.stats.summary import Summary
 from parsel.workers.task import MAIN, Part, Reply, Task
@@ -103,7 +103,7 @@ class Cluster:
 
 def simulate(study: Study, workers: int, look_ahead: bool, seed: int = 1) -> run.Run:
     goal = "screen" if study.procedure in ("sttb", "bipass") else "select"
-    procedure = Plan(goal, study.procedure, dict(study.options)).build(len(study.mean))
+    procedure = Recipe(goal, study.procedure, dict(study.options)).build(len(study.mean))
     cluster, state = Cluster(study, workers, seed), run.Run(procedure, seed, vectorized=False)
     with (
         mock.patch.object(driver, "perf_counter", cluster.now),

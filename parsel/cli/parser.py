@@ -19,6 +19,8 @@ MODEL_HELP = f"file.py:function, package.module:function, or a built-in: {', '.j
 
 
 class Parser(argparse.ArgumentParser):
+    """Raises `InputError` instead of exiting, and suggests the nearest flag or command."""
+
     def __init__(self, **details: Any) -> None:
         super().__init__(**details, allow_abbrev=False, argument_default=argparse.SUPPRESS)
         self._negative_number_matcher = re.compile(r"-\.?\d")  # also -1e6, as from Python 3.14

@@ -18,7 +18,7 @@ from parsel.stats import Floats, Ints, Mask
 from parsel.workers.task import MAIN, Reply, Task
 
 SECONDS = " seconds"  # held beside the responses: the time that an output took
-DOUBT = 3.0  # how fast an output past a system's forecast need falls back in the queue
+PENALTY = 3.0  # how fast an output past a system's forecast need falls back in the queue
 FURTHEST = 1.3  # times a system's forecast need, with few systems
 FEW = 16
 NEVER = 1 << (NUMBER_BITS - 1)
@@ -135,7 +135,7 @@ class LookAhead:
 
 
 def _rank(number: Ints, base: Ints, need: Floats) -> Floats:
-    return np.log((number + 1) / base) + DOUBT * np.log1p((number / need) ** 4) / 4
+    return np.log((number + 1) / base) + PENALTY * np.log1p((number / need) ** 4) / 4
 
 
 class RoundWithHeadStart(Round):

@@ -23,7 +23,10 @@ def _row(width: int) -> np.dtype:
 
 
 class Spool:
-    """Rows from `start` to `end` count. A checkpoint keeps those two numbers."""
+    """A file with a row for each output.
+
+    Only the rows from `start` to `end` belong to the run, and a checkpoint keeps those two numbers.
+    """
 
     def __init__(self, file: IO[bytes], start: int, end: int, width: int = 1) -> None:
         self._file, self.start, self.end, self._row = file, start, end, _row(width)

@@ -9,7 +9,10 @@ from parsel.stats.summary import Summary
 
 
 class Tally:
-    """A summary of each finished row. If `raw`, every output too, with NaN for those to come."""
+    """Keeps a summary of each finished row of a round.
+
+    If it is `raw`, it also keeps every output, with NaN for those that are still to come.
+    """
 
     def __init__(self, counts: Ints, extremes: bool, raw: bool) -> None:
         self.counts = counts

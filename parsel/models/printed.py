@@ -64,7 +64,7 @@ def read(text: str, responses: Responses) -> Any:
     lines = ESCAPE.sub("", text).strip().splitlines() or [""]
     outputs: Any
     outputs, used = _named(lines)
-    if not (outputs and (not responses.takes_unnamed or outputs.keys() & responses.needs)):
+    if not (outputs and (not responses.takes_unnamed or outputs.keys() & responses.required)):
         number = _one_number(lines[-1])
         if number is not None:
             outputs, used = number, 1
@@ -119,7 +119,7 @@ def _check_is_output(earlier: list[str], last: str, responses: Responses) -> Non
     words = _words(last)
     if not words:
         return
-    wanted = set(_words(" ".join(responses.needs[:1])))
+    wanted = set(_words(" ".join(responses.required[:1])))
     if wanted and wanted <= set(words):
         return
     is_remark = _is_remark(last)

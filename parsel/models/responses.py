@@ -15,36 +15,37 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Responses:
-    """The outputs that a run `needs`, with the one that it compares first.
+    """The outputs that are `required` of a model, beginning with the one that is compared.
 
     If it `takes_unnamed`, a bare output stands for that first one. `columns` are the names that
     the run takes from the design instead.
     """
 
-    needs: tuple[str, ...] = ()
+    required: tuple[str, ...] = ()
     takes_unnamed: bool = True
     columns: tuple[str, ...] = ()
 
     def main(self, names: Collection[str]) -> str:
         """Return which of a model's names is compared."""
-        return self.needs[0] if self.needs else next(iter(names))
+        return self.required[0] if self.required else next(iter(names))
 
     def are_named(self, returned: Any) -> bool:
         """Check the names of what a model returned, and say whether it has any."""
         if not isinstance(returned, Mapping):
             if not self.takes_unnamed and returned is not None:
                 raise Misnamed(
-                    f"returned {reprlib.repr(returned)}, not a mapping with {listed(self.needs)},",
-                    details=f"Return a dict, as in {{{self.needs[0]!r}: 1.5}}.",
+                    f"returned {reprlib.repr(returned)}, not a mapping with "
+                    f"{listed(self.required)},",
+                    details=f"Return a dict, as in {{{self.required[0]!r}: 1.5}}.",
                 )
             return False
         if not (returned and all(isinstance(name, str) and name for name in returned)):
             raise BadOutput(f"returned {reprlib.repr(returned)}, not names with numbers")
-        for name in self.needs:
+        for name in self.required:
             if name not in returned:
                 fix = suggest(name, [*returned, *self.columns]).strip()
                 raise Misnamed(f"returned no output {name!r}", details=fix)
-        if len(returned) > 1 and not self.needs:
+        if len(returned) > 1 and not self.required:
             raise Misnamed(
                 f"returned the outputs {listed(returned)}, with no `response` to say which to "
                 "compare,"

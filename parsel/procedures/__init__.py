@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Collection
 from dataclasses import MISSING, dataclass, fields
 from typing import Any
 
@@ -84,11 +85,18 @@ def _first_stages(procedure: type[Procedure], given: dict[str, Any], least: int)
 
 def accepting(keyword: str, goal: str) -> list[str]:
     """Return the names of the procedures for this goal that accept the keyword."""
-    return [name for name, procedure in REGISTRY[goal].items() if keyword in keywords(procedure)]
+    return [x for x in REGISTRY[goal] if keyword in keywords(class_for(goal, x, [keyword]))]
+
+
+def class_for(goal: str, name: str, given: Collection[str]) -> type[Procedure]:
+    """Return the class that runs under a procedure's name when these options are given."""
+    if name in FOR_QUESTIONS[goal] and any(keyword in given for keyword in NEED_THE_RACE):
+        return FOR_QUESTIONS[goal][name]
+    return REGISTRY[goal][name]
 
 
 @dataclass(frozen=True)
-class Plan:
+class Recipe:
     """A procedure with its options, checked as far as is possible before k is known.
 
     The option `least` is the number of outputs that a system needs before it is ruled out. Those in
@@ -160,8 +168,7 @@ class Plan:
     def procedure(self) -> type[Procedure]:
         if self.user:
             return custom.CustomSelection if self.goal == "select" else custom.Custom
-        table = FOR_QUESTIONS if self.options.keys() & NEED_THE_RACE else REGISTRY
-        return table[self.goal][self.name]
+        return class_for(self.goal, self.name, self.options)
 
     def keywords(self) -> dict[str, Any]:
         """Return the options as the procedure's class takes them."""

@@ -51,8 +51,10 @@ def without_repeats(body: Cells) -> Cells:
     if not (body.names and any(body.names)):
         return body
     named = [j for j, name in enumerate(body.names) if name]
-    alike = np.flatnonzero((body.kind(named) == TEXT).all(axis=0))[:10_000].tolist()
-    repeats = [row for row in alike if [" ".join(x.split()) for x in body.row(row)] == body.names]
+    text_rows = np.flatnonzero((body.kind(named) == TEXT).all(axis=0))[:10_000].tolist()
+    repeats = [
+        row for row in text_rows if [" ".join(x.split()) for x in body.row(row)] == body.names
+    ]
     for row in repeats:
         line, above = body.lines[body.rows[row]], body.only(slice(row - 1, row))
         if row and (body.lines[above.rows[0]] < line - 1 or PLAIN not in above.kind()):

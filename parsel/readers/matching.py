@@ -32,7 +32,7 @@ def places(
             )
         return np.arange(len(systems))
     match = _Match(runs, systems, labels)
-    runs.warnings += match.doubts()
+    runs.warnings += match.warnings()
     if unshared := match.unshared_factors():
         # A column such as a cost may be added to designs that are only screened.
         if not hints.by and (simulating or not (match.has_names or match.shared)):
@@ -69,7 +69,7 @@ class _Match:
             self.added.remove(in_labels)
         self.shared = sorted((name for name in factors if name in self.columns), key=KEY.__eq__)
 
-    def doubts(self) -> list[str]:
+    def warnings(self) -> list[str]:
         """Say what could not be checked, in a saved file."""
         if not self.runs.saved or KEY in self.shared:
             return []
@@ -89,14 +89,14 @@ class _Match:
         by_name, found = self._by_name(), []
         # An index says only where a system once stood, so then the columns decide.
         by_columns = bool(self.shared) and (self.runs.saved or not (self.has_names or self.by))
-        alike = _index([self._meanings(d)] for d in self.designs) if by_columns else {}
+        by_values = _index([self._meanings(d)] for d in self.designs) if by_columns else {}
         for run, named in enumerate(by_name):
             row = {name: self.columns[name][run] for name in self.shared}
             is_named = (self.has_names or self.by) and len(named) == 1
             if is_named or not by_columns:
                 matches = [self._checked(run, row, i) for i in named]
             else:
-                matches = alike.get(self._meanings(row), [])
+                matches = by_values.get(self._meanings(row), [])
             if not (matches or self.runs.saved) and len(named) == 1:
                 matches = [self._checked(run, row, named[0])]
             found.append(matches)
@@ -195,8 +195,8 @@ class _Match:
         added = self.added
         if self.labels:
             own = list(map(meaning, self.labels))
-            alike = (x for x in added if [meaning(d.get(x)) for d in self.designs] == own)
-            return next(alike, None)
+            same_columns = (x for x in added if [meaning(d.get(x)) for d in self.designs] == own)
+            return next(same_columns, None)
         if name := label_key(self.systems[0]):
             return name if name in added else None
         if len(added) != 1 or _is_scalar(self.systems[0]):

@@ -56,10 +56,10 @@ def _of_runs(path: str, hints: Hints) -> Cells:
     name, data = _content(path)
     if cells := _binary(name, data, hints):
         return cells if cells.names else _named(cells, hints)
-    data, doubts = as_utf8(name, data, hints.encoding)
+    data, warnings = as_utf8(name, data, hints.encoding)
     cells = _large(name, data, data[: LARGE + 1], hints)
     cells = cells or _named(sources.from_text(name, _unfenced(data)), hints)
-    cells.warnings += doubts
+    cells.warnings += warnings
     return cells
 
 
@@ -67,10 +67,10 @@ def of_designs(path: str, hints: Hints) -> Cells:
     name, data = _content(path)
     if cells := _binary(name, data, hints, designs=True):
         return cells
-    data, doubts = as_utf8(name, data, hints.encoding)
+    data, warnings = as_utf8(name, data, hints.encoding)
     _count_designs(name, data)
     cells = _uncommented(name, _unfenced(data))
-    cells.warnings += doubts
+    cells.warnings += warnings
     return cells
 
 

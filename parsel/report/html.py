@@ -5,8 +5,8 @@ from __future__ import annotations
 from html import escape
 from importlib import resources
 
-from parsel.report import charts, claims, plan, reproduce, wording
-from parsel.report.page import effects, leaders, listing, tradeoffs
+from parsel.report import claims, reproduce, text, wording
+from parsel.report.page import charts, effects, leaders, listing, tradeoffs
 from parsel.report.page.study import Study
 from parsel.result import Result
 
@@ -54,7 +54,7 @@ def _answer(result: Result) -> str:
 
 
 def _steps(result: Result) -> str:
-    return f"<pre>{escape(plan.steps(result))}</pre>" if result.plan else ""
+    return f"<pre>{escape(text.steps(result))}</pre>" if result.plan else ""
 
 
 def _account(result: Result) -> str:

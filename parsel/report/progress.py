@@ -16,7 +16,7 @@ LINE_AFTER, LINE_EVERY = 5.0, 30.0
 
 
 class Status:
-    """A run's heading, its share done, which never falls, and its details."""
+    """Says how far a run has come. The share that it gives as done never falls."""
 
     def __init__(self, name: str, loop: Driver) -> None:
         self._name, self._loop, self._run, self._share = name, loop, loop.run, 0.0
@@ -55,7 +55,7 @@ class Status:
 
 
 class Progress:
-    """`status` gives a heading, the share done, and details. Short runs show nothing."""
+    """Shows the heading, share done and details that `status` gives, unless the run is short."""
 
     def __init__(self, status: Callable[[], tuple[str, float, str]], quiet: bool) -> None:
         self._status, self._quiet = status, quiet

@@ -9,9 +9,12 @@ from parsel.report import claims, wording
 from parsel.result import Record, Result
 
 MOST_RESPONSES = 4
+MOST_STEPS = 40
 
 
 def render(result: Result, most: int = 10) -> str:
+    if result.plan:
+        return _open_plan(result)
     blocks = [
         claims.answer(result) + "\n" + wrap(claims.guarantee(result)),
         _leaders(result, max(min(most, 5), min(len(result.top), 20)) if result.selected else most),
@@ -23,6 +26,26 @@ def render(result: Result, most: int = 10) -> str:
         ),
     ]
     return "\n\n".join(filter(None, blocks))
+
+
+def steps(result: Result) -> str:
+    """Return the table of the runs that a plan asks for."""
+    rows = [["system", "mean", "n", "more", "replications"]]
+    for step in result.plan[:MOST_STEPS]:
+        record = result.records[step.index]
+        so_far = wording.name(record), wording.number(record.mean, record.std), f"{record.n:,}"
+        rows.append([*so_far, f"{step.more:,}", f"{step.first} to {step.last}"])
+    if len(result.plan) <= MOST_STEPS:
+        return table(rows)
+    rest = f"... and {len(result.plan) - MOST_STEPS:,} more; --out FILE.csv lists them all"
+    return f"{table(rows)}\n  {rest}"
+
+
+def _open_plan(result: Result) -> str:
+    left = f"{len(result.survivors):,} of {wording.count(result.settings['k'], 'system')}"
+    known = f"So far, {left} may be the answer. {claims.guarantee(result)}"
+    paragraphs = [*result.notes, known, wording.source(result)]
+    return "\n\n".join([claims.answer(result), steps(result), "\n".join(map(wrap, paragraphs))])
 
 
 def wrap(text: str) -> str:

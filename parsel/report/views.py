@@ -10,9 +10,9 @@ from parsel.result import Result
 
 
 def text(result: Result) -> str:
-    from parsel.report import plan, text
+    from parsel.report import text
 
-    return plan.render(result) if result.plan else text.render(result)
+    return text.render(result)
 
 
 def cell(result: Result) -> str:

@@ -17,7 +17,10 @@ from parsel.stats import Floats
 
 @dataclass(frozen=True)
 class Binding:
-    """A question's `columns`, and its `outputs`, the first of which the engine compares."""
+    """Which of a question's names are `columns` of the design, and which are `outputs`.
+
+    The engine compares the first output. If it `takes_unnamed`, a bare number stands for that one.
+    """
 
     criteria: Criteria
     columns: dict[str, Floats]

@@ -32,13 +32,16 @@ CLEAR = 4.0  # standard errors, by which a lead needs no pairs
 
 @dataclass(frozen=True)
 class Shape:
-    """What the first outputs show, and whether the procedure `adapts` to it."""
+    """How the first outputs depart from normal and independent ones.
+
+    A procedure that `adapts` allows for a `departure`, so its guarantee is not put in doubt.
+    """
 
     departure: str | None
     dependent: bool
     adapts: bool = False
     recorded: bool = False
-    doubt: str | None = None  # about the systems that were ruled out
+    suspect_elimination: str | None = None  # why some system may have been ruled out wrongly
     few_pairs: int | None = None
 
     @classmethod
@@ -71,27 +74,27 @@ class Shape:
         is_out = ~np.isin(sampled, kept) & np.isfinite(sample).any(axis=1)
         if not is_out.any():
             return self
-        out, best, doubt = sampled[is_out], kept[np.argmax(total.mean[kept])], None
-        reach = 2 * np.fmax.reduce(sample, axis=1) - total.mean[sampled]
-        near = is_out & (total.n[sampled] < FEW) & (reach > total.mean[best])
+        out, best, suspect = sampled[is_out], kept[np.argmax(total.mean[kept])], None
+        highest_plausible = 2 * np.fmax.reduce(sample, axis=1) - total.mean[sampled]
+        near = is_out & (total.n[sampled] < FEW) & (highest_plausible > total.mean[best])
         if not self.departure and (row := shape.most_skewed(sample, near)) is not None:
-            doubt = f"system {name(int(sampled[row]))} was ruled out on skewed outputs"
+            suspect = f"system {name(int(sampled[row]))} was ruled out on skewed outputs"
         if self.adapts or not options.get("crn"):
-            return replace(self, doubt=doubt)
+            return replace(self, suspect_elimination=suspect)
         longest = sample[np.lexsort((total.mean[sampled], np.isfinite(sample).sum(axis=1)))[-1]]
         if not self.departure and (found := shape.departure(_less(sample, longest))):
-            doubt = f"the differences between systems {found}"
+            suspect = f"the differences between systems {found}"
         few = None if "rare" in options else _too_few_pairs(total, out, best, decision.guarantee)
-        return replace(self, doubt=doubt, few_pairs=few)
+        return replace(self, suspect_elimination=suspect, few_pairs=few)
 
     def warnings(self) -> list[str]:
         found = []
-        if self.doubt:
+        if suspect := self.suspect_elimination:
             remedy = "give the chance of a large output as --rare"
             if not self.adapts:
                 remedy = f"use {'plan' if self.recorded else 'the race'}, or {remedy}"
             found.append(
-                f"{self.doubt[0].upper()}{self.doubt[1:]}, so a system may be better than it has "
+                f"{suspect[0].upper()}{suspect[1:]}, so a system may be better than it has "
                 f"looked so far. To allow for that, {remedy}."
             )
         elif self.few_pairs:
@@ -131,8 +134,8 @@ class Shape:
             reason = "the outputs look dependent"
         elif self.departure and not self.adapts:
             reason = f"the outputs {self.departure}"
-        elif self.doubt and not self.adapts:
-            reason = self.doubt
+        elif self.suspect_elimination and not self.adapts:
+            reason = self.suspect_elimination
         else:
             return guarantee
         if guarantee.confidence is None:

@@ -16,7 +16,7 @@ from parsel.models import folder, loader
 from parsel.models.command import Command
 from parsel.models.contract import Function
 from parsel.options.table import EVALUATE, REPLAY
-from parsel.procedures import REGISTRY, Plan
+from parsel.procedures import REGISTRY, Recipe
 from parsel.report import overwriting
 from parsel.result import Result
 from parsel.runner import (
@@ -75,31 +75,33 @@ def simulate(goal: str, model: Function | str, systems: Any, **given: Any) -> Re
         agreement.on_call(goal, model, systems, call)
         named = {"model": model, "systems": systems, "data": data, "procedure": procedure}
         backends.on_master(lambda: overwriting.refuse(options | named))
-        plan = setup.plan(goal, procedure, options, data is not None)
+        recipe = setup.recipe(goal, procedure, options, data is not None)
         resolved = _resolve(model, systems, options, data)
-        return Session(setup.bound(plan, resolved, options), resolved, options, callback).execute()
+        return Session(
+            setup.with_measures(recipe, resolved, options), resolved, options, callback
+        ).execute()
 
 
 def screen_data(outputs: Any, systems: Any, procedure: str, **given: Any) -> Result:
     with _call(given.pop("comm", None)):
         options = keywords.check(given, "screen_data")
         agreement.on_call("screen_data", None, None, {})
-        plan = setup.plan("screen", procedure, options)
+        recipe = setup.recipe("screen", procedure, options)
         if procedure not in ("sttb", "dsttb", "race"):
             raise InputError(
-                f"{plan.name} needs a model to simulate. Use `procedure` sttb, dsttb or race."
+                f"{recipe.name} needs a model to simulate. Use `procedure` sttb, dsttb or race."
             )
         _import_on_master(systems)
-        return backends.on_master(lambda: recorded.screen(plan, outputs, systems, options))
+        return backends.on_master(lambda: recorded.screen(recipe, outputs, systems, options))
 
 
 def plan(outputs: Any, systems: Any, **given: Any) -> Result:
     with _call(given.pop("comm", None)):
         options = keywords.check(given, "plan")
         agreement.on_call("plan", None, None, {})
-        asked = Plan("select", "race", keywords.for_procedure(options))
+        recipe = Recipe("select", "race", keywords.for_procedure(options))
         _import_on_master(systems)
-        return backends.on_master(lambda: recorded.plan(asked, outputs, systems, options))
+        return backends.on_master(lambda: recorded.plan(recipe, outputs, systems, options))
 
 
 def evaluate(
@@ -115,10 +117,10 @@ def evaluate(
         screens = "objectives" in options or only_screens & set(names)
         goal = EVALUATE["goal"].check(goal or ("screen" if screens else "select"))
         agreement.on_call("evaluate", model, systems, options | {"procedure": names, "goal": goal})
-        plans, notes = evaluating.plans(goal, listed, options)
+        recipes, notes = evaluating.recipes(goal, listed, options)
         resolved = _resolve(model, systems, options)
         means = backends.on_every_rank(lambda: _loaded_on_master(means))
-        found = evaluating.run_each(plans, resolved, means, count, options)
+        found = evaluating.run_each(recipes, resolved, means, count, options)
         return Comparison(found, notes) if isinstance(asked, list | tuple) else found[0]
 
 

@@ -22,9 +22,10 @@ from parsel.evaluation.macro import MacroDriver, Macroreplicator
 from parsel.evaluation.truth import Truth
 from parsel.host.signals import signals
 from parsel.models import loader
-from parsel.options import PROCEDURE
-from parsel.procedures import REGISTRY, Plan
+from parsel.options import PROCEDURE, as_settings
+from parsel.procedures import REGISTRY, Recipe
 from parsel.procedures.custom import Custom
+from parsel.procedures.shared.base import Procedure
 from parsel.questions.intervals import Intervals
 from parsel.report.progress import Progress
 from parsel.runner import agreement, limits, model_errors, setup
@@ -32,8 +33,8 @@ from parsel.runner.inputs import Inputs
 from parsel.stats import Floats
 
 
-def truth_of(means: Any, inputs: Inputs, options: dict[str, Any]) -> Truth:
-    """`means` has an entry a system, or is a function of one. An entry may be a dict of outputs."""
+def _truth(means: Any, inputs: Inputs, options: dict[str, Any]) -> Truth:
+    """Read `means`, a list or a function that gives each system a number or a dict of outputs."""
     binding, means = inputs.binding, loader.load(means) if isinstance(means, str) else means
     try:
         if means is None and inputs.means:
@@ -67,7 +68,9 @@ def _column(means: Any, name: str, labels: Sequence[str] | None) -> Floats:
     return np.array(means, float)
 
 
-def plans(goal: str, listed: list[Any], options: dict[str, Any]) -> tuple[list[Plan], list[str]]:
+def recipes(
+    goal: str, listed: list[Any], options: dict[str, Any]
+) -> tuple[list[Recipe], list[str]]:
     """Give each procedure the keywords that it takes, and say which it went without.
 
     `delta` also says which systems are good, so it need not suit any.
@@ -76,44 +79,48 @@ def plans(goal: str, listed: list[Any], options: dict[str, Any]) -> tuple[list[P
         raise InputError("Give at least one `procedure`.")
     given, refused = options.keys() & PROCEDURE.keys(), []
     for each in listed:
-        known = Custom if setup.users_class(each) else REGISTRY[goal].get(each)
+        known: type[Procedure] | None = Custom if setup.users_class(each) else None
+        if not known and each in REGISTRY[goal]:
+            known = procedures.class_for(goal, each, options)
         refused.append(given - procedures.keywords(known) if known else set())
-    by_all = set.intersection(*refused) - {"delta"}  # which the first plan will report
+    by_all = set.intersection(*refused) - {"delta"}  # which the first recipe will report
     made, notes = [], []
     for each, without in zip(listed, refused, strict=True):
         own = {name: x for name, x in options.items() if name not in without - by_all}
-        made.append(setup.plan(goal, each, own))
+        made.append(setup.recipe(goal, each, own))
         if names := sorted(without - {"delta"}):
             notes.append(f"{made[-1].name} ran without {', '.join(names)}, which it does not take.")
     return made, notes
 
 
 def run_each(
-    plans: list[Plan], inputs: Inputs, means: Any, count: int, options: dict[str, Any]
+    recipes: list[Recipe], inputs: Inputs, means: Any, count: int, options: dict[str, Any]
 ) -> list[Evaluation]:
-    """Evaluate the plans in turn, from one seed, once all are known to be sound."""
-    plans = [setup.bound(plan, inputs, options) for plan in plans]
+    """Evaluate the recipes in turn, from one seed, once all are known to be sound."""
+    recipes = [setup.with_measures(recipe, inputs, options) for recipe in recipes]
     batch = options.get("batch_means", 1)
 
     def check() -> int:
-        for plan in plans:
-            first = Run(plan.build(len(inputs.systems)), 0, False, batch)
-            limits.check(plan.name, first, options, limits=("budget",))
+        for recipe in recipes:
+            first = Run(recipe.build(len(inputs.systems)), 0, False, batch)
+            limits.check(recipe.name, first, options, limits=("budget",))
         return options.get("seed", secrets.randbits(32))
 
     options, found = options | {"seed": backends.on_master(check)}, []
-    for plan in plans:
-        found.append(run(plan, inputs, means, count, options))
+    for recipe in recipes:
+        found.append(_run(recipe, inputs, means, count, options))
         if found[-1].status == "stopped" and "max_time" not in options:
             break  # by a signal
     return found
 
 
-def run(plan: Plan, inputs: Inputs, means: Any, count: int, options: dict[str, Any]) -> Evaluation:
+def _run(
+    recipe: Recipe, inputs: Inputs, means: Any, count: int, options: dict[str, Any]
+) -> Evaluation:
     supervisor = setup.supervisor(inputs, options)
     agreement.on_problem(inputs, supervisor)
-    truth = backends.on_master(lambda: truth_of(means, inputs, options))
-    build = functools.partial(plan.build, len(inputs.systems))
+    truth = backends.on_master(lambda: _truth(means, inputs, options))
+    build = functools.partial(recipe.build, len(inputs.systems))
     budget = options.get("budget", math.inf)
 
     def lead(transport: Transport) -> Evaluation:
@@ -123,7 +130,7 @@ def run(plan: Plan, inputs: Inputs, means: Any, count: int, options: dict[str, A
 
         def status() -> tuple[str, float, str]:
             done = len(loop.trials)
-            return f"evaluating {plan.name}", done / count, f"{done:,} macroreplications"
+            return f"evaluating {recipe.name}", done / count, f"{done:,} macroreplications"
 
         with (
             Progress(status, options.get("quiet", False)) as progress,
@@ -135,16 +142,17 @@ def run(plan: Plan, inputs: Inputs, means: Any, count: int, options: dict[str, A
         if len(trials) < 2:
             raise ParselError("Stopped before two macroreplications had finished.")
         complete = len(trials) == count
-        given = {name: options[name] for name in ("budget", "delta") if name in options}
+        given = as_settings(options, "always")
+        given |= {"delta": options["delta"]} if "delta" in options else {}
         return Evaluation(
-            procedure=plan.name,
+            procedure=recipe.name,
             status="complete" if complete else "stopped",
             seed=seed,
             macroreplications=len(trials),
             guarantees=dict(Counter(trial.guarantee.kind for trial in trials)),
             **estimates.measure(trials, truth),  # type: ignore[arg-type]
             warnings=[] if complete else [f"Stopped after {len(trials):,} of {count:,} runs."],
-            settings=setup.settings(plan, inputs, build(), options) | given,
+            settings=setup.settings(recipe, inputs, build(), options) | given,
             timing=loop.clock.timing(transport.workers, transport.name),
         )
 

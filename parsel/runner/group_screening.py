@@ -16,7 +16,7 @@ from parsel.keywords import GroupScreeningKeywords
 from parsel.models.contract import Function
 from parsel.models.systems import as_sequence, check_count
 from parsel.options import kinds
-from parsel.procedures import Plan
+from parsel.procedures import Recipe
 from parsel.procedures.group import OpenGroup
 from parsel.result import Result
 from parsel.runner import agreement, inputs
@@ -54,7 +54,7 @@ class GroupScreening:
         check_count(self._k)
         self._comm = options.pop("comm", None)
         self._options = keywords.check({**options, "delta": delta}, "GroupScreening")
-        self._plan = Plan("select", "group", keywords.for_procedure(self._options))
+        self._recipe = Recipe("select", "group", keywords.for_procedure(self._options))
         self._systems: list[Any] = []
         self._run: Run | None = None
 
@@ -77,12 +77,12 @@ class GroupScreening:
                 f"{self._k:,}. Start again with a larger k."
             )
         session = Session(
-            self._plan, inputs.resolve(self._model, known, self._options), self._options
+            self._recipe, inputs.resolve(self._model, known, self._options), self._options
         )
 
         def begin() -> Run:
             run = copy.deepcopy(self._run) or session.new_run(
-                OpenGroup(k=self._k, **self._plan.keywords())
+                OpenGroup(k=self._k, **self._recipe.keywords())
             )
             assert isinstance(run.procedure, OpenGroup)
             run.procedure.admit(len(self._systems), len(known))

@@ -32,7 +32,10 @@ ONE_OUTPUT = Binding(Criteria.of({}), {}, (UNNAMED,), True)
 
 @dataclass
 class Inputs:
-    """`names` says where the parts came from, in the words of the command line."""
+    """The model, the systems and any earlier runs of one call.
+
+    `names` says where they came from, in the words of the command line.
+    """
 
     model: Model | None
     systems: Sequence[Any]

@@ -12,7 +12,7 @@ import numpy as np
 from parsel.engine.ledger import Ledger
 from parsel.engine.run import SAMPLED_SYSTEMS, Clock
 from parsel.errors import InputError
-from parsel.procedures import Plan
+from parsel.procedures import Recipe
 from parsel.procedures.race import Questioning, Race, RaceScreen, batches
 from parsel.procedures.shared.base import Answer, Decision, Recorded
 from parsel.readers.runs import Runs, positions
@@ -32,9 +32,9 @@ UNPAIRED = (
 )
 
 
-def screen(asked: Plan, data: Any, designs: Any, options: dict[str, Any]) -> Result:
-    session = RecordedSession(asked, *of_runs(data, designs, options), options)
-    crn, least = options.get("crn", False), asked.options.get("least", 2)
+def screen(recipe: Recipe, data: Any, designs: Any, options: dict[str, Any]) -> Result:
+    session = RecordedSession(recipe, *of_runs(data, designs, options), options)
+    crn, least = options.get("crn", False), recipe.options.get("least", 2)
     if isinstance(session.procedure, RaceScreen):
         least = session.procedure.n0
     if crn and session.inputs.binding.criteria.is_simple:
@@ -49,10 +49,10 @@ def screen(asked: Plan, data: Any, designs: Any, options: dict[str, Any]) -> Res
     return session.result(session.procedure.decide(), "complete")
 
 
-def plan(asked: Plan, data: Any, designs: Any, options: dict[str, Any]) -> Result:
+def plan(recipe: Recipe, data: Any, designs: Any, options: dict[str, Any]) -> Result:
     inputs, runs = of_runs(data, designs, options, every_design=True)
     inputs.binding.check_tolerances()
-    session = RecordedSession(asked, inputs, runs, options)
+    session = RecordedSession(recipe, inputs, runs, options)
     race, runs, crn = session.procedure, session.runs, options.get("crn", False)
     assert isinstance(race, Race)
     if crn and race.question.is_plain:
@@ -73,13 +73,13 @@ def plan(asked: Plan, data: Any, designs: Any, options: dict[str, Any]) -> Resul
 class RecordedSession:
     """Recorded runs, the procedure that judges them, and what has been remarked on the way."""
 
-    def __init__(self, asked: Plan, inputs: Inputs, runs: Runs, options: dict[str, Any]) -> None:
-        self.name, self.inputs, self.options = asked.name, inputs, options
+    def __init__(self, recipe: Recipe, inputs: Inputs, runs: Runs, options: dict[str, Any]) -> None:
+        self.name, self.inputs, self.options = recipe.name, inputs, options
         self.started = perf_counter()
         self.runs = runs = runs.of_response(inputs.binding.outputs[0])
         setup.check_bounds(runs.summary, options.get("bounds"))
-        self.procedure = setup.bound(asked, inputs, options).build(len(runs.labels))
-        self.settings = setup.settings(asked, inputs, self.procedure, options)
+        self.procedure = setup.with_measures(recipe, inputs, options).build(len(runs.labels))
+        self.settings = setup.settings(recipe, inputs, self.procedure, options)
         del self.settings["n0"]
         self.negated = options.get("minimize", False)
         others = {name: each.summary for name, each in runs.responses.items() if each is not runs}

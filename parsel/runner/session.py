@@ -24,7 +24,7 @@ from parsel.errors import EarlyWarning, InputError
 from parsel.host.signals import signals
 from parsel.models import folder
 from parsel.options import FILES_WRITTEN
-from parsel.procedures import Plan
+from parsel.procedures import Recipe
 from parsel.procedures.shared.base import Procedure
 from parsel.report import outputs
 from parsel.report.progress import Progress, Status
@@ -40,7 +40,7 @@ from parsel.storage.same_model import ModelCheck
 class Session:
     """One call that simulates, with its checked keywords. Only the master has a `run`."""
 
-    plan: Plan
+    recipe: Recipe
     inputs: Inputs
     options: dict[str, Any]
     callback: Callable[[Result], object] | None = None
@@ -87,19 +87,19 @@ class Session:
             phase = 16 * (1 + int(data.digest()[:12], 16))
             data = -data if self.simulator.minimize else data
         return self.new_run(
-            self.plan.build(k, data),
+            self.recipe.build(k, data),
             phase=phase,
             data=data,
-            rebuild=functools.partial(self.plan.build_for, data=data),
+            rebuild=functools.partial(self.recipe.build_for, data=data),
             dropping=self.simulator.drop,
         )
 
     def _lead(self, run: Run, transport: Transport) -> Findings:
         options, self.run = self.options, run
-        limits.check(self.plan.name, run, options)
-        in_force = setup.settings(self.plan, self.inputs, run.procedure, options)
+        limits.check(self.recipe.name, run, options)
+        in_force = setup.settings(self.recipe, self.inputs, run.procedure, options)
         loop = Driver(run, transport, options.get("budget", math.inf))
-        progress = Progress(Status(self.plan.name, loop), options.get("quiet", False))
+        progress = Progress(Status(self.recipe.name, loop), options.get("quiet", False))
         loop.announce, loop.look_ahead = progress.announce, setup.looks_ahead(options, run)
         loop.say = progress.say
         if self.callback:
@@ -189,9 +189,9 @@ class Session:
 
     def _checkpoint(self, run: Run, say: Callable[[str], None]) -> Checkpoint:
         inputs, options = self.inputs, self.options
-        identity = {"procedure": self.plan.name, "vectorized": run.vectorized}
+        identity = {"procedure": self.recipe.name, "vectorized": run.vectorized}
         identity |= setup.settings(
-            self.plan, replace(inputs, names=inputs.identity()), run.procedure, options
+            self.recipe, replace(inputs, names=inputs.identity()), run.procedure, options
         )
         every = options.get("checkpoint_every", 60.0)
         model = ModelCheck(self.supervisor, run.ask())
@@ -213,7 +213,7 @@ class Session:
             unseeded=run.unseeded,
         )
         course = Course(
-            procedure=self.plan.name,
+            procedure=self.recipe.name,
             status="complete" if complete else "stopped",
             seed=run.seed,
             replications=run.replications,

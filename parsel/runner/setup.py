@@ -1,4 +1,4 @@
-"""From checked keywords to a plan, a supervisor of the model, and the settings in force."""
+"""From checked keywords to a recipe, a supervisor of the model, and the settings in force."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from parsel import options as keywords
 from parsel.engine.run import Run
 from parsel.errors import InputError
 from parsel.models import loader
-from parsel.procedures import Plan, custom
+from parsel.procedures import Recipe, custom
 from parsel.procedures.shared.base import Procedure
 from parsel.runner.inputs import Inputs
 from parsel.stats.summary import Summary
@@ -39,22 +39,22 @@ def users_class(procedure: Any) -> type[custom.Procedure] | None:
     return procedure
 
 
-def plan(goal: str, procedure: Any, options: dict[str, Any], has_data: bool = False) -> Plan:
+def recipe(goal: str, procedure: Any, options: dict[str, Any], has_data: bool = False) -> Recipe:
     """Take a procedure by its name, as a user's class, or as ``file.py:Class``."""
     own = keywords.for_procedure(options)
-    return Plan(goal, procedure_name(procedure), own, has_data, users_class(procedure))
+    return Recipe(goal, procedure_name(procedure), own, has_data, users_class(procedure))
 
 
-def bound(plan: Plan, inputs: Inputs, options: dict[str, Any]) -> Plan:
-    """Return the plan with the measures that its question names."""
-    return replace(plan, measures=inputs.binding.measures(options.get("minimize", False)))
+def with_measures(recipe: Recipe, inputs: Inputs, options: dict[str, Any]) -> Recipe:
+    """Return the recipe with the measures that its question names."""
+    return replace(recipe, measures=inputs.binding.measures(options.get("minimize", False)))
 
 
 def settings(
-    plan: Plan, inputs: Inputs, procedure: Procedure, options: dict[str, Any]
+    recipe: Recipe, inputs: Inputs, procedure: Procedure, options: dict[str, Any]
 ) -> dict[str, Any]:
     """Return all that decides the result, other than the seed and the limits."""
-    found = {"goal": plan.goal, **inputs.names, "k": len(inputs.systems)}
+    found = {"goal": recipe.goal, **inputs.names, "k": len(inputs.systems)}
     found |= {"minimize": options.get("minimize", False), **procedure.settings()}
     if procedure.k != found["k"]:
         found["bound"] = procedure.k

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from support import long
 
-from parsel.procedures import Plan
+from parsel.procedures import Recipe
 from parsel.procedures.bipass import BiPASS
 from parsel.procedures.ikn import IKN
 from parsel.procedures.sttb import STTB
@@ -70,7 +70,7 @@ SELECTIONS = [
 
 def check(goal, name, options, kind, mean, details):
     alpha, delta = options.get("alpha", 0.05), options.get("delta", 0.0)
-    plan = Plan(goal, name, options)
+    plan = Recipe(goal, name, options)
     harness.check(lambda: plan.build(len(mean)), kind, mean, alpha, delta, **details)
 
 
@@ -101,7 +101,7 @@ def test_selections_from_unequal_earlier_runs(name, kind, runs):
 
     def build():
         data = Summary.of_runs(rng.normal(np.repeat(SLIPPAGE, n)), n)
-        return Plan("select", name, {"delta": 0.5, "n0": 4}).build(8, data)
+        return Recipe("select", name, {"delta": 0.5, "n0": 4}).build(8, data)
 
     harness.check(build, kind, SLIPPAGE, 0.05, 0.5, runs=runs)
 

@@ -17,7 +17,7 @@ def assert_rare(failures):
 
 @parsel.vectorized
 def with_overtime(plans, n, rng):
-    """Plan 1 is a little cheaper on most days, and dearer by 2.06 on average."""
+    """Recipe 1 is a little cheaper on most days, and dearer by 2.06 on average."""
     demand = rng.normal(100, 20, n)
     return np.array([0.97 * demand + 5 * (demand - 125).clip(0) if x else demand for x in plans])
 

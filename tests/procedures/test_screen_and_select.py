@@ -5,7 +5,7 @@ from scipy import stats
 
 import parsel
 from parsel.constants import rinott
-from parsel.procedures import Plan
+from parsel.procedures import Recipe
 
 EXAMPLE = [3.0, 0.0, 1.0]
 
@@ -95,14 +95,17 @@ def test_sort_screen_against_the_steps_in_the_paper(seed, unsorted):
 
 
 def test_the_weighted_mean_has_students_distribution():
-    plan, rng = Plan("select", "dudewicz-dalal", {"delta": 1.0, "n0": 4}), np.random.default_rng(1)
+    plan, rng = (
+        Recipe("select", "dudewicz-dalal", {"delta": 1.0, "n0": 4}),
+        np.random.default_rng(1),
+    )
     found, _ = harness.play(plan.build(4000), np.zeros(4000), np.geomspace(0.01, 1, 4000), rng)
     h = parsel.constants.dudewicz_dalal(4000, 0.95, 4)
     assert stats.kstest(found.summary.mean * h, stats.t(3).cdf).pvalue > 1e-3
 
 
 def test_the_intervals_of_nsgs_hold_at_once():
-    plan, rng = Plan("select", "nsgs", {"delta": 0.5, "alpha": 0.2}), np.random.default_rng(1)
+    plan, rng = Recipe("select", "nsgs", {"delta": 0.5, "alpha": 0.2}), np.random.default_rng(1)
     mean, misses = np.array([0, 0.2, 0.4, 0.45]), 0
     for _ in range(500):
         found, _ = harness.play(plan.build(4), mean, np.ones(4), rng)

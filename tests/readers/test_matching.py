@@ -11,7 +11,7 @@ import parsel
 
 
 @dataclasses.dataclass
-class Plan:
+class Recipe:
     level: float
 
 
@@ -42,7 +42,7 @@ KINDS = {
     "array": (lambda x: np.array([x, 0.1]), lambda s: s[0]),
     "number": (lambda x: x, lambda s: s),
     "string": (lambda x: f"'-{x}", lambda s: float(s[2:])),
-    "dataclass": (Plan, lambda s: s.level),
+    "dataclass": (Recipe, lambda s: s.level),
     "private": (Private, lambda s: s()),
     "slots": (Slotted, lambda s: s.level),
     "partial": (lambda x: functools.partial(max, x, -9), lambda s: s()),

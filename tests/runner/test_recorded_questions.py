@@ -163,6 +163,18 @@ def test_a_system_with_too_few_runs_survives_with_its_own_figures(asked):
     assert any("kept for that reason: new" in text for text in result.warnings)
 
 
+def test_a_comparison_gives_bounds_to_every_screen_that_takes_them():
+    def model(mean, rng):
+        return mean + rng.random()
+
+    found = parsel.evaluate(
+        model, [0, 1], means=[0.5, 1.5], procedure=["sttb", "race", "bipass"], goal="screen",
+        bounds=(0, 2), budget=100, macroreplications=2, seed=1,
+    )  # fmt: skip
+    assert ["bounds" in each.settings for each in found[:2]] == [True, True]
+    assert "bipass ran without bounds" in str(found) and "sttb ran without" not in str(found)
+
+
 def test_a_plan_says_why_it_takes_no_objectives():
     with pytest.raises(parsel.InputError, match="no one best system. Use screen"):
         parsel.plan(table(5), **FRONT)

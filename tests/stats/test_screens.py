@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import parsel
-from parsel.procedures import Plan, ikn
+from parsel.procedures import Recipe, ikn
 from parsel.stats import screens
 from parsel.stats.summary import Summary
 
@@ -30,7 +30,7 @@ def table(seed, ragged=False):
 
 def screened(name, rows, **options):
     data = Summary.of_runs(np.concatenate(rows), np.array([len(row) for row in rows]))
-    procedure = Plan("screen", name, options | {"data": data, "n0": 2}).build(len(rows))
+    procedure = Recipe("screen", name, options | {"data": data, "n0": 2}).build(len(rows))
     return procedure.decide().survivors.tolist()
 
 

@@ -93,7 +93,7 @@ def frame(x: Axis, y: Axis, marks: str, height: int = 220, grid: bool = True) ->
     left, longest = (max((_width(text) for _, text in axis.ticks), default=1) for axis in (y, x))
     if len(x.ticks) * (longest + 1) > AXIS_WIDTH + 8:
         below = 14 + round(8 * longest)
-        along = texts(x, lambda at: f'class="turned" x="{x.x(at)}" y="100%" dy="8"')
+        along = texts(x, lambda at: f'class="vertical" x="{x.x(at)}" y="100%" dy="8"')
     else:
         below = 22
         along = texts(x, lambda at: f'x="{x.x(at)}" y="100%" dy="17" text-anchor="middle"')

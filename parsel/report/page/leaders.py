@@ -51,8 +51,8 @@ def _differences(study: Study, most: int) -> str:
         rows.append(Row(record, entry["mean"], entry["alone"], together))
 
     ends = [-delta, delta, 0.0, *(r.centre + s * r.alone for r in rows[1:] for s in (-1, 1))]
-    reach = max(ends) - min(ends)  # one very wide interval must not squeeze the others
-    ends += [r.centre + s * r.together for r in rows if r.together <= reach for s in (-1, 1)]
+    span = max(ends) - min(ends)  # one very wide interval must not squeeze the others
+    ends += [r.centre + s * r.together for r in rows if r.together <= span for s in (-1, 1)]
     leader = f"the {study.chosen_are} system" if len(study.chosen) == 1 else "the first system"
     title = f"difference in {study.title(study.criteria.objective)} from {leader}"
     axis = Axis.over(f"{title}\n{_better(study)} is better", ends, 0.08)

@@ -19,11 +19,11 @@ def cut(text: str, most: int = 60) -> str:
 def shortened(texts: Iterable[str], most: int = 60) -> dict[str, str]:
     """Map each text to a short form, so that texts which differ still look different."""
     short = {text: cut(text, most) for text in texts}
-    alike = defaultdict(list)
+    texts_by_form = defaultdict(list)
     for text, form in short.items():
-        alike[form].append(text)
+        texts_by_form[form].append(text)
     head = most // 4
-    for group in alike.values():
+    for group in texts_by_form.values():
         start = len(commonprefix(group)) - head
         if len(group) > 1 and start > head:
             for text in group:

@@ -25,7 +25,10 @@ FEW_OUTPUTS = 30
 
 
 class Study:
-    """A measure is an output or a column of the design, by name."""
+    """The systems that a page shows, and their figures.
+
+    A measure is the name of an output, or of a column of the design.
+    """
 
     def __init__(self, result: Result) -> None:
         self.result = result
