@@ -12,7 +12,6 @@ from parsel.engine.ledger import Ledger
 from parsel.options import READ, as_settings
 from parsel.procedures.shared.base import Decision, Procedure
 from parsel.result import Result, Timing, versions
-from parsel.result.labels import label
 from parsel.result.records import Computed
 from parsel.runner import diagnostics, differences
 from parsel.runner.inputs import Inputs
@@ -110,12 +109,8 @@ def conclude(
 ) -> Findings:
     """Return a decision with all that goes with it. Every key of a result is filled in here."""
     ledger, sample = outputs.ledger, outputs.sample
-
-    def name(i: int) -> str:
-        return inputs.labels[i] if inputs.labels else label(i, inputs.systems[i])
-
     seen = diagnostics.Shape.of(sample, options, procedure.adapts(), outputs.recorded)
-    seen = seen.after(decision, sample, ledger, options, name)
+    seen = seen.after(decision, sample, ledger, options, inputs.label)
     about_outputs = diagnostics.about_outputs(decision, seen, ledger, outputs.unseeded)
 
     guarantee = seen.qualified(decision.guarantee)

@@ -47,6 +47,21 @@ class Inputs:
     from_master: bool = False  # whether the master sent the systems to every rank
     binding: Binding = ONE_OUTPUT
 
+    def label(self, index: int) -> str:
+        return self.labels[index] if self.labels else label(index, self.systems[index])
+
+    def check_bounds(self, runs: Summary, bounds: list[float] | None) -> None:
+        """Refuse runs outside the `bounds`. Of summaries, only the means can be checked."""
+        if bounds is None:
+            return
+        low, high = (runs.mean, runs.mean) if runs.extremes is None else (runs.low, runs.high)
+        outside = np.flatnonzero((runs.n > 0) & ((low < bounds[0]) | (high > bounds[1])))
+        if outside.size:
+            raise InputError(
+                f"In `data`, system {self.label(int(outside[0]))} has outputs outside the `bounds` "
+                f"{bounds[0]:g} to {bounds[1]:g}. Give bounds that hold every possible output."
+            )
+
     def identity(self) -> dict[str, Any]:
         """Return what a checkpoint must match, however the files were named."""
         model = self.names.get("command") or self.names["model"]
@@ -128,7 +143,7 @@ def of_runs(
         places = matching.places(
             runs, given.systems, given.labels, hints, simulating=False
         ).tolist()
-        names = inputs.labels or list(map(label, range(len(inputs.systems)), inputs.systems))
+        names = list(map(inputs.label, range(len(inputs.systems))))
         if unrun := sorted(set(range(len(names))) - set(places)):
             text = (
                 f"No runs were found for {count(len(unrun), 'design')}, such as {names[unrun[0]]}"

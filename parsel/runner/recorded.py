@@ -77,7 +77,7 @@ class RecordedSession:
         self.name, self.inputs, self.options = recipe.name, inputs, options
         self.started = perf_counter()
         self.runs = runs = runs.of_response(inputs.binding.outputs[0])
-        setup.check_bounds(runs.summary, options.get("bounds"))
+        inputs.check_bounds(runs.summary, options.get("bounds"))
         self.procedure = setup.with_measures(recipe, inputs, options).build(len(runs.labels))
         self.settings = setup.settings(recipe, inputs, self.procedure, options)
         del self.settings["n0"]

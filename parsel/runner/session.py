@@ -82,7 +82,7 @@ class Session:
         if data is not None:
             if self.simulator.batch > 1:
                 raise InputError("`data` holds single outputs, so it cannot go with `batch_means`.")
-            setup.check_bounds(data, self.options.get("bounds"))
+            self.inputs.check_bounds(data, self.options.get("bounds"))
             # The data may come from a run with this very seed, even one that began from data.
             phase = 16 * (1 + int(data.digest()[:12], 16))
             data = -data if self.simulator.minimize else data

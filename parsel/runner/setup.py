@@ -6,8 +6,6 @@ import math
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from parsel import backends
 from parsel import options as keywords
 from parsel.engine.run import Run
@@ -16,7 +14,6 @@ from parsel.models import loader
 from parsel.procedures import Recipe, custom
 from parsel.procedures.shared.base import Procedure
 from parsel.runner.inputs import Inputs
-from parsel.stats.summary import Summary
 from parsel.workers.simulator import Simulator
 from parsel.workers.supervisor import Supervisor
 
@@ -64,18 +61,6 @@ def settings(
     if "response" in options and inputs.data is None:
         found["response"] = options["response"]
     return found | keywords.as_settings(options, "fixed")
-
-
-def check_bounds(data: Summary, bounds: list[float] | None) -> None:
-    if bounds is None:
-        return
-    low, high = (data.mean, data.mean) if data.extremes is None else (data.low, data.high)
-    outside = np.flatnonzero((data.n > 0) & ((low < bounds[0]) | (high > bounds[1])))
-    if outside.size:
-        raise InputError(
-            f"In `data`, system {outside[0]} has outputs outside the `bounds` {bounds[0]:g} to "
-            f"{bounds[1]:g}. Give bounds that hold every possible output."
-        )
 
 
 def supervisor(inputs: Inputs, options: dict[str, Any]) -> Supervisor:

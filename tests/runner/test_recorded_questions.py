@@ -151,8 +151,8 @@ def test_bounds_keep_a_system_whose_rare_large_output_has_not_shown(procedure, s
     assert indices(parsel.screen_data(runs, **asked).survivors) == {1}
     bounded = parsel.screen_data(runs, bounds=sorted([0, sign * 200]), **asked)
     assert indices(bounded.survivors) == {0, 1}
-    with pytest.raises(parsel.InputError, match="outside the `bounds`"):
-        parsel.screen_data(runs, bounds=(-1, 1), **asked)
+    with pytest.raises(parsel.InputError, match="system high has outputs outside the `bounds`"):
+        parsel.screen_data({"low": runs[0], "high": runs[1]}, bounds=(-1, 1), **asked)
 
 
 @pytest.mark.parametrize("asked", [{"bounds": (0, 3)}, {"procedure": "race"}, {"rare": 0.1}])
