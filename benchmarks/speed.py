@@ -1,11 +1,17 @@
-"""The speed of the screen, of iKN and of the engine, each beside a baseline."""
+"""The speed of the screen, of iKN and of the engine, each beside a baseline.
+
+--against FOLDER names a checkout of another version, to compare the cost of `timeout` with.
+"""
 
 from __future__ import annotations
 
+import os
+import subprocess
+import sys
 from collections.abc import Iterator
 
 import numpy as np
-from common import arguments, in_own_process, seconds, side_by_side, table
+from common import HERE, arguments, in_own_process, seconds, side_by_side, table
 
 import parsel
 from parsel.problems import synthetic
@@ -14,6 +20,18 @@ from parsel.stats.summary import Summary
 
 HLZ = "slippage:k={},gap=0.01,sd=0.03"  # Hong, Luo and Zhong 2016, §4
 Rows = Iterator[list[str]]
+TIMEOUT_COST = """
+import os, sys, parsel
+def cpu(n0, **options):
+    before = sum(os.times()[:4])
+    parsel.screen(lambda x, rng: rng.random(), range(100), n0=n0, quiet=True, **options)
+    return sum(os.times()[:4]) - before
+def each(**options):
+    return (cpu(n0 + 2, **options) - cpu(2, **options)) / (100 * n0)
+n0 = int(sys.argv[1])
+cpu(2)
+print(each(timeout=60) - each())
+"""
 
 
 def all_pairs(mean: Floats, a: Floats) -> Mask:
@@ -100,6 +118,20 @@ def overhead(k: int, runs: int) -> Rows:
     yield [f"{1e6 * time / (20 * k):.2f} µs" for time in (ours, loop, ours - loop)]
 
 
+def timeout(n0: int, runs: int, against: str) -> Rows:
+    """Find the CPU time that `timeout` adds to a replication, less that of starting the child."""
+
+    def added(checkout: object) -> float:
+        command, env = [sys.executable, "-c", TIMEOUT_COST, str(n0)], {"PYTHONPATH": ""}
+        return float(subprocess.check_output(command, cwd=str(checkout), env=os.environ | env))
+
+    ours, theirs, ratio = side_by_side(
+        lambda: added(HERE.parent), lambda: added(against) if against else np.nan, runs
+    )
+    others = [f"{1e6 * theirs:.2f} µs", f"{ratio:.2f}"] if against else ["", ""]
+    yield [f"{1e6 * ours:.2f} µs", *others]
+
+
 def two_workers(n0: int, runs: int) -> Rows:
     def wall(workers: int) -> float:
         result, _ = in_own_process("screen", "flowline", "--n0", n0, "--workers", workers)
@@ -110,7 +142,7 @@ def two_workers(n0: int, runs: int) -> Rows:
 
 
 def main() -> None:
-    given = arguments(__doc__, only="")
+    given = arguments(__doc__, only="", against="")
     quick = given.quick
     runs = 1 if quick else 5
     parts = {
@@ -129,6 +161,10 @@ def main() -> None:
         "overhead": (
             ["In parsel", "In a bare loop", "Overhead"],
             overhead(100 if quick else 20_000, runs),
+        ),
+        "timeout": (
+            ["Added to a replication", "In the other checkout", "Ratio"],
+            timeout(20 if quick else 10_000, runs, given.against),
         ),
         "workers": (
             ["Replications", "1 worker", "2 workers", "Ratio"],

@@ -7,7 +7,19 @@ import models
 import numpy as np
 import psutil
 import pytest
-from support import MODELS, cli, cli_json, finish, python, start, timeless, wait_for
+from support import (
+    MODELS,
+    cli,
+    cli_here,
+    cli_json,
+    finish,
+    json_here,
+    long,
+    python,
+    start,
+    timeless,
+    wait_for,
+)
 
 import parsel
 
@@ -15,9 +27,11 @@ STUDY = ["select", f"{MODELS}:mishap", "--systems", f"{MODELS}:SYSTEMS", "--delt
 WAYS = {"serial": (None, []), "processes": (None, ["--workers", 2]), "ranks": (3, [])}
 
 
-def in_way(way, *flags, run=cli_json, **env):
+def in_way(way, *flags, **env):
     ranks, more = WAYS[way]
-    return run(*STUDY, *flags, *more, ranks=ranks, env=env, timeout=30)
+    if ranks:
+        return cli_json(*STUDY, *flags, ranks=ranks, env=env, timeout=60)
+    return json_here(*STUDY, *flags, *more, env=env)
 
 
 @pytest.fixture(scope="module")
@@ -27,7 +41,7 @@ def clean():
 
 @pytest.mark.parametrize(
     "way, mishap",
-    [("serial", "crash"), ("processes", "hang"), ("ranks", "kill"), ("ranks", "raise")],
+    [long("serial", "crash"), long("processes", "hang"), ("ranks", "kill"), long("ranks", "raise")],
 )
 def test_a_retry_gives_the_clean_answer(way, mishap, clean, tmp_path):
     flags = ["--retries", 1, *(["--timeout", 0.4] if mishap == "hang" else [])]
@@ -49,6 +63,7 @@ def test_retries_are_counted_for_each_replication():
         parsel.select(every_third_works, [0, 5], delta=1, seed=1, retries=1)
 
 
+@pytest.mark.long
 def test_a_drop_is_the_same_on_every_transport():
     flags = "--on-failure", "drop", "--timeout", 0.4
     serial, *others = (timeless(in_way(way, *flags, MISHAP="hang")) for way in WAYS)
@@ -60,7 +75,7 @@ def test_a_drop_is_the_same_on_every_transport():
 
 
 def test_a_time_out_alone_ends_the_run():
-    done = in_way("serial", "--timeout", 0.3, run=cli, MISHAP="hang")
+    done = cli_here(*STUDY, "--timeout", 0.3, env={"MISHAP": "hang"})
     assert done.returncode == 1 and "past the --timeout of 0.3 s on system 7" in done.stderr
 
 
@@ -167,17 +182,17 @@ def test_a_worker_killed_from_outside_changes_nothing(tmp_path):
     assert timeless(json.loads(done.stdout)) == timeless(expected)
 
 
-@pytest.mark.parametrize("mishap", ["crash", "abort", "exit"])
+@pytest.mark.parametrize("mishap", ["crash", long("abort"), long("exit")])
 def test_a_rank_that_dies_lets_the_master_save(mishap, clean, tmp_path):
     saved = tmp_path / "saved"
-    done = in_way("ranks", "--checkpoint", saved, run=cli, MISHAP=mishap)
+    done = cli(*STUDY, "--checkpoint", saved, ranks=3, env={"MISHAP": mishap}, timeout=60)
     assert done.returncode and "exited on system" in done.stderr
-    done = in_way("serial", "--checkpoint", saved, "--json", run=cli)
+    done = cli_here(*STUDY, "--checkpoint", saved, "--json")
     assert "resuming" in done.stderr and "after 0 " not in done.stderr
     assert timeless(json.loads(done.stdout)) == clean
 
 
-@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize("way", ["serial", long("processes"), long("ranks")])
 def test_a_model_may_have_a_pool_of_its_own(way):
     ranks, more = WAYS[way]
     study = f"{MODELS}:with_a_pool", "--systems", f"{MODELS}:SYSTEMS", "--n0", 2

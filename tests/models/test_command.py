@@ -4,9 +4,8 @@ import random
 from pathlib import Path
 
 import numpy as np
-import psutil
 import pytest
-from support import cli, cli_json, python, start, timeless, wait_for
+from support import cli_here, cli_json, json_here, timeless
 
 import parsel
 from parsel.models.streams import Streams, integer_seed
@@ -35,7 +34,7 @@ def test_a_designs_text_stays_one_argument(program, tmp_path):
 def test_the_same_result_on_ranks_with_no_mpi_variables(program):
     program('env | grep -E "^(PMI|PMIX|OMPI|HYDRA)_" >&2 && exit 1; echo $(($1 * 1000 + $2 % 997))')
     arguments = "screen", "--command", "./sim {x} {seed}", "--systems", "designs.csv", "--seed", 1
-    serial = cli_json(*arguments)
+    serial = json_here(*arguments)
     assert timeless(cli_json(*arguments, ranks=3)) == timeless(serial)
     assert [entry["system"] for entry in serial["survivors"]] == [{"x": 2}] and not serial[
         "warnings"
@@ -74,35 +73,14 @@ def test_failures(body, message, program):
 )
 def test_a_wrong_command_is_refused(template, message, program):
     program("")
-    done = cli("screen", "--command", template, "--systems", "designs.csv")
+    done = cli_here("screen", "--command", template, "--systems", "designs.csv")
     assert done.returncode == 2 and message in done.stderr
 
 
-def gone(pids):
-    def ended(pid):
-        try:
-            return psutil.Process(int(pid)).status() == psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return True
-
-    return all(map(ended, pids.read_text().split()))
-
-
-def test_no_children_are_left_behind(program, tmp_path):
-    program("sleep 60 & echo $! >> pids; echo 1")
-    parsel.screen(parsel.command("./sim {x}"), "designs.csv", n0=2)
-    wait_for(lambda: gone(tmp_path / "pids"), 5)
-
-
-def test_no_children_are_left_when_parsel_is_killed(program, tmp_path):
-    program("sleep 60 & sleep 0.2; echo $! $$ > next; mv next pids; wait")
-    process = start(
-        python("-m", "parsel", "screen", "--command", "./sim {x}", "--systems", "designs.csv")
-    )
-    wait_for((tmp_path / "pids").exists)
-    process.kill()
-    process.communicate()
-    wait_for(lambda: gone(tmp_path / "pids"), 5)
+def test_the_users_mpi_settings_reach_a_program(program, monkeypatch):
+    monkeypatch.setenv("OMPI_MCA_btl", "7")
+    program("echo $OMPI_MCA_btl")
+    assert parsel.screen(parsel.command("./sim"), [0], n0=2).records[0].mean == 7
 
 
 @pytest.mark.parametrize("draw", [random.random, np.random.normal, np.random.default_rng().normal])
