@@ -1,7 +1,8 @@
 """Store the samples that are missing from tests/stored/format-N, for the parsel that Python finds.
 
-A sample is the checkpoint of a run that was cut short, and the result of the whole run. For an
-earlier release, put its folder on PYTHONPATH. A run that the release refuses is left out.
+A sample is the checkpoint of a run that was cut short, and the result of the whole run. Beside
+them, interface.txt lists the public names, flags and JSON keys. For an earlier release, put its
+folder on PYTHONPATH. A run that the release refuses is left out.
 """
 
 import contextlib
@@ -15,6 +16,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests" / "helpers"))
 
+import interface
 import samples
 from sample_models import CALLS
 
@@ -45,6 +47,9 @@ def main(scratch: Path) -> None:
     parsel.screen("slippage", checkpoint=scratch / "trial", quiet=True)
     folder = samples.STORED / f"format-{format_of(scratch / 'trial')}"
     folder.mkdir(exist_ok=True)
+    listed = folder / "interface.txt"
+    known = listed.read_text().splitlines() if listed.exists() else []
+    listed.write_text("".join(f"{entry}\n" for entry in sorted({*known, *interface.entries()})))
     for name in samples.RUNS:
         if (folder / f"{name}.checkpoint").exists():
             continue

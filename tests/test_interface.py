@@ -2,7 +2,9 @@
 
 import inspect
 
+import interface
 import pytest
+import samples
 from support import ROOT, python, run
 
 import parsel
@@ -27,3 +29,12 @@ def test_a_public_name_has_its_parameters_and_an_example(name):
         assert ">>>" in each.__doc__
         if inspect.isfunction(each):
             assert all(f"{key}:" in each.__doc__ for key in inspect.signature(each).parameters)
+
+
+def test_every_released_name_flag_and_key_is_still_there():
+    lists = [path.read_text().splitlines() for path in samples.STORED.glob("*/interface.txt")]
+    # One release's annotations gave evaluate these keywords, and that release refused them too.
+    refused = """by callback checkpoint checkpoint_every data header ignore layout look_ahead
+        on_failure per_run replication sample_size save_outputs"""
+    released = set().union(*lists) - {f"evaluate({name}=), optional" for name in refused.split()}
+    assert len(lists) >= 2 and not released - set(interface.entries())

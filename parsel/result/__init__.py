@@ -13,9 +13,9 @@ import numpy as np
 
 from parsel.errors import InputError
 from parsel.result.guarantee import Guarantee
-from parsel.result.records import CHUNK, Loaded, Record, Step, entries
+from parsel.result.records import CHUNK, Loaded, Record, Records, Step, entries
 
-__all__ = ["Guarantee", "Record", "Result", "Timing"]
+__all__ = ["Guarantee", "Record", "Records", "Result", "Timing"]
 
 VERSION = "0.2.0"
 FORMAT = 1
