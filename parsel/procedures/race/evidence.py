@@ -248,7 +248,9 @@ class Evidence(Stage):
         if not others:
             return BOUNDED
         found = assumption(others, self.anytime and self.has_long_differences())
-        return f"{found}, but only the bounds given for the first output" if self.within else found
+        if self.within:
+            return f"that the first output is within the bounds given, and for the others {found}"
+        return found
 
 
 def assumption(found: list[Bounds], widened: bool = False) -> str:
