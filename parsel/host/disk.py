@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import errno
-import fcntl
 import glob
 import os
 import secrets
@@ -41,6 +40,8 @@ def locked(path: str | os.PathLike[str]) -> Iterator[bool]:
     in_use = InputError(
         f"Another run is using {path}. Wait for it to end, or give `checkpoint` another file."
     )
+    import fcntl
+
     mine = object()
     if _locks.setdefault(lock, mine) is not mine:  # POSIX locks do not bind their own process
         raise in_use

@@ -14,7 +14,7 @@ import signal
 from collections.abc import Callable, Iterator
 from typing import Any, NoReturn
 
-CRASHES = signal.SIGSEGV, signal.SIGBUS, signal.SIGABRT, signal.SIGFPE, signal.SIGILL
+CRASHES = "SIGSEGV", "SIGBUS", "SIGABRT", "SIGFPE", "SIGILL"
 # Their handlers only print a trace. Others, such as Java's and Julia's, need these signals.
 TRACERS = b"libucs", b"libopen-pal", b"libmpi", b"python"
 
@@ -37,8 +37,8 @@ def announced(announce: Callable[[], None]) -> Iterator[None]:
         if platform.libc_ver()[0] == "glibc":
             libc = ctypes.CDLL(None)
             hooks.enter_context(_at_c_exit(libc, before_exit))
-            for number in CRASHES:
-                hooks.enter_context(_at_crash(libc, number, before_exit))
+            for name in CRASHES:
+                hooks.enter_context(_at_crash(libc, signal.Signals[name], before_exit))
         os._exit = python_exit
         try:
             yield

@@ -6,12 +6,14 @@ import contextlib
 import math
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Iterator
 from typing import Any
 
-CAUGHT = signal.SIGINT, signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2
+NAMES = "SIGINT", "SIGTERM", "SIGUSR1", "SIGUSR2", "SIGBREAK"  # the last is Windows's Ctrl-Break
+CAUGHT = tuple(signal.Signals[name] for name in NAMES if hasattr(signal, name))
 # Seconds between two Ctrl-C that make a double one. Sooner, it is one signal delivered twice.
 SOONEST, LATEST = 0.02, 5.0
 
@@ -108,7 +110,10 @@ class _Signals:
         """From another thread, interrupt the model as a signal would."""
         if self._replaced:
             self._ringing = reason
-            signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
+            if sys.platform == "win32":
+                signal.raise_signal(signal.SIGINT)  # which also wakes the main thread from a sleep
+            else:
+                signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
 
     @contextlib.contextmanager
     def alarm(self, seconds: float, reason: str) -> Iterator[None]:
@@ -130,8 +135,9 @@ def _in_main_thread() -> bool:
 
 
 signals = _Signals()
-os.register_at_fork(
-    before=signals._before_fork,
-    after_in_parent=signals._after_fork,
-    after_in_child=signals._in_child,
-)
+if sys.platform != "win32":
+    os.register_at_fork(
+        before=signals._before_fork,
+        after_in_parent=signals._after_fork,
+        after_in_child=signals._in_child,
+    )
