@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 # One worker a core, plus the master, which mostly sleeps.
-RANKS ?= $(shell $(PYTHON) -c "import os; print(min(os.cpu_count() or 1, 8) + 1)")
+RANKS ?= $(shell $(BIN)/python -c "from parsel.host import cores; print(min(cores.count(), 8) + 1)")
 
 .PHONY: run test test-long lint docs install clean
 

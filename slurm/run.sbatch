@@ -11,6 +11,8 @@
 #SBATCH --output=parsel-%j.log
 set -u
 
+# From SLURM 22.05 to 23.11, srun does not inherit the job's --cpus-per-task.
+if [ -n "${SLURM_CPUS_PER_TASK:-}" ]; then export SRUN_CPUS_PER_TASK=$SLURM_CPUS_PER_TASK; fi
 PYTHON=${PARSEL_PYTHON:-python}
 MPI=${PARSEL_MPI:-$("$PYTHON" -c "from parsel.cli.doctor import srun_plugin; print(srun_plugin())")} || exit
 MOST_RESTARTS=${PARSEL_MOST_RESTARTS:-50}
@@ -27,22 +29,13 @@ if [ -n "${SLURM_ARRAY_TASK_ID:-}" ]; then
     fi
 fi
 
-# Print the replications that are saved: those of the last result, if it has a checkpoint.
-saved() {
-    [ -e "$NAME.checkpoint" ] &&
-        "$PYTHON" -c "import json, sys; print(json.load(sys.stdin.buffer)['replications'])" \
-            2>/dev/null <"$NAME.json" || echo 0
-}
+# parsel writes one line to this file once its checkpoint is saved, and before the result: "done" or
+# "unfinished", the new replications, and the time until which we can wait for the result.
+STATUS=$NAME.status
+read_status() { read -r state saved latest 2>/dev/null <"$STATUS"; }
 
-before=$(saved)
-rm -f -- "$NAME.json"
-srun --mpi="$MPI" --kill-on-bad-exit \
-    "$PYTHON" -m parsel "$@" --checkpoint "$NAME.checkpoint" --out "$NAME.json"
-status=$?
-
-# Status 3 also means a spent budget or a scancel, which another turn would not help.
-if grep -qs -- "Stopped before the end of the SLURM job" "$NAME.json"; then
-    if [ "$(saved)" -le "$before" ]; then
+requeue() {
+    if [ "$saved" -eq 0 ]; then
         echo "Not requeued, as this turn saved no new replication. Either one takes longer than" \
             "the job, or $NAME.checkpoint cannot be written. Raise --time or make room on the" \
             "disk, and submit again with $AGAIN." >&2
@@ -51,5 +44,25 @@ if grep -qs -- "Stopped before the end of the SLURM job" "$NAME.json"; then
     elif ! scontrol requeue "$JOB"; then
         echo "SLURM did not requeue the job. Submit again with $AGAIN." >&2
     fi
-fi
+}
+
+# The result of very many systems may take longer to write than the job has left.
+requeue_if_late() {
+    until read_status && [ "$(date +%s)" -ge "$latest" ]; do sleep 1 >/dev/null 2>&1; done
+    trap "" TERM # from here on, finish
+    requeue
+    rm -f -- "$STATUS"
+}
+
+rm -f -- "$STATUS" "$NAME.json" "$NAME".json.*.part
+requeue_if_late &
+watcher=$!
+srun --mpi="$MPI" --kill-on-bad-exit env PARSEL_STATUS="$STATUS" \
+    "$PYTHON" -m parsel "$@" --checkpoint "$NAME.checkpoint" --out "$NAME.json"
+status=$?
+
+kill "$watcher" 2>/dev/null
+wait "$watcher" 2>/dev/null
+if read_status && [ "$state" = unfinished ]; then requeue; fi
+rm -f -- "$STATUS"
 exit "$status"

@@ -1,6 +1,6 @@
 #!/bin/bash
 # Try the job scripts on a one-node SLURM that lives in a private network namespace.
-# Needs root, `make install`, and Debian's slurm-wlm, munge and iproute2. Takes about five minutes.
+# Needs root, `make install`, and Debian's slurm-wlm, munge and iproute2. Takes about six minutes.
 set -euo pipefail
 [ "${1:-}" = inside ] || exec unshare --net "$0" inside
 
@@ -10,7 +10,7 @@ chmod 755 "$WORK"
 cd "$WORK"
 export SLURM_CONF=$WORK/slurm.conf PARSEL_PYTHON=$ROOT/.venv/bin/python
 DAEMONS=()
-trap 'scancel --me; sleep 1; kill "${DAEMONS[@]}"; echo "Logs are in $WORK"' EXIT
+trap 'set +e; scancel --me; sleep 3; kill "${DAEMONS[@]}"; wait; echo "Logs are in $WORK"' EXIT
 
 ip link set lo up
 ip address add 192.0.2.1/32 dev lo # the resolver wants one address besides 127.0.0.1
@@ -27,7 +27,7 @@ TaskPlugin=task/none
 SelectType=select/cons_tres
 SlurmdParameters=config_overrides
 SchedulerParameters=sched_interval=2
-NodeName=$(hostname -s) NodeAddr=127.0.0.1 CPUs=8
+NodeName=$(hostname -s) NodeAddr=127.0.0.1 CPUs=12
 PartitionName=all Nodes=ALL Default=YES
 CONF
 mkdir state spool
@@ -40,15 +40,16 @@ slurmctld -D >slurmctld.log 2>&1 &
 DAEMONS+=($!)
 slurmd -D >slurmd.log 2>&1 &
 DAEMONS+=($!)
-timeout 60 bash -c 'until sinfo --noheader 2>/dev/null | grep -q idle; do sleep 1; done'
+await() { timeout 400 bash -c "until $1; do sleep 1; done"; }
+await "sinfo --noheader 2>/dev/null | grep -q idle"
 
-finish() { timeout 400 bash -c 'while squeue --noheader | grep -q .; do sleep 1; done'; }
+finish() { await "! squeue --noheader | grep -q ."; }
 
 echo "== A launcher that does not match"
 if srun --mpi=none --ntasks=3 "$PARSEL_PYTHON" -m parsel doctor 2>mismatch.log; then exit 1; fi
 grep "srun --mpi=pmi2" mismatch.log
 
-echo "== A run that outlasts its time limit"
+echo "== Two runs that outlast their time limit, of which one is given more time"
 cat >model.py <<'MODEL'
 import os, time
 SYSTEMS = [i / 100 for i in range(100)]
@@ -58,16 +59,35 @@ def simulate(mean, rng):
 MODEL
 RUN=(select model.py:simulate --systems model.py:SYSTEMS --delta 0.1 --seed 1)
 "$PARSEL_PYTHON" -m parsel "${RUN[@]}" --out direct.json >direct.log
-PARSEL_NAME=job sbatch --ntasks=4 --time=1 --output=job.log "$ROOT/slurm/run.sbatch" "${RUN[@]}"
+submit() { PARSEL_NAME=$1 sbatch --parsable --time=1 --output="$1.log" "${@:2}"; }
+submit requeued --ntasks=4 "$ROOT/slurm/run.sbatch" "${RUN[@]}"
+job=$(submit extended --ntasks=4 --cpus-per-task=2 "$ROOT/slurm/run.sbatch" "${RUN[@]}")
+await "[ -e extended.checkpoint ]"
+sleep 5 # so that parsel has read the first limit
+scontrol update JobId="$job" TimeLimit=10
+scontrol --oneliner show step "$job.0" | grep -o "CPUs=8 Tasks=4"
 finish
-grep -E "Stopped before|resuming|Selected" job.log
-grep -q resuming job.log
+grep -E "Stopped before|resuming|Selected" requeued.log extended.log
+grep -q resuming requeued.log
+if grep -q resuming extended.log; then exit 1; fi
 "$PARSEL_PYTHON" - <<'CHECK'
 import json
-direct, job = (json.load(open(name)) | {"timing": None} for name in ("direct.json", "job.json"))
-assert direct == job, "the results differ"
-print("The requeued job gave the uninterrupted result.")
+names = "direct", "requeued", "extended"
+direct, requeued, extended = (json.load(open(f"{name}.json")) for name in names)
+assert extended["timing"]["wall"] > 60, "the run did not outlast its first limit"
+for job in requeued, extended:
+    assert job | {"timing": None} == direct | {"timing": None}, "the results differ"
+print("The requeued job and the extended job gave the uninterrupted result.")
 CHECK
+
+echo "== A million systems, whose result takes longer to write than the job has left"
+job=$(submit million --ntasks=2 "$ROOT/slurm/run.sbatch" select slippage:k=1000000 --delta 0.01)
+await "grep -qs resuming million.log"
+scancel "$job"
+finish
+grep -E "REQUEUE|resuming" million.log
+if grep "TIME LIMIT" million.log; then exit 1; fi
+rm -f million.checkpoint* million.json*
 
 echo "== The benchmarks, in their quick form"
 for name in table1 scaling; do

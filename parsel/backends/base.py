@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, Protocol
 
 import threadpoolctl
@@ -15,9 +15,10 @@ from parsel.host import launcher
 
 
 class WorkerDied(ParselError):
-    """`task` is the one that the worker was running."""
+    """`task` is the one that the worker was running, unless it was one of the `others`."""
 
     task: Any = None
+    others: Sequence[Any] = ()
 
 
 class Work(Protocol):
@@ -35,7 +36,10 @@ class Work(Protocol):
 
 
 class Transport(Protocol):
-    """Carries tasks to workers, which are numbered from 0 and answer in order."""
+    """Carries tasks to workers, which are numbered from 0 and answer in order.
+
+    `workers` may grow during a call of `receive`.
+    """
 
     name: str
     workers: int

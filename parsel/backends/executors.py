@@ -4,21 +4,25 @@ from __future__ import annotations
 
 import concurrent.futures
 import contextlib
+import math
 import os
 import pickle
 import queue
 import threading
+import time
 import uuid
-from collections import deque
+from collections import Counter, defaultdict, deque
 from concurrent.futures import BrokenExecutor, Future
 from typing import Any
 
 from parsel.backends.base import Work, WorkerDied, working
 from parsel.errors import ParselError
+from parsel.host import cores
 from parsel.workers.shipping import Packer
 
 MOST_LOSSES = 2  # of one task in a row
 MOST_HOSTED = 4  # runs, in one process
+ASK_EVERY = 1.0  # seconds, for the number of workers
 GRACE = 1.0  # seconds for tasks under way, once the run is over
 
 
@@ -28,12 +32,13 @@ class Executors:
     name = "executor"
 
     def __init__(self, work: Work, executor: Any, workers: int | None) -> None:
-        self.workers = workers or _size(executor)
+        self.workers = workers or _size(executor) or cores.count()
+        self._ask_at = math.inf if workers else time.monotonic() + ASK_EVERY
         self._work, self._executor = work, executor
         self._token = uuid.uuid4().hex
         self._packer: Packer | None = None
-        self._tasks: list[deque[Any]] = [deque() for _ in range(self.workers)]
-        self._losses = [0] * self.workers
+        self._tasks: defaultdict[int, deque[Any]] = defaultdict(deque)
+        self._losses: Counter[int] = Counter()
         self._running: dict[Future[Any], int] = {}
         self._done: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
 
@@ -51,11 +56,14 @@ class Executors:
         try:
             future = self._executor.submit(_serve, *arguments)
         except Exception as error:
+            if isinstance(error, BrokenExecutor) and (lost := self._under_way()):
+                raise _death(error, lost) from None
             raise ParselError(f"The `executor` takes no more tasks: {error}") from None
         self._running[future] = worker
         future.add_done_callback(self._done.put)
 
     def receive(self, timeout: float) -> tuple[int, Any] | None:
+        self._count_again()
         try:
             future = self._done.get(timeout=timeout)
         except queue.Empty:
@@ -79,13 +87,28 @@ class Executors:
             self._submit(worker)
         return worker, reply
 
+    def _count_again(self) -> None:
+        """Take on the workers that have arrived, as a cluster's do when they leave its queue."""
+        if time.monotonic() >= self._ask_at:
+            with contextlib.suppress(Exception):  # the tasks will tell if the executor is gone
+                self.workers = max(self.workers, _size(self._executor) or 0)
+            self._ask_at = time.monotonic() + ASK_EVERY
+
     def _try_again(self, worker: int, error: Exception) -> None:
         self._losses[worker] += 1
-        if isinstance(error, BrokenExecutor) or self._losses[worker] > MOST_LOSSES:
-            death = WorkerDied(f"The executor lost a task, with {type(error).__name__},")
-            death.task = self._tasks[worker][0]
-            raise death from None
+        if isinstance(error, BrokenExecutor):  # it fails every task, whichever was the cause
+            raise _death(error, [self._tasks[worker][0], *self._under_way()]) from None
+        if self._losses[worker] > MOST_LOSSES:
+            raise _death(error, [self._tasks[worker][0]]) from None
         self._submit(worker)
+
+    def _under_way(self) -> list[Any]:
+        """Return the tasks that the executor has, and has not answered."""
+        return [
+            self._tasks[worker][0]
+            for future, worker in self._running.items()
+            if not future.done() or future.cancelled() or future.exception()
+        ]
 
     def interrupt(self) -> None:
         pass
@@ -99,12 +122,17 @@ class Executors:
                 self._executor.submit(_release, self._token, uuid.uuid4().hex)
 
 
-def _size(executor: Any) -> int:
+def _death(error: Exception, tasks: list[Any]) -> WorkerDied:
+    death = WorkerDied(f"The executor lost a task ({type(error).__name__})")
+    death.task, *death.others = tasks
+    return death
+
+
+def _size(executor: Any) -> int | None:
     """Return the executor's workers, if it is of a kind that tells."""
     if client := getattr(executor, "_client", None):  # Dask
         return sum(client.nthreads().values()) or 1
-    told = getattr(executor, "num_workers", None) or getattr(executor, "_max_workers", None)
-    return told or os.cpu_count() or 1
+    return getattr(executor, "num_workers", None) or getattr(executor, "_max_workers", None)
 
 
 class _Hosted:

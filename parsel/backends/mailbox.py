@@ -59,6 +59,12 @@ class Mailbox:
             _nap(waited, MOVING_NAP if self._arriving else LONGEST_NAP)
         return found
 
+    def close(self) -> bool:
+        """Free the communicator, unless a message is still on its way. Return whether it did."""
+        if is_quiet := self._all_sent() and not self._arriving:
+            self._comm.Free()
+        return is_quiet
+
     def _all_sent(self) -> bool:
         while self._sends and self._sends[0].Test():
             self._sends.popleft()

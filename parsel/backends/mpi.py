@@ -1,7 +1,8 @@
 """Workers as MPI ranks. This is the only module that imports mpi4py.
 
 Every rank makes the same calls of `World.run`. In each, workers say HELLO, answer TASKs with
-REPLYs, and leave on END, which carries the result or the error. At exit all say BYE.
+REPLYs, and leave on END, which carries the result or the error. All say BYE at exit, or once
+the user has freed the communicator.
 """
 
 from __future__ import annotations
@@ -22,7 +23,7 @@ from parsel.backends import mpi_compatibility
 from parsel.backends.base import Work, WorkerDied, working
 from parsel.backends.mailbox import URGENT, Mailbox
 from parsel.errors import InputError, ParselError
-from parsel.host import exits, launcher
+from parsel.host import exits, launcher, mpi_library
 from parsel.host.signals import signals
 
 T = TypeVar("T")
@@ -35,20 +36,28 @@ WAITING = (
     "parsel: rank 0 is waiting for {} to call parsel. Every rank must make the same call; to run "
     "on one rank alone, give comm=MPI.COMM_SELF."
 )
+# A program that prints a text after so many seconds, unless its standard input is closed by then.
+SAY_LATER = """
+import sys, threading
+timer = threading.Timer(float(sys.argv[1]), print, sys.argv[2:], {"file": sys.stderr})
+timer.start()
+sys.stdin.read()
+timer.cancel()
+"""
 
 
 def library() -> Any:
     """Return mpi4py's MPI module, without starting MPI."""
-    import mpi4py
-
-    if "mpi4py.MPI" not in sys.modules:
-        mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
     try:
+        import mpi4py
+
+        if "mpi4py.MPI" not in sys.modules:
+            mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
         from mpi4py import MPI
     except (ImportError, RuntimeError, OSError) as error:
+        cause = str(error).splitlines()[0]
         raise InputError(
-            f"No MPI library could be loaded ({str(error).splitlines()[0]}). Load your site's MPI "
-            "module, or set MPI4PY_LIBMPI to its libmpi.so. On a laptop: pip install mpich."
+            f"No MPI library could be loaded ({cause}). {mpi_library.HOW_TO_GET}"
         ) from None
     return MPI
 
@@ -67,7 +76,7 @@ def world(comm: Any = None) -> World:
         with _saying_if_slow(comm.rank == 0):
             found = World(comm)
         comm.Set_attr(_keyval(), found)
-        _worlds.append(found)
+        _worlds[:] = [*(each for each in _worlds if not (each.is_freed and each.close())), found]
     return found
 
 
@@ -90,7 +99,12 @@ _worlds: list[World] = []
 
 @functools.cache
 def _keyval() -> int:
-    return library().Comm.Create_keyval()
+    return library().Comm.Create_keyval(delete_fn=_note_freed)
+
+
+def _note_freed(comm: Any, keyval: int, freed: World) -> None:
+    """Only take note, since MPI also calls this as it shuts down. The next new world clears up."""
+    freed.is_freed = True
 
 
 @functools.cache
@@ -112,9 +126,8 @@ def _saying_if_slow(is_master: bool) -> Iterator[None]:
     if not is_master:
         yield
         return
-    script = "import select, sys; select.select([0], [], [], {})[0] or sys.exit({!r})"
-    script = script.format(PATIENCE, WAITING.format("the other ranks"))
-    with subprocess.Popen([sys.executable, "-ISc", script], stdin=subprocess.PIPE) as process:
+    command = [sys.executable, "-ISc", SAY_LATER, str(PATIENCE), WAITING.format("the other ranks")]
+    with subprocess.Popen(command, stdin=subprocess.PIPE) as process:
         try:
             yield
         finally:
@@ -161,7 +174,7 @@ class World:
     def __init__(self, comm: Any) -> None:
         self._mail = Mailbox(library(), comm)
         self.rank, self.workers = comm.rank, comm.size - 1
-        self.running = False
+        self.running = self.is_freed = self._said_goodbye = False
         self.exit_status = 3
         self.hellos: list[Any] = []  # on rank 0, by rank
         self._owed: defaultdict[int, deque[Any]] = defaultdict(deque)  # tasks, by rank
@@ -309,7 +322,18 @@ class World:
         while any(self._owed.values()):
             if not self._fetch(deadline - time.perf_counter()):
                 _abort(self.exit_status)
-        self._mail.post([0] if self.rank else range(1, self.workers + 1), (BYE, None))
+        if not self._said_goodbye:
+            self._mail.post([0] if self.rank else range(1, self.workers + 1), (BYE, None))
+            self._said_goodbye = True
+
+    def close(self) -> bool:
+        """Go as far in parting as needs no waiting. Return whether nothing is left to free."""
+        while self._fetch(0):
+            pass
+        if any(self._owed.values()):
+            return False
+        self.say_goodbye()
+        return not self._present() and self._mail.close()
 
     def wait_for_goodbyes(self) -> None:
         while self._present():

@@ -19,7 +19,7 @@ from parsel import backends
 from parsel.backends import mpi, mpi_compatibility
 from parsel.backends.base import Transport
 from parsel.errors import InputError, ParselError
-from parsel.host import launcher, slurm
+from parsel.host import cores, launcher, slurm
 
 PATIENCE = 30.0
 
@@ -66,6 +66,7 @@ def _examine(transport: Transport) -> dict[str, str]:
         "launcher": started_by.name if started_by else "none",
         "ranks": f"{transport.workers + 1}: a master and {transport.workers} workers",
         "hosts": ", ".join(f"{host} ({n})" for host, n in Counter(hosts).items()),
+        "cores": f"{cores.count()} that this process may use",
         "threads": f"{max(threads)} a worker",
     }
     if not started_by and shutil.which("srun") and (plugin := srun_plugin()) != "none":

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from time import perf_counter
 
 from parsel.backends.base import Transport
+from parsel.engine.deadline import MAX_TIME, Deadline
 from parsel.engine.look_ahead import LookAhead
 from parsel.engine.round import Round
 from parsel.engine.run import Run
@@ -17,7 +18,7 @@ from parsel.workers.task import Failure, Reply
 
 GRACE = 2.0  # seconds to wait for tasks under way, once stopping
 TICK = 0.2
-BUDGET, MAX_TIME, JOB_END, FAILURE = "budget", "max_time", "job_end", "failure"
+BUDGET, FAILURE = "budget", "failure"
 CALLBACK = "the callback"
 TOO_LARGE, LARGEST_ROUND = "too_large", 10**11  # outputs; the master keeps a record of each block
 
@@ -33,7 +34,7 @@ class Driver:
     run: Run
     transport: Transport
     budget: float = math.inf
-    time_limits: dict[str, float] = field(default_factory=dict)  # reason to stop: seconds
+    deadline: Deadline = field(default_factory=Deadline)
     on_tick: Callable[[], None] = lambda: None
     after_round: Callable[[], bool] = lambda: False  # whether to stop
     announce: Callable[[str, int, float], None] = lambda title, replications, seconds: None
@@ -79,8 +80,7 @@ class Driver:
 
     def limit_used(self) -> float:
         """Return the share of the budget or of a time limit that is used, whichever is most."""
-        seconds = min(self.time_limits.values(), default=math.inf)
-        elapsed = (self._ticked - self._started) / max(seconds, TICK)
+        elapsed = (self._ticked - self._started) / max(self.deadline.seconds, TICK)
         return min(max(self.run.replications / self.budget, elapsed), 1.0)
 
     def _next_round(self) -> Round | None:
@@ -120,6 +120,9 @@ class Driver:
     def _hand_out(self, current: Round) -> None:
         run, phase = self.run, current.request.phase
         stride = run.stride if self.sampling and phase == 0 and current.early else 0
+        self._scheduler.grow(self.transport.workers)
+        if self._ahead:
+            self._ahead.workers = self.transport.workers
         unlent = current.unlent()
         while assigned := self._scheduler.assign(unlent):
             worker, size, seconds = assigned
@@ -179,8 +182,5 @@ class Driver:
         clock.wall += now - self._ticked
         clock.capacity += (now - self._ticked) * self.transport.workers
         self._ticked = now
-        for reason, seconds in self.time_limits.items():
-            if now - self._started >= seconds:
-                self.stop = self.stop or reason
-        self.stop = self.stop or signals.received
+        self.stop = self.stop or self.deadline.passed() or signals.received
         self.on_tick()

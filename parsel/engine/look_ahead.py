@@ -31,7 +31,7 @@ class LookAhead:
     """
 
     def __init__(self, run: Run, workers: int) -> None:
-        self._run, self._workers = run, workers
+        self._run, self.workers = run, workers
         self.under_way: dict[int, tuple[int, Ints]] = {}  # by position: the phase and the keys
         self._sent = 0
         self._phase = -1
@@ -75,7 +75,7 @@ class LookAhead:
     def has_work(self, size: int) -> bool:
         """Whether there is anything worth making ahead, in tasks of this size."""
         if not (len(self._queue) or self._exhausted):
-            self._queue = self._plan(2 * self._workers * size)
+            self._queue = self._plan(2 * self.workers * size)
             self._exhausted = not len(self._queue)
         return len(self._queue) > 0
 
@@ -85,7 +85,7 @@ class LookAhead:
         request, forecast = self._run.round.request, self._run.forecast()
         if forecast is None or forecast.phase != request.phase:
             return self._queue
-        if not self._run.history and request.size > 8 * self._workers:
+        if not self._run.history and request.size > 8 * self.workers:
             return self._queue  # nothing is known yet, and most of these systems will soon be out
         self._follow(request)
         systems, need = forecast.systems, forecast.need
@@ -93,7 +93,7 @@ class LookAhead:
         first = np.maximum(self._next[systems], base)
         # With few systems, a wrong guess is better than an idle worker. With many, it delays.
         last = (
-            FURTHEST * need + 2 * self._workers // max(len(systems), 1)
+            FURTHEST * need + 2 * self.workers // max(len(systems), 1)
             if len(systems) < FEW
             else need
         )
@@ -109,7 +109,7 @@ class LookAhead:
         return (systems[owner[order]].astype(np.int64) << NUMBER_BITS) + number[order]
 
     def lend(self, size: int, **details: Any) -> Task:
-        size = min(size, -(-2 * len(self._queue) // self._workers))
+        size = min(size, -(-2 * len(self._queue) // self.workers))
         keys, self._queue = self._queue[:size], self._queue[size:]
         systems, starts, counts = rows_of(keys)
         np.maximum.at(self._next, systems, starts + counts)

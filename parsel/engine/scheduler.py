@@ -26,17 +26,25 @@ class Scheduler:
     """
 
     def __init__(self, workers: int) -> None:
-        self.workers = workers
-        self.queued = [0] * workers
-        self._idle = list(reversed(range(workers)))
+        self.workers = 0
+        self.queued: list[int] = []
+        self._idle: list[int] = []
         self._single: dict[int, None] = {}  # workers with one task, longest first
         self._due: dict[int, float] = {}  # when each busy worker should finish what it has
         self._all_due = 0.0  # their sum
         self.pause = 0.0  # seconds that the master took between the last two rounds
         self.later = 0.0  # outputs that later rounds are expected to ask for, if looking ahead
-        self._longest = max(min(workers / TASK_RATE, LONGEST), LONG, workers / MOST_TASKS)
         self._sent: dict[int, float] = {}  # when, to the workers that were idle
         self._seconds = self._outputs = self._delay = 0.0
+        self.grow(workers)
+
+    def grow(self, workers: int) -> None:
+        """Take on the workers that have arrived, so that there are so many in all."""
+        if workers > self.workers:
+            self.queued += [0] * (workers - self.workers)
+            self._idle += reversed(range(self.workers, workers))
+            self._longest = max(min(workers / TASK_RATE, LONGEST), LONG, workers / MOST_TASKS)
+            self.workers = workers
 
     def assign(self, unlent: int) -> tuple[int, int, float] | None:
         """Return a worker, and the outputs and seconds to allow it, or None if all have enough."""

@@ -12,7 +12,8 @@ import numpy as np
 
 from parsel.backends.base import Transport
 from parsel.backends.serial import Serial
-from parsel.engine.driver import BUDGET, FAILURE, GRACE, MAX_TIME, TICK, TOO_LARGE, Driver
+from parsel.engine.deadline import Deadline
+from parsel.engine.driver import BUDGET, FAILURE, GRACE, TICK, TOO_LARGE, Driver
 from parsel.engine.run import Clock, Run
 from parsel.engine.scheduler import Scheduler
 from parsel.errors import ParselError
@@ -119,7 +120,7 @@ class MacroDriver:
     transport: Transport
     seed: int
     count: int
-    max_time: float = math.inf
+    deadline: Deadline = field(default_factory=Deadline)
 
     clock: Clock = field(default_factory=Clock)
     trials: dict[int, Trial] = field(default_factory=dict)
@@ -133,6 +134,7 @@ class MacroDriver:
         while (
             any(scheduler.queued) or (lent < self.count and not self.stop)
         ) and self.clock.wall < give_up:
+            scheduler.grow(self.transport.workers)
             if assigned := scheduler.assign(0 if self.stop else self.count - lent):
                 worker, size, _ = assigned
                 self.transport.send(worker, (self.seed, range(lent, lent + size)))
@@ -141,14 +143,14 @@ class MacroDriver:
                 worker, batch = received
                 scheduler.finished(worker, len(batch.trials), batch.seconds)
                 self._record(batch)
-            self.clock.wall = perf_counter() - started
-            late = MAX_TIME if self.clock.wall >= self.max_time else None
-            self.stop = self.stop or late or signals.received
+            wall = perf_counter() - started
+            self.clock.capacity += (wall - self.clock.wall) * scheduler.workers
+            self.clock.wall = wall
+            self.stop = self.stop or self.deadline.passed() or signals.received
             if self.stop and give_up == math.inf:
                 give_up = self.clock.wall + GRACE
                 self.transport.interrupt()
             on_tick()
-        self.clock.capacity = self.clock.wall * self.transport.workers
         finished = next(i for i in range(self.count + 1) if i not in self.trials)
         return [self.trials[i] for i in range(finished)]
 

@@ -9,7 +9,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 NAMES = "SIGINT", "SIGTERM", "SIGUSR1", "SIGUSR2", "SIGBREAK"  # the last is Windows's Ctrl-Break
@@ -116,17 +116,25 @@ class _Signals:
                 signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
 
     @contextlib.contextmanager
-    def alarm(self, seconds: float, reason: str) -> Iterator[None]:
-        """Interrupt a model that is still running in this process after so long."""
-        if not _in_main_thread() or seconds > threading.TIMEOUT_MAX:
+    def alarm(self, seconds_left: Callable[[], float], reason: str) -> Iterator[None]:
+        """Interrupt a model that is still running in this process when no time is left."""
+        if not _in_main_thread() or seconds_left() == math.inf:
             yield
             return
-        timer = threading.Timer(seconds, self.ring, [reason])
+        over = threading.Event()
+
+        def watch() -> None:
+            while (seconds := seconds_left()) > 0:
+                if over.wait(min(seconds, threading.TIMEOUT_MAX)):
+                    return
+            self.ring(reason)
+
+        timer = threading.Thread(target=watch)
         timer.start()
         try:
             yield
         finally:
-            timer.cancel()
+            over.set()
             timer.join()
 
 

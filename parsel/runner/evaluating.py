@@ -13,7 +13,7 @@ import numpy as np
 
 from parsel import backends, procedures
 from parsel.backends.base import Transport
-from parsel.engine.driver import MAX_TIME
+from parsel.engine.deadline import MAX_TIME
 from parsel.engine.run import Run
 from parsel.errors import InputError, ParselError
 from parsel.evaluation import estimates
@@ -125,8 +125,8 @@ def _run(
 
     def lead(transport: Transport) -> Evaluation:
         seed = options["seed"]
-        loop = MacroDriver(transport, seed, count, min(limits.seconds(options).values()))
         transport.start()
+        loop = MacroDriver(transport, seed, count, limits.deadline(options))
 
         def status() -> tuple[str, float, str]:
             done = len(loop.trials)
@@ -134,7 +134,7 @@ def _run(
 
         with (
             Progress(status, options.get("quiet", False)) as progress,
-            signals.alarm(loop.max_time + 1, MAX_TIME),
+            signals.alarm(loop.deadline.until_interrupt, MAX_TIME),
         ):
             trials = loop.drive(progress.update)
         if loop.failure:

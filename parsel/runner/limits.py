@@ -6,6 +6,7 @@ import math
 from typing import Any
 
 from parsel.engine import driver
+from parsel.engine.deadline import JOB_END, MAX_TIME, Deadline
 from parsel.engine.driver import Driver
 from parsel.engine.run import Run
 from parsel.errors import InputError
@@ -17,12 +18,15 @@ DAYS = 2 * 86400.0
 FROM_ROUND = 3
 
 
-def seconds(options: dict[str, Any]) -> dict[str, float]:
-    """Return the time that the run may take, by each reason to stop."""
-    return {
-        driver.MAX_TIME: options.get("max_time", math.inf),
-        driver.JOB_END: slurm.seconds_to_work(),
-    }
+def deadline(options: dict[str, Any]) -> Deadline:
+    """Return the deadline of a run that starts now."""
+    return Deadline(options.get("max_time", math.inf), slurm.seconds_to_work)
+
+
+def tell_job_script(loop: Driver, saved: int) -> None:
+    """Say how a run ended that saved so many new replications, if another job could help it."""
+    if loop.stop in (None, driver.BUDGET, JOB_END):
+        slurm.write_status(saved, is_done=loop.stop != JOB_END)
 
 
 def check(
@@ -52,7 +56,7 @@ def about_costly_delta(loop: Driver, options: dict[str, Any]) -> str | None:
     pace = run.seconds_each(loop.transport.workers)
     affordable = {
         "the budget": loop.budget - run.replications,
-        "the time limit": (loop.time_limits[driver.MAX_TIME] - run.clock.wall) / pace,
+        "the time limit": (loop.deadline.max_time - run.clock.wall) / pace,
     }
     limit, left = min(affordable.items(), key=lambda item: item[1])
     needed, spare = forecast.left * run.batch, FAR
@@ -78,10 +82,7 @@ def about_stop(loop: Driver, options: dict[str, Any]) -> str:
         return (
             f"Stopped, as the next round needs {loop.wanted:.1e} replications or more. Raise delta."
         )
-    reasons = {
-        driver.MAX_TIME: "at the time limit",
-        driver.JOB_END: "before the end of the SLURM job",
-    }
+    reasons = {MAX_TIME: "at the time limit", JOB_END: "before the end of the SLURM job"}
     note = f"Stopped {reasons.get(loop.stop or '', f'by {loop.stop}')}."
     if loop.stop == driver.BUDGET:
         note = f"Stopped by the budget of {options['budget']:,} replications."

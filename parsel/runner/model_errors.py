@@ -31,7 +31,14 @@ def explain_all(failed: dict[int, str], inputs: Inputs) -> ModelError:
 
 
 def explain_death(died: WorkerDied, inputs: Inputs, batch: int) -> ModelError:
-    return ModelError(f"{died}{_during(died.task, inputs, batch)}.")
+    if not died.others:
+        return ModelError(f"{died}{_during(died.task, inputs, batch)}.")
+    tasks = sorted([died.task, *died.others], key=lambda task: (task.systems[0], task.starts[0]))
+    listed = "\n".join(f" {_during(task, inputs, batch)}" for task in tasks)
+    return ModelError(
+        f"{died}, and does not say which of these {len(tasks):,} tasks was the cause. Give "
+        f"`timeout`, and a crash is traced to its replication.\n\n{listed}"
+    )
 
 
 def describe(failure: Failure, inputs: Inputs, seed: int) -> str:

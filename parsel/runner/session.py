@@ -16,7 +16,7 @@ import numpy as np
 from parsel import backends
 from parsel.backends import mpi
 from parsel.backends.base import Transport, WorkerDied
-from parsel.engine import driver
+from parsel.engine.deadline import MAX_TIME
 from parsel.engine.driver import Driver
 from parsel.engine.run import Run
 from parsel.engine.spool import Spool
@@ -147,16 +147,18 @@ class Session:
             self._look_early(loop, progress)
 
         loop.transport.start()
-        loop.on_tick, loop.time_limits = on_tick, limits.seconds(self.options)
+        loop.on_tick, loop.deadline = on_tick, limits.deadline(self.options)
+        before = run.replications
         try:
-            # A replication that is still running a second after the time limit is interrupted.
-            with progress, signals.alarm(min(loop.time_limits.values()) + 1, driver.MAX_TIME):
+            with progress, signals.alarm(loop.deadline.until_interrupt, MAX_TIME):
                 loop.drive()
         except WorkerDied as death:
             raise model_errors.explain_death(death, self.inputs, run.batch) from None
         finally:
-            if checkpoint and not run.torn:  # or else the last whole state stands
-                checkpoint.save(run)
+            # If the run is torn, the last whole state stands.
+            is_saved = checkpoint and not run.torn and checkpoint.save(run)
+        if checkpoint:
+            limits.tell_job_script(loop, run.replications - before if is_saved else 0)
         if loop.failure:
             raise model_errors.explain(loop.failure, self.inputs, run.seed, self.options)
 
@@ -202,7 +204,7 @@ class Session:
         decision, complete = run.decide(), loop.complete
         if run.all_failed:
             raise model_errors.explain_all(run.ledger.failed, self.inputs)
-        if loop.stop == driver.MAX_TIME and "max_time" in options:
+        if loop.stop == MAX_TIME and "max_time" in options:
             settings = settings | {"max_time": options["max_time"]}
         outputs = Outputs(
             run.ledger,

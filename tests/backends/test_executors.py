@@ -4,7 +4,8 @@ import json
 import os
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
+import types
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 
 import loky
 import models
@@ -12,6 +13,7 @@ import pytest
 from support import MODELS, on_loopback, python, run, timeless
 
 import parsel
+from parsel.backends import executors
 
 STUDY = {"delta": 0.2, "seed": 1}
 ON_DASK = """
@@ -117,6 +119,47 @@ def test_threads_keep_their_generators_and_children_apart(problem, options):
 def test_a_broken_pool_ends_the_run_with_its_work_saved(tmp_path):
     with loky.ProcessPoolExecutor(2) as executor:
         options = {"executor": executor, "checkpoint": tmp_path / "saved"}
-        with pytest.raises(parsel.ModelError, match="The executor lost a task.* on system"):
+        with pytest.raises(parsel.ModelError, match="(?s)The executor lost a task.* on system"):
             parsel.screen(models.dies, models.SYSTEMS, **options)
     assert (tmp_path / "saved").exists()
+
+
+def test_a_broken_pool_names_all_the_tasks_under_way():
+    def submit(function, *arguments):
+        futures.append(Future())
+        if len(futures) == 4:  # the last is answered, and then the pool breaks
+            futures[3].set_result(function(*arguments))
+            for future in futures[:3]:
+                future.set_exception(BrokenExecutor())
+        return futures[-1]
+
+    futures, pool = [], types.SimpleNamespace(submit=submit)
+    with pytest.raises(parsel.ModelError, match="which of these 3 tasks") as raised:
+        parsel.screen(models.plain, models.SYSTEMS, n0=2, executor=pool, workers=4)
+    assert len(set(str(raised.value).splitlines()[2:])) == 3
+
+
+@pytest.mark.parametrize("look_ahead", [True, False])
+def test_workers_that_arrive_late_are_used_and_change_nothing(look_ahead, serial, monkeypatch):
+    def slow(system, rng):
+        threads.add(threading.get_ident())
+        return models.slow(system, rng)
+
+    threads, sizes = set(), iter([{}, {}, {"a": 2}, {"a": 2, "b": 2}])
+    monkeypatch.setattr(executors, "ASK_EVERY", 0.0)
+    with ThreadPoolExecutor(4) as pool:
+        client = types.SimpleNamespace(nthreads=lambda: next(sizes, {"b": 2}))
+        late = types.SimpleNamespace(submit=pool.submit, _client=client)
+        result = parsel.select(slow, models.SYSTEMS, executor=late, look_ahead=look_ahead, **STUDY)
+    assert result.timing.workers == len(threads) == 4 and timeless(result) == serial
+
+
+def test_an_evaluation_uses_workers_that_arrive_late(monkeypatch):
+    monkeypatch.setattr(executors, "ASK_EVERY", 0.0)
+    sizes, study = iter([{}]), {"delta": 0.5, "seed": 1, "macroreplications": 8}
+    with ThreadPoolExecutor(3) as pool:
+        client = types.SimpleNamespace(nthreads=lambda: next(sizes, {"a": 3}))
+        late = types.SimpleNamespace(submit=pool.submit, _client=client)
+        found = parsel.evaluate("slippage:k=4", executor=late, **study)
+    assert found.timing.workers == 3
+    assert timeless(found) == timeless(parsel.evaluate("slippage:k=4", **study))

@@ -9,7 +9,7 @@ import pytest
 from support import MODELS, cli_here, timeless
 
 import parsel
-from parsel.backends import mailbox
+from parsel.backends import mailbox, mpi
 
 pytestmark = pytest.mark.mpi(min_size=4)
 SYSTEMS = "--systems", f"{MODELS}:SYSTEMS"
@@ -61,6 +61,16 @@ def test_the_users_own_messages_are_left_alone(comm):
     parsel.screen(models.plain, models.SYSTEMS)
     assert comm.recv() == "mine"
     sent.wait()
+
+
+def test_a_freed_communicator_leaves_no_copy_behind(comm):
+    handles = set()  # MPI gives the number of a freed communicator to a later one
+    for _ in range(10):
+        own = comm.Split(0)
+        parsel.select(models.slow, models.FEW, delta=2, n0=2, seed=1, comm=own)
+        handles.add(mpi.world(own)._mail._comm.py2f())
+        own.Free()
+    assert len(handles) <= 6
 
 
 def test_a_message_in_many_pieces(monkeypatch):

@@ -1,19 +1,54 @@
 """Launchers, deadlines, replay and doctor."""
 
+import os
 import shlex
 import shutil
 import subprocess
 import time
+import types
+from concurrent.futures import ThreadPoolExecutor
 
 import models
 import pytest
-from support import BIN, MODELS, MPIRUN, cli, cli_here, json_here, python, run
+from support import BIN, MODELS, MPIRUN, cli, cli_here, json_here, long, python, run
 
 import parsel
+from parsel.engine import deadline
 from parsel.host import slurm
 
 SRUN = {"SLURM_PROCID": "0", "SLURM_STEP_NUM_TASKS": "4"}
 STARTS_MPI = "import atexit, sys; atexit.register(lambda: print('mpi4py.MPI' in sys.modules));"
+
+
+@pytest.fixture
+def ends_in(monkeypatch):
+    """Be in a job that leaves so many seconds to work, and return the time of its end."""
+    monkeypatch.setattr(slurm, "_end", slurm.JobEnd())
+    monkeypatch.setattr(slurm, "ASK_EVERY", 0.0)
+    monkeypatch.delenv("SLURM_JOB_END_TIME", raising=False)
+
+    def set_end(seconds):
+        end = int(time.time() + seconds + 8)
+        monkeypatch.setattr(slurm, "SHORTEST_MARGIN", end - time.time() - seconds)
+        monkeypatch.setenv("SLURM_JOB_END_TIME", str(end))
+        return end
+
+    return set_end
+
+
+@pytest.fixture
+def squeue(ends_in, tmp_path, monkeypatch):
+    """Make squeue show this as the job's time left."""
+    if os.name != "posix":
+        pytest.skip("the stand-in for squeue is a shell script")
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setenv("SLURM_JOB_ID", "7")
+
+    def show(left):
+        (tmp_path / "squeue").write_text(f"#!/bin/sh\necho '7_1 8 0:30'\necho '7_2 7 {left}'")
+        (tmp_path / "squeue").chmod(0o755)
+
+    return show
 
 
 def test_a_launcher_that_does_not_match_is_named():
@@ -40,22 +75,72 @@ def test_doctor_without_ranks():
     "left, seconds",
     [("9:05", 545), ("1:02:03", 3723), ("2-00:00:01", 172_801), ("UNLIMITED", float("inf"))],
 )
-def test_the_time_left_comes_from_squeue(left, seconds, tmp_path, monkeypatch):
-    (tmp_path / "squeue").write_text(f"#!/bin/sh\necho '7_1 8 0:30'\necho '7_2 7 {left}'")
-    (tmp_path / "squeue").chmod(0o755)
-    monkeypatch.setenv("PATH", str(tmp_path))
-    monkeypatch.setenv("SLURM_JOB_ID", "7")
-    monkeypatch.delenv("SLURM_JOB_END_TIME", raising=False)
-    assert slurm._seconds_left() == seconds
+def test_the_time_left_comes_from_squeue(left, seconds, squeue):
+    squeue(left)
+    assert slurm.seconds_to_work() + slurm._end.margin == pytest.approx(seconds, abs=5)
 
 
-def test_a_run_stops_before_the_job_ends(request):
-    slurm._stop_at.cache_clear()
-    request.addfinalizer(slurm._stop_at.cache_clear)
-    end = int(time.time() + slurm.SHORTEST_MARGIN + 2)
-    arguments = "select slippage:gap=0 --max-time 60".split()
-    result = json_here(*arguments, status=3, env={"SLURM_JOB_END_TIME": str(end)})
+def test_a_run_stops_before_the_job_ends(ends_in, tmp_path, monkeypatch):
+    def save(result, path, all):
+        seen.append((tmp_path / "status").read_text().split())
+
+    seen, end = [], ends_in(1.0)
+    monkeypatch.setattr(parsel.Result, "save", save)
+    arguments = "select slippage:gap=0 --max-time 60 --checkpoint saved --out result.json".split()
+    result = json_here(*arguments, status=3, cwd=tmp_path, env={"PARSEL_STATUS": "status"})
     assert "end of the SLURM job" in result["warnings"][0] and result["guarantee"]["kind"] == "pgs"
+    assert seen == [["unfinished", str(result["replications"]), str(end - 4)]]
+
+
+def test_a_stop_that_the_user_asked_for_requeues_nothing(ends_in, tmp_path, monkeypatch):
+    ends_in(1000)
+    monkeypatch.setenv("PARSEL_STATUS", str(tmp_path / "status"))
+    options = {"delta": 0.1, "seed": 1, "checkpoint": tmp_path / "saved"}
+    assert parsel.select("slippage", callback=lambda _: True, **options).status == "stopped"
+    assert not (tmp_path / "status").exists()
+    parsel.select("slippage", **options)
+    assert (tmp_path / "status").read_text().startswith("done ")
+
+
+@pytest.mark.parametrize("left", ["1:00:00", long("UNLIMITED")])
+def test_a_job_that_is_given_more_time_goes_on(left, ends_in, squeue, monkeypatch):
+    def model(system, rng):
+        if not slept:  # through the first deadline, and the interruption that would follow it
+            slept.append(time.sleep(0.5))
+        return rng.normal(system)
+
+    slept = []
+    monkeypatch.setattr(deadline, "OVERRUN", 0.0)
+    ends_in(0.3)
+    squeue(left)
+    assert parsel.select(model, range(3), delta=1, seed=1).status == "complete"
+
+
+def test_a_later_call_sees_that_the_job_has_more_time(ends_in, squeue):
+    ends_in(-1)
+    squeue("0:07")
+    assert parsel.select("slippage", delta=1, seed=1).status == "stopped"
+    squeue("1:00:00")
+    assert parsel.select("slippage", delta=1, seed=1).status == "complete"
+
+
+def test_a_job_whose_squeue_fails_stops_in_time(ends_in, squeue):
+    ends_in(-1)
+    squeue("INVALID")
+    assert parsel.select("slippage", delta=1, seed=1).status == "stopped"
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs affinity")
+def test_cores_are_counted_by_affinity():
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(allowed)})
+    try:
+        assert "1 that this process may use" in cli_here("doctor").stdout
+        with ThreadPoolExecutor(1) as pool:
+            unsized = types.SimpleNamespace(submit=pool.submit)
+            assert parsel.screen("slippage", executor=unsized).timing.workers == 1
+    finally:
+        os.sched_setaffinity(0, allowed)
 
 
 @pytest.mark.parametrize(

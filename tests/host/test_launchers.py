@@ -52,28 +52,44 @@ def test_workers_are_allowed_in_an_interactive_step():
 
 @pytest.fixture
 def job(tmp_path):
-    """Run one turn of run.sbatch, in which parsel reaches so many replications."""
-    (tmp_path / "scontrol").write_text('#!/bin/sh\necho "$@"\n')
+    """Run one turn of run.sbatch, in which srun writes a status and then runs a command."""
+    (tmp_path / "scontrol").write_text('#!/bin/sh\necho "$@"\ntouch requeued\n')
     (tmp_path / "srun").write_text(
-        '#!/bin/bash\ntouch "${@: -3:1}"\necho "{\\"replications\\": $REACHED, \\"warnings\\": '
-        '[\\"Stopped before the end of the SLURM job.\\"]}" > "${@: -1}"\nexit 3\n'
+        '#!/bin/bash\nexport "$4"\necho "$LINE" >"$PARSEL_STATUS"\neval "$THEN"\nexit 3\n'
     )
     for name in ("srun", "scontrol"):
         (tmp_path / name).chmod(0o755)
 
-    def turn(reached, **env):
+    def turn(line="unfinished 5 9999999999", then="", **env):
         env |= {"PATH": f"{tmp_path}:{os.environ['PATH']}", "PARSEL_PYTHON": sys.executable}
-        env |= {"PARSEL_MPI": "pmi2", "SLURM_JOB_ID": "40", "REACHED": str(reached)}
+        env |= {"PARSEL_MPI": "pmi2", "SLURM_JOB_ID": "40", "LINE": line, "THEN": then}
         return run(["bash", str(ROOT / "slurm" / "run.sbatch"), "select"], env=env, cwd=tmp_path)
 
     return turn
 
 
 def test_an_array_task_requeues_itself_alone(job):
-    assert job(5, SLURM_ARRAY_JOB_ID="40", SLURM_ARRAY_TASK_ID="3").stdout == "requeue 40_3\n"
-    assert job(5, SLURM_ARRAY_JOB_ID="39", SLURM_ARRAY_TASK_ID="2").stdout == "requeue 40\n"
+    assert job(SLURM_ARRAY_JOB_ID="40", SLURM_ARRAY_TASK_ID="3").stdout == "requeue 40_3\n"
+    assert job(SLURM_ARRAY_JOB_ID="39", SLURM_ARRAY_TASK_ID="2").stdout == "requeue 40\n"
 
 
 def test_a_job_that_makes_no_progress_is_not_requeued(job):
-    assert [job(reached).stdout for reached in (5, 9, 9)] == ["requeue 40\n"] * 2 + [""]
-    assert "saved no new replication" in job(9).stderr
+    done = job("unfinished 0 9999999999")
+    assert not done.stdout and "saved no new replication" in done.stderr
+
+
+def test_a_finished_job_is_not_requeued(job, tmp_path):
+    done = job("done 5 9999999999")
+    assert (done.stdout, done.stderr, list(tmp_path.glob("*.status"))) == ("", "", [])
+
+
+@pytest.mark.parametrize("state", ["unfinished", pytest.param("done", marks=pytest.mark.long)])
+def test_a_job_is_requeued_once_while_its_result_is_still_being_written(job, state):
+    done = job(f"{state} 5 0", then="until [ -e requeued ]; do sleep 0.05; done")
+    assert done.stdout == "requeue 40\n"
+
+
+def test_cpus_per_task_reaches_srun(job):
+    then = 'echo "${SRUN_CPUS_PER_TASK-unset}"'
+    assert job("done 1 9999999999", then, SLURM_CPUS_PER_TASK="4").stdout == "4\n"
+    assert job("done 1 9999999999", then).stdout == "unset\n"
