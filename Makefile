@@ -3,7 +3,7 @@ BIN := .venv/bin
 # One worker a core, plus the master, which mostly sleeps.
 RANKS ?= $(shell $(BIN)/python -c "from parsel.host import cores; print(min(cores.count(), 8) + 1)")
 
-.PHONY: run test test-long lint docs install clean
+.PHONY: run test test-long test-windows lint docs install clean
 
 run: install
 	$(BIN)/mpirun -n $(RANKS) $(BIN)/python -m parsel select flowline:R=20,B=20 --delta 0.1
@@ -14,6 +14,9 @@ test: .venv/.dev
 
 test-long: .venv/.dev
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal -m long
+
+test-windows: .venv/.installed
+	PYTHON=$(BIN)/python scripts/wine-python.sh -m pytest -q
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -36,4 +39,4 @@ install: .venv/.installed
 	@touch $@
 
 clean:
-	rm -rf .venv benchmarks/out site
+	rm -rf .venv benchmarks/out build/windows site

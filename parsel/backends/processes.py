@@ -9,7 +9,7 @@ import queue
 import sys
 import threading
 from collections.abc import Sequence
-from multiprocessing.connection import Connection, wait
+from multiprocessing.connection import Connection
 from time import perf_counter
 from typing import Any
 
@@ -18,13 +18,15 @@ from loky.backend import get_context
 
 from parsel.backends.base import Work, WorkerDied, working
 from parsel.errors import InputError, ParselError
-from parsel.host import janitor, launcher
+from parsel.host import janitor, launcher, pipes
 from parsel.host.signals import signals
 from parsel.workers.shipping import Packer
 
 MOST_WORKERS = 256
 MOST_DEATHS = 2  # of one worker in a row
 CHECK_EVERY = 0.2
+FILES_EACH, SPARE_FILES = 2, 128  # that the master has open for each worker, and for all else
+STOP = b"stop"  # a message, since on Windows a signal would kill the worker
 
 
 class Processes:
@@ -45,7 +47,14 @@ class Processes:
         self._ready: list[int] = []
         self._checked = perf_counter()
         self._stopping = False
-        self._spawn(range(workers))  # they load while the master prepares
+        pipes.make_room(FILES_EACH * workers + SPARE_FILES)
+        try:
+            self._spawn(range(workers))  # they load while the master prepares
+        except OSError as error:
+            self._kill(list(self._processes))
+            raise InputError(
+                f"Cannot start {workers} workers: {error.strerror}. Give fewer `workers`."
+            ) from None
 
     def start(self) -> None:
         self._load(range(self.workers), self._work)
@@ -88,7 +97,7 @@ class Processes:
     def receive(self, timeout: float) -> tuple[int, Any] | None:
         if not self._ready:
             busy = {self._pipes[w]: w for w in range(self.workers) if self._tasks[w]}
-            self._ready = [busy[pipe] for pipe in wait(list(busy), timeout)]
+            self._ready = [busy[pipe] for pipe in pipes.ready(list(busy), timeout)]
             self._replace_the_silent()
         if not self._ready:
             return None
@@ -125,8 +134,9 @@ class Processes:
 
     def interrupt(self) -> None:
         self._stopping = True
-        for process in self._processes.values():
-            process.terminate()
+        for pipe in self._pipes.values():
+            with contextlib.suppress(OSError):
+                pipe.send_bytes(STOP)
 
     def close(self) -> None:
         for pipe in self._pipes.values():
@@ -162,12 +172,15 @@ def _serve(pipe: Connection) -> None:
         # Reading ahead keeps the master from blocking on a full pipe, and notices its death.
         try:
             while True:
-                tasks.put(pipe.recv_bytes())
+                if (message := pipe.recv_bytes()) != STOP:
+                    tasks.put(message)
+                elif not signals.received:
+                    signals.ring("the master")
         except (EOFError, OSError):
             os._exit(1)
 
-    threading.Thread(target=read, daemon=True).start()
-    with signals.caught(), contextlib.suppress(BrokenPipeError):
+    with signals.caught(), contextlib.suppress(BrokenPipeError, InterruptedError):
+        threading.Thread(target=read, daemon=True).start()
         while True:
             if (parcel := pickle.loads(tasks.get())) is None:  # the run was refused
                 return

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import io
 import os
 import sys
 import warnings
@@ -21,8 +20,6 @@ FAILED, BAD_INPUT, STOPPED = 1, 2, 3
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. Only the master prints, and its exit status stands for all the ranks."""
     signals.raises = False  # a second Ctrl-C must not cost the result
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
     for name in ("stdout", "stderr"):
         if getattr(sys, name) is None:  # it was closed from the start
             setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115

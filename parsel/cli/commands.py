@@ -14,7 +14,7 @@ from typing import Any
 
 from parsel import api, backends
 from parsel.cli.doctor import examine
-from parsel.errors import EarlyWarning, InputError
+from parsel.errors import EarlyWarning, InputError, ParselError
 from parsel.evaluation import comparison
 from parsel.host import console, launcher
 from parsel.models.command import command
@@ -52,8 +52,7 @@ def evaluate(model: str | None, json: bool = False, out: Sequence[str] = (), **g
 
     def run(model: Any, **options: Any) -> Any:
         found = api.evaluate(model, procedure=names, **options)
-        for path in out if launcher.is_master() else ():
-            found.save(path)
+        _save_each(found.save, out if launcher.is_master() else ())
         return found if len(names) > 1 else found[0]
 
     return _report(run, _model(model, given), json, **given)
@@ -118,8 +117,7 @@ def _report(
         result = run(first, **given)
     if launcher.is_master():
         try:
-            for path in out:
-                result.save(path, all)
+            _save_each(lambda path: result.save(path, all), out)
         finally:
             console.take_error()  # what a model could not print is no loss of the result
             if json and isinstance(result, Result):
@@ -129,6 +127,18 @@ def _report(
             sys.stdout.flush()
             warn([warning for warning in result.warnings if warning not in shown])
     return result.status == "complete"
+
+
+def _save_each(save: Callable[[str], None], paths: Sequence[str]) -> None:
+    """Let no file that fails keep the others from being written."""
+    failures = []
+    for path in paths:
+        try:
+            save(path)
+        except ParselError as error:
+            failures.append(str(error))
+    if failures:
+        raise ParselError(" ".join(failures))
 
 
 @contextlib.contextmanager

@@ -1,8 +1,9 @@
-"""Standard output and error that outlast a closed pipe or a full disk."""
+"""Standard output and error that outlast a closed pipe, a full disk and a legacy code page."""
 
 from __future__ import annotations
 
 import contextlib
+import errno
 import os
 import sys
 from collections.abc import Iterable, Iterator
@@ -21,7 +22,11 @@ class Forgiving:
 
     def write(self, text: str) -> int:
         try:
-            self._stream.write(text)
+            try:
+                self._stream.write(text)
+            except UnicodeEncodeError:
+                encoding = getattr(self._stream, "encoding", None) or "ascii"
+                self._stream.write(text.encode(encoding, "backslashreplace").decode(encoding))
         except OSError as error:
             self._drop(error)
         return len(text)
@@ -80,4 +85,9 @@ def take_error() -> OSError | None:
         return None
     stream.flush()
     error, stream.error = stream.error, None
-    return None if isinstance(error, BrokenPipeError) else error
+    return None if error is None or _is_closed_pipe(error) else error
+
+
+def _is_closed_pipe(error: OSError) -> bool:
+    on_windows = sys.platform == "win32" and error.errno == errno.EINVAL
+    return on_windows or isinstance(error, BrokenPipeError)

@@ -8,15 +8,20 @@ from __future__ import annotations
 
 import contextlib
 import ctypes
+import functools
 import os
 import platform
 import signal
+import threading
 from collections.abc import Callable, Iterator
 from typing import Any, NoReturn
 
 CRASHES = "SIGSEGV", "SIGBUS", "SIGABRT", "SIGFPE", "SIGILL"
 # Their handlers only print a trace. Others, such as Java's and Julia's, need these signals.
 TRACERS = b"libucs", b"libopen-pal", b"libmpi", b"python"
+STACK_BYTES = 1 << 22
+# On these machines, the flags of a sigaction follow its handler and a mask of 128 bytes.
+MACHINES, FLAGS_AT, SA_ONSTACK = ("x86_64", "aarch64", "ppc64le"), 136, 0x08000000
 
 
 @contextlib.contextmanager
@@ -37,6 +42,7 @@ def announced(announce: Callable[[], None]) -> Iterator[None]:
         if platform.libc_ver()[0] == "glibc":
             libc = ctypes.CDLL(None)
             hooks.enter_context(_at_c_exit(libc, before_exit))
+            hooks.enter_context(_spare_stack(libc))
             for name in CRASHES:
                 hooks.enter_context(_at_crash(libc, signal.Signals[name], before_exit))
         os._exit = python_exit
@@ -56,6 +62,28 @@ def _at_c_exit(libc: Any, call: Callable[[Any], None]) -> Iterator[None]:
         libc.__cxa_finalize(handler)  # which calls it, as well as removing it
 
 
+class _Stack(ctypes.Structure):
+    _fields_ = ("start", ctypes.c_void_p), ("flags", ctypes.c_int), ("size", ctypes.c_size_t)
+
+
+@contextlib.contextmanager
+def _spare_stack(libc: Any) -> Iterator[None]:
+    """Give this thread's handlers a stack to run on when its own has overflowed."""
+    ours = _Stack(ctypes.addressof(_stack_memory(threading.get_ident())), 0, STACK_BYTES)
+    before = _Stack()
+    libc.sigaltstack(ctypes.byref(ours), ctypes.byref(before))
+    try:
+        yield
+    finally:
+        libc.sigaltstack(ctypes.byref(before), None)
+
+
+@functools.cache
+def _stack_memory(thread: int) -> Any:
+    """It is never freed, as a library that sets a stack of its own may put ours back later."""
+    return ctypes.create_string_buffer(STACK_BYTES)
+
+
 @contextlib.contextmanager
 def _at_crash(libc: Any, number: int, call: Callable[[], None]) -> Iterator[None]:
     before, now = (ctypes.c_void_p * 32)(), (ctypes.c_void_p * 32)()  # sigaction: handler first
@@ -71,6 +99,10 @@ def _at_crash(libc: Any, number: int, call: Callable[[], None]) -> Iterator[None
 
     handler = _handlers[number] = ctypes.CFUNCTYPE(None, ctypes.c_int)(crashed)
     libc.signal(number, handler)
+    if platform.machine() in MACHINES:
+        libc.sigaction(number, None, now)
+        ctypes.c_int.from_buffer(now, FLAGS_AT).value |= SA_ONSTACK
+        libc.sigaction(number, now, None)
     try:
         yield
     finally:

@@ -49,6 +49,8 @@ class _Signals:
             self._double |= SOONEST < time.monotonic() - self._ctrl_c < LATEST
             self._ctrl_c = time.monotonic()
         self.received = self.received or reason
+        if sys.platform == "win32":
+            time.sleep(1e-6)  # or Python would take every later wait for a pipe as interrupted
         if self._in_model:
             self._in_model = False
             raise Interrupted

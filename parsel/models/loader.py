@@ -12,6 +12,7 @@ from types import ModuleType
 from typing import Any
 
 from parsel.errors import InputError, ModelError, user_traceback
+from parsel.host import disk
 from parsel.options import suggest
 
 
@@ -63,7 +64,7 @@ def name_of(source: str) -> str:
 
 def _is_from(name: str, path: str | Path) -> bool:
     file = getattr(sys.modules.get(name), "__file__", None)
-    return file is not None and os.path.realpath(file) == os.path.realpath(path)
+    return file is not None and disk.identity(file) == disk.identity(path)
 
 
 def _import_file(path: Path) -> ModuleType:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from parsel.errors import InputError
+from parsel.host import disk
 from parsel.models.systems import check_count
 from parsel.readers import designs, files, several_outputs, suspect_runs, tables
 from parsel.readers.columns import some
@@ -42,7 +42,7 @@ def read_runs(data: Any, hints: Hints) -> Runs:
 def _loaded(data: Any, hints: Hints) -> several_outputs.Reader:
     """Load the data once. Return a function that reads one response from them."""
     if paths := paths_in(data):
-        if len({os.path.realpath(path) for path in paths}) < len(paths):
+        if len(set(map(disk.identity, paths))) < len(paths):
             raise InputError("`data` names one file twice, which would count its runs twice.")
         stems = [Path(path).stem for path in paths]
         labels = stems if len(set(stems)) == len(stems) else paths

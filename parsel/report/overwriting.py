@@ -8,12 +8,11 @@ import inspect
 import os
 import shutil
 import sys
-import tempfile
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
 from parsel.errors import InputError
+from parsel.host import disk
 from parsel.models.command import Command
 from parsel.options import FILES_WRITTEN
 from parsel.readers.hints import paths_in
@@ -27,7 +26,7 @@ def refuse(given: Mapping[str, Any]) -> None:
     taken = list(_inputs(given)) if outputs else []
     for keyword, path in outputs:
         for role, other in taken:
-            if _same_file(path, other):
+            if disk.same_file(path, other):
                 alias = "" if path == other else f" (as {other})"
                 raise InputError(
                     f"`{keyword}` would overwrite {path}, which this run uses for {role}{alias}. "
@@ -43,6 +42,7 @@ def _outputs(given: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
             if keyword == "checkpoint":
                 yield keyword, f"{os.path.realpath(path) if os.path.islink(path) else path}.lock"
                 yield keyword, f"{path}.outputs"
+                yield keyword, f"{path}.newer"
 
 
 def _inputs(given: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
@@ -76,22 +76,3 @@ def _code_files(code: Any) -> Iterator[str]:
         is_object = not (inspect.isroutine(code) or inspect.isclass(code))
         with contextlib.suppress(TypeError, OSError):  # it has no file
             yield inspect.getfile(type(code) if is_object else inspect.unwrap(code))
-
-
-def _same_file(one: str, other: str) -> bool:
-    """Whether two paths lead to one file, or will once it is written."""
-    with contextlib.suppress(OSError):
-        return os.path.samefile(one, other)
-    first, second = Path(os.path.realpath(one)), Path(os.path.realpath(other))
-    try:
-        if first.name.casefold() != second.name.casefold():
-            return False
-        is_beside = first.parent.samefile(second.parent)
-        return is_beside and (first.name == second.name or _folds_case(first.parent))
-    except OSError:
-        return False
-
-
-def _folds_case(folder: Path) -> bool:
-    with tempfile.NamedTemporaryFile(prefix="parsel-", dir=folder) as probe:
-        return (folder / Path(probe.name).name.upper()).exists()

@@ -21,6 +21,7 @@ from parsel.engine.driver import Driver
 from parsel.engine.run import Run
 from parsel.engine.spool import Spool
 from parsel.errors import EarlyWarning, InputError
+from parsel.host import disk
 from parsel.host.signals import signals
 from parsel.models import folder
 from parsel.options import FILES_WRITTEN
@@ -110,32 +111,41 @@ class Session:
                 outputs.check(options["save_outputs"])
             if checkpoint:
                 files.enter_context(checkpoint.opened(run, options.get("seed")))
-            files.enter_context(self._saving_outputs(run))
-            self._drive(loop, progress, checkpoint)
-            return self._findings(loop, in_force, checkpoint.notes() if checkpoint else [])
+            with self._saving_outputs(run, progress.say) as notes:
+                self._drive(loop, progress, checkpoint)
+            notes += checkpoint.notes() if checkpoint else []
+            return self._findings(loop, in_force, notes)
 
     @contextlib.contextmanager
-    def _saving_outputs(self, run: Run) -> Iterator[None]:
-        """Spool the outputs during the run, and write the user's file however it ends."""
+    def _saving_outputs(self, run: Run, say: Callable[[str], None]) -> Iterator[list[str]]:
+        """Spool the outputs during the run, and write the user's file however it ends.
+
+        The list then has a warning if the file got another name.
+        """
+        notes: list[str] = []
         path = self.options.get("save_outputs")
         if path is None:
-            yield
+            yield notes
             return
         width = len(run.names or [""])
         with Spool.open(self.options.get("checkpoint"), path, run.spooled, width) as run.spool:
             if run.round and not run.round.raw:
                 run.begin_round(run.round.request)
             try:
-                yield
+                yield notes
             finally:
-                outputs.write(
-                    path,
-                    run.spool.chunks(),
-                    self.inputs.systems,
-                    self.inputs.labels,
-                    self.inputs.binding.names(run.names),
-                    self.simulator.minimize,
-                )
+                try:
+                    outputs.write(
+                        path,
+                        run.spool.chunks(),
+                        self.inputs.systems,
+                        self.inputs.labels,
+                        self.inputs.binding.names(run.names),
+                        self.simulator.minimize,
+                    )
+                except disk.SavedElsewhere as error:
+                    notes.append(str(error))
+                    say(f"warning: {error}")  # a run that fails has no result to say it in
 
     def _drive(self, loop: Driver, progress: Progress, checkpoint: Checkpoint | None) -> None:
         run = loop.run

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import json
 import math
+import os
 import reprlib
 import zipfile
 from collections.abc import Callable, Iterator
@@ -18,7 +19,7 @@ import numpy as np
 from parsel.engine.driver import TICK
 from parsel.engine.run import Run
 from parsel.errors import InputError
-from parsel.host import disk
+from parsel.host import disk, lock
 from parsel.models.keys import show_their_values
 from parsel.procedures.shared.base import Arrays
 from parsel.result import versions
@@ -49,14 +50,22 @@ class Checkpoint:
     _due: float = math.inf
     _stopping: bool = False
     _failed: str | None = None
+    _diverted: str | None = None
+
+    @property
+    def _spare(self) -> Path:
+        """Where saves go while another program has the file open."""
+        return Path(f"{os.fspath(self.path)}.newer")
+
+    def _newest(self) -> Path:
+        own, spare = Path(self.path), self._spare
+        return spare if spare.exists() and spare.stat().st_mtime >= own.stat().st_mtime else own
 
     @contextlib.contextmanager
     def opened(self, run: Run, seed: int | None) -> Iterator[None]:
         """Resume a new run from the file, or else start the file. No other run can use it."""
         disk.check_writable(self.path, "checkpoint")
-        with disk.locked(self.path) as has_lock:
-            if not has_lock:
-                self.say(f"warning: cannot lock {self.path}. Let no other run use it.")
+        with lock.locked(self.path, "checkpoint", self.say):
             self._open(run, seed)
             yield
 
@@ -93,9 +102,16 @@ class Checkpoint:
             "warnings": self.warnings,
         }
         try:
-            with disk.replacing(self.path) as file:
+            with disk.replacing(self.path, self._spare) as file:
                 _write(file, header, arrays)
-            self._failed = None
+            self._failed = self._diverted = None
+            with contextlib.suppress(OSError):
+                self._spare.unlink()
+        except disk.SavedElsewhere as error:
+            note = f"{error} Keep both files, and the same command will resume from the newer."
+            if not self._diverted:
+                self.say(f"warning: {note}")
+            self._failed, self._diverted = None, note
         except OSError as error:
             if not self._failed:
                 self.say(f"warning: cannot write {self.path}: {error.strerror}. Will try again.")
@@ -106,7 +122,7 @@ class Checkpoint:
 
     def notes(self) -> list[str]:
         if not self._failed:
-            return list(self.warnings)
+            return [*self.warnings, *filter(None, [self._diverted])]
         stale = (
             f"The last save of {self.path} failed ({self._failed}), so it holds an earlier state."
         )
@@ -114,7 +130,7 @@ class Checkpoint:
 
     def _resume(self, run: Run, seed: int | None) -> None:
         try:
-            with zipfile.ZipFile(self.path) as archive:
+            with zipfile.ZipFile(self._newest()) as archive:
                 header = json.loads(archive.read(HEADER))
                 self._check_format(header)
                 self._check(header, seed, run.procedure.may_lower())

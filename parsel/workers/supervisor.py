@@ -16,6 +16,7 @@ from time import perf_counter
 from typing import Any
 
 from parsel.errors import EarlyWarning, ParselError
+from parsel.host import pipes
 from parsel.host.child import Child
 from parsel.host.signals import signals
 from parsel.models.contract import BadOutput, Died
@@ -109,7 +110,7 @@ class Supervisor:
         posted, since, give_up = None, math.inf, math.inf
         with contextlib.suppress(EOFError, OSError):
             child.pipe.send_bytes(message)
-            while not child.pipe.poll(min(POLL, self.timeout / 10)):
+            while not pipes.ready([child.pipe], min(POLL, self.timeout / 10)):
                 before, posted, now = posted, POSTED.unpack_from(child.memory), perf_counter()
                 if posted != before:
                     since = now

@@ -120,6 +120,7 @@ def test_a_failure_does_not_wait_for_a_long_replication(how, tmp_path):
     [
         ("dies", "workers"),
         ("dies_in_c", "ranks"),
+        ("overflows", "ranks"),
         long("dies_in_c", "workers"),
         long("dies", "ranks"),
     ],

@@ -1,6 +1,7 @@
 """Models that tests name on the command line."""
 
 import ctypes
+import faulthandler
 import os
 import sys
 import time
@@ -10,6 +11,7 @@ import numpy as np
 import parsel
 
 SYSTEMS = [{"mean": i / 10} for i in range(12)]
+C_LIBRARY = "ucrtbase" if sys.platform == "win32" else None
 FEW = SYSTEMS[:12:4]
 
 
@@ -73,7 +75,19 @@ def dies(system, rng):
 
 
 def dies_in_c(system, rng):
-    return ctypes.CDLL(None).exit(0) if system["mean"] == 0.7 else plain(system, rng)
+    return ctypes.CDLL(C_LIBRARY).exit(0) if system["mean"] == 0.7 else plain(system, rng)
+
+
+def overflows(system, rng):
+    return faulthandler._stack_overflow() if system["mean"] == 0.7 else plain(system, rng)
+
+
+def hold_the_interpreter(seconds):
+    """Sleep in C, with the interpreter's lock held."""
+    if sys.platform == "win32":
+        ctypes.PyDLL("kernel32").Sleep(1000 * seconds)
+    else:
+        ctypes.PyDLL(None).sleep(seconds)
 
 
 def forks(system, rng):
@@ -139,11 +153,11 @@ def mishap(system, rng):
         case "nan":
             return np.nan
         case "hang":
-            ctypes.PyDLL(None).sleep(600)  # in C, and holding the interpreter's lock
+            hold_the_interpreter(600)
         case "exit":
             os._exit(0)
         case "crash":
-            ctypes.string_at(0)
+            faulthandler._sigsegv()
         case "abort":
             os.abort()
         case "kill":

@@ -26,9 +26,17 @@ MODELS = Path(__file__).with_name("models.py")
 BIN = Path(sys.executable).parent
 # Set PARSEL_TEST_MPIRUN, with MPI4PY_LIBMPI, to test another MPI.
 MPIRUN = shlex.split(os.environ.get("PARSEL_TEST_MPIRUN", str(BIN / "mpirun")))
+WINDOWS = sys.platform == "win32"
+
+
+def posix_only(reason):
+    """Skip a test, or one case of it, on Windows."""
+    return pytest.mark.skipif(WINDOWS, reason=f"it needs {reason}")
 
 
 def python(*arguments, ranks=None):
+    if ranks and WINDOWS:
+        pytest.skip("it needs mpirun")
     launch = [*MPIRUN, "-n", str(ranks)] if ranks else []
     return [*launch, sys.executable, *map(str, arguments)]
 
