@@ -1,8 +1,7 @@
 import os
-import pty
 
 import pytest
-from support import MODELS, cli, cli_here, cli_json, python, run
+from support import MODELS, cli, cli_here, cli_json, posix_only, python, run
 
 from parsel.cli import demo, main
 from parsel.problems.flowline import exact_rate
@@ -82,8 +81,9 @@ def test_a_log_gets_plain_lines(monkeypatch, capsys):
     assert "parsel: bipass round 3 (60%): 10 survivors, 300 replications" in capsys.readouterr().err
 
 
+@posix_only("a pseudo-terminal")
 def test_a_terminal_gets_a_bar():
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     command = f"screen {MODELS}:slow --systems {MODELS}:SYSTEMS --n0 130".split()
     script = f'exec "$@" 2>{os.ttyname(theirs)}'
     run(["sh", "-c", script, "sh", *python("-m", "parsel", *command)], env={"TERM": "xterm"})

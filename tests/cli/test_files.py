@@ -73,7 +73,7 @@ def test_new_files_that_differ_in_case_are_one_only_where_case_is_folded(monkeyp
     outputs = {"out": "new.csv", "save_outputs": "NEW.csv"}
     if not Path("M.PY").exists():
         overwriting.refuse(outputs)
-    monkeypatch.setattr(overwriting, "_folds_case", lambda folder: True)
+    monkeypatch.setattr("parsel.host.disk._folds_case", lambda folder: True)
     with pytest.raises(parsel.InputError, match="would overwrite"):
         overwriting.refuse(outputs)
 

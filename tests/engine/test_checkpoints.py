@@ -9,7 +9,18 @@ import cases
 import models
 import psutil
 import pytest
-from support import MODELS, ROOT, cli, cli_json, finish, python, start, timeless, wait_for
+from support import (
+    MODELS,
+    ROOT,
+    cli,
+    cli_json,
+    finish,
+    posix_only,
+    python,
+    start,
+    timeless,
+    wait_for,
+)
 
 import parsel
 
@@ -146,22 +157,23 @@ SLOW = ["screen", f"{MODELS}:paced", "--systems", f"{MODELS}:SYSTEMS", "--n0", 2
 
 
 @pytest.mark.parametrize(
-    "number, ranks, workers",
+    "name, ranks, workers",
     [
-        (signal.SIGINT, None, 1),
-        (signal.SIGTERM, None, 2),
-        (signal.SIGUSR1, 3, 0),
-        (signal.SIGTERM, 3, 0),
+        ("SIGINT", None, 1),
+        ("SIGTERM", None, 2),
+        ("SIGUSR1", 3, 0),
+        ("SIGTERM", 3, 0),
     ],
 )
-def test_a_signal_saves_reports_and_exits_3(number, ranks, workers, saved, tmp_path):
+@posix_only("signals from another process")
+def test_a_signal_saves_reports_and_exits_3(name, ranks, workers, saved, tmp_path):
     calls = tmp_path / "calls"
     arguments = [*SLOW, "--checkpoint", saved, "--json", *["--workers", workers] * bool(workers)]
     process = start(python("-m", "parsel", *arguments, ranks=ranks), env=models.pace(calls, 0.002))
     wait_for(lambda: calls.exists() and calls.stat().st_size > 100)
     family = psutil.Process(process.pid).children(recursive=True) if ranks else []
     for member in [p for p in family if "python" in p.name()] or [process]:  # as SLURM does
-        member.send_signal(number)
+        member.send_signal(signal.Signals[name])
     done = finish(process)
     stopped = json.loads(done.stdout)
     assert (done.returncode, stopped["status"], stopped["guarantee"]["kind"]) == (

@@ -15,6 +15,7 @@ from support import (
     finish,
     json_here,
     long,
+    posix_only,
     python,
     start,
     timeless,
@@ -193,6 +194,7 @@ def test_a_rank_that_dies_lets_the_master_save(mishap, clean, tmp_path):
 
 
 @pytest.mark.parametrize("way", ["serial", long("processes"), long("ranks")])
+@posix_only("fork")
 def test_a_model_may_have_a_pool_of_its_own(way):
     ranks, more = WAYS[way]
     study = f"{MODELS}:with_a_pool", "--systems", f"{MODELS}:SYSTEMS", "--n0", 2

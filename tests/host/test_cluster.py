@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import models
 import pytest
-from support import BIN, MODELS, MPIRUN, cli, cli_here, json_here, long, python, run
+from support import BIN, MODELS, MPIRUN, cli, cli_here, json_here, long, posix_only, python, run
 
 import parsel
 from parsel.engine import deadline
@@ -51,6 +51,7 @@ def squeue(ends_in, tmp_path, monkeypatch):
     return show
 
 
+@posix_only("an MPI library")
 def test_a_launcher_that_does_not_match_is_named():
     done = cli("screen", "slippage", env=SRUN)
     assert done.returncode == 2 and "srun --mpi=pmi2" in done.stderr

@@ -7,19 +7,20 @@ import time
 
 import psutil
 import pytest
-from support import long, python, start, wait_for
+from support import long, posix_only, python, start, wait_for
 
 import parsel
 
 # The model holds the interpreter's lock, and its program has left its session.
 STUCK = """
-import ctypes, os, subprocess
+import ctypes, os, subprocess, sys
 SYSTEMS = [0]
 def model(system, rng):
-    program = subprocess.Popen(["sleep", "60"], start_new_session=True)
+    sleep = [sys.executable, "-Sc", "import time; time.sleep(60)"]
+    program = subprocess.Popen(sleep, start_new_session=True)
     with open("pids", "a") as file:
         print(os.getpid(), program.pid, file=file)
-    ctypes.PyDLL(None).sleep(60)
+    ctypes.PyDLL("kernel32").Sleep(60_000) if os.name == "nt" else ctypes.PyDLL(None).sleep(60)
 """
 
 
@@ -61,8 +62,10 @@ def test_nothing_is_left_when_the_master_is_killed(arguments, pids):
 
 @pytest.mark.parametrize("ending", ["hang", long("crash")])
 def test_a_failed_call_takes_its_programs_with_it(ending, pids):
+    sleep = python("-Sc", "import time; time.sleep(60)")
+
     def model(system, rng):
-        pids.write_text(str(subprocess.Popen(["sleep", "60"], start_new_session=True).pid))
+        pids.write_text(str(subprocess.Popen(sleep, start_new_session=True).pid))
         time.sleep(60) if ending == "hang" else os._exit(1)
 
     with pytest.raises(parsel.ModelError, match="`timeout` of 0.5 s|status 1"):
@@ -71,6 +74,7 @@ def test_a_failed_call_takes_its_programs_with_it(ending, pids):
 
 
 @pytest.mark.parametrize("before, left", [("", 0), ("set -m;", 0), ("setsid", 2)])
+@posix_only("bash and sessions")
 def test_a_program_leaves_only_its_daemons(before, left, pids):
     script = f"{before} sleep 60 & echo $! >> pids; sleep 0.1; echo 1"
     parsel.screen(parsel.command(f"bash -c '{script}'"), [0], n0=2)

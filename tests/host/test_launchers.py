@@ -4,7 +4,7 @@ import os
 import sys
 
 import pytest
-from support import ROOT, cli, run
+from support import ROOT, WINDOWS, cli, posix_only, run
 
 import parsel
 from parsel.backends import mpi_compatibility
@@ -27,6 +27,7 @@ def test_a_launcher_is_recognized(env, name, rank, monkeypatch):
     assert (launcher.detect().name, launcher.detect().rank) == (name, rank) and launcher.has_ranks()
 
 
+@posix_only("MPICH")
 def test_pmix_with_the_mpich_wheel_names_the_fix():
     env = SRUN | {"PMIX_NAMESPACE": "slurm.pmix.7.0", "PMIX_RANK": "0"}
     done = cli("screen", "slippage", env=env, timeout=30)
@@ -40,6 +41,7 @@ def test_pmi2_with_open_mpi_5_names_the_fix():
         mpi_compatibility.check_before_start(started_by, "Open MPI v5.0.3, package", True)
 
 
+@posix_only("a pseudo-terminal")
 def test_workers_are_allowed_in_an_interactive_step():
     script = (
         "import os, pty, sys; sys.exit(os.waitstatus_to_exitcode(pty.spawn(['sh', '-c', "
@@ -53,6 +55,8 @@ def test_workers_are_allowed_in_an_interactive_step():
 @pytest.fixture
 def job(tmp_path):
     """Run one turn of run.sbatch, in which srun writes a status and then runs a command."""
+    if WINDOWS:
+        pytest.skip("the job script needs bash")
     (tmp_path / "scontrol").write_text('#!/bin/sh\necho "$@"\ntouch requeued\n')
     (tmp_path / "srun").write_text(
         '#!/bin/bash\nexport "$4"\necho "$LINE" >"$PARSEL_STATUS"\neval "$THEN"\nexit 3\n'

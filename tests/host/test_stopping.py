@@ -1,19 +1,18 @@
 """Signals and time limits, in Python and under mpirun."""
 
-import os
 import shlex
 import signal
 import time
 
 import pytest
-from support import cli_here, cli_json, long, run
+from support import WINDOWS, cli_here, cli_json, long, run
 
 import parsel
 
 
 def signalling(number):
     def model(system, rng):
-        os.kill(os.getpid(), number)
+        signal.raise_signal(number)
         return rng.normal()
 
     return model
@@ -39,7 +38,9 @@ def test_no_work_starts_after_sigterm():
     assert "SIGTERM" in later.warnings[0]
 
 
-@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGUSR1", "SIGUSR2"])
+@pytest.mark.parametrize(
+    "name", ["SIGINT", "SIGTERM", *(["SIGBREAK"] if WINDOWS else ["SIGUSR1", "SIGUSR2"])]
+)
 def test_replay_works_after_a_stop(name):
     stopped = parsel.select(signalling(getattr(signal, name)), [0, 1], delta=1)
     assert f"Stopped by {name}" in stopped.warnings[0]
@@ -49,7 +50,7 @@ def test_replay_works_after_a_stop(name):
 def test_an_output_made_up_after_an_interrupt_is_not_used():
     def model(system, rng):
         try:
-            return signalling(signal.SIGUSR1)(system, rng)
+            return signalling(signal.SIGTERM)(system, rng)
         except BaseException:
             return 1e9
 

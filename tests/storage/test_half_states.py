@@ -1,10 +1,9 @@
 """An error in the middle of a round's bookkeeping leaves a checkpoint that resumes rightly."""
 
 import contextlib
-import resource
 
 import pytest
-from support import timeless
+from support import posix_only, timeless
 
 import parsel
 from parsel.engine.ledger import Ledger
@@ -21,6 +20,8 @@ def select(folder, **options):
 
 @contextlib.contextmanager
 def files_of_at_most(size):
+    import resource
+
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
     try:
@@ -30,6 +31,7 @@ def files_of_at_most(size):
 
 
 @pytest.mark.parametrize("procedure", ["race", "rinott"])
+@posix_only("a limit on the size of files")
 def test_a_full_disk_counts_no_round_twice(procedure, tmp_path):
     clean = select(tmp_path / "clean", procedure=procedure)
     with files_of_at_most(len(clean[1]) * 6 // 10), pytest.raises(parsel.ParselError):
