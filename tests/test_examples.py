@@ -13,13 +13,13 @@ from support import ROOT, python, run
         ("simpy_queue.py", r"tellers=(4, trained=(True|False)|3, trained=True)"),
         ("simopt_inventory.py", "s=500, order=100"),
         ("after_optuna.py", "system (38|40|42|44)"),
-        ("program/run.sh", "servers=3"),
+        ("program/run.py", "servers=3"),
     ],
 )
 def test_example(example, selected):
     if "simopt" in example and not (3, 11) <= sys.version_info < (3, 14):
         pytest.skip("simoptlib needs Python 3.11 to 3.13")
     path = ROOT / "examples" / example
-    done = run(python(path) if example.endswith(".py") else [path])
+    done = run(python(path))
     assert done.returncode == 0, done.stderr
     assert re.search(f"^Selected: .*{selected}", done.stdout, re.MULTILINE), done.stdout

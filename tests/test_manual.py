@@ -8,6 +8,7 @@ links between the pages.
 
 import contextlib
 import io
+import os
 import re
 import runpy
 import shlex
@@ -15,7 +16,7 @@ import shutil
 import sys
 
 import pytest
-from support import ROOT, cli_here, long, run
+from support import BIN, ROOT, cli_here, long, run
 
 BLOCK = re.compile(r"^(?:<!-- ([^\n]*) -->\n)?```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 STARTS_PROCESSES = re.compile(r"^mpirun|--workers|--command|--on-failure", re.MULTILINE)
@@ -35,10 +36,11 @@ def pages():
 
 
 def run_shell(code, folder, status):
+    path = f"{BIN}{os.pathsep}{os.environ['PATH']}"
     for line in code.replace("\\\n", "").splitlines():
         program, *arguments = shlex.split(line, comments=True)
         if program == "parsel":
-            done = cli_here(*arguments, cwd=folder)
+            done = cli_here(*arguments, cwd=folder, env={"PATH": path})
         else:
             done = run(["bash", "-c", line], cwd=folder)
         assert done.returncode == status, line + "\n" + done.stderr

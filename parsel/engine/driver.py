@@ -41,6 +41,7 @@ class Driver:
     say: Callable[[str], None] = lambda text: None
     sampling: bool = True
     look_ahead: bool = False
+    own_files: tuple[str, ...] = ()  # how the paths begin that parsel itself writes
 
     stop: str | None = None
     failure: Failure | None = None
@@ -160,6 +161,9 @@ class Driver:
         run.clock.tasks += 1
         run.clock.worker_screen += reply.screen_seconds
         run.unseeded |= reply.unseeded
+        if reply.rewritten and self.transport.workers > 1 and not run.shared_file:
+            theirs = (path for path in reply.rewritten if not path.startswith(self.own_files))
+            run.shared_file = next(theirs, None)
         for system, start, outputs in reply.sample:
             run.sample[system // run.stride, start : start + len(outputs)] = outputs
         if reply.failure:

@@ -63,6 +63,8 @@ def is_vectorized(model: Function) -> bool:
 class BadOutput(Exception):
     """A call gave no usable output. The text completes "The model ..."."""
 
+    folder: str | None = None  # of a program's run, if its process was lost
+
     def __init__(self, text: str, cell: tuple[int, int] = (0, 0), details: str = "") -> None:
         super().__init__(text)
         self.cell, self.details = cell, details

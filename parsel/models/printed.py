@@ -21,7 +21,8 @@ JSON_TOKEN = re.compile(rf'"(?:\\.|[^"\\])*"|({numerals.NUMERAL})')
 WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+")
 
 # What stands beside a numeral and changes its value: a loose dash, 1.5k, 0x1F, 1.2.3, 1.#INF.
-CHANGES_BEFORE = re.compile(rf"(?:[-‐-―－]|(?:^|[:=])\s*[-–]\s+|{numerals.MINUS}\s*)$")
+# A question mark may be a minus sign that a code page has lost.
+CHANGES_BEFORE = re.compile(rf"(?:[-‐-―－?\ufffd]|(?:^|[:=])\s*[-–]\s+|{numerals.MINUS}\s*)$")
 CHANGES_AFTER = re.compile(
     r"[kKMGBeE]\b|[a-zA-Z]*[\d_#⁰¹²³⁴-⁹⁻]|x[a-fA-F]|\.\d|-(?:\s|$)| *(?:thousand|[mb]illion)\b"
 )

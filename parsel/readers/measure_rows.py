@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import shlex
 from dataclasses import replace
 
 import numpy as np
 
 from parsel.errors import InputError
+from parsel.host import shell
 from parsel.readers.columns import Column, all_of, groups_of, is_fixed_within, some, titles
 from parsel.readers.formats import sources
 from parsel.readers.formats.cells import Cells
@@ -71,7 +71,7 @@ def mixed(column: Column, hints: Hints, otherwise: str) -> InputError:
     words = [f"{hints.measure or ''} {word}".strip() for word in column.coded[1][:1000] if word]
     return InputError(
         f"{column.cells.name}: column {column.title} mixes measures. Give `response` one of them: "
-        f"{some(list(map(shlex.quote, words)))}. If it is part of a system, "
+        f"{some(list(map(shell.quote, words)))}. If it is part of a system, "
         f"{otherwise}."
     )
 

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from parsel.host import shell
 from parsel.readers.columns import Column, some, titles
 from parsel.readers.hints import Hints
 
@@ -115,7 +115,7 @@ def flags(**keywords: str | Column | Sequence[Column] | None) -> str:
     for keyword, given in keywords.items():
         for value in [given] if isinstance(given, str | Column) else given or []:
             text = value if isinstance(value, str) else _name(value)
-            found.append(f"`{keyword}`{'=' if text.startswith('-') else ' '}{shlex.quote(text)}")
+            found.append(f"`{keyword}`{'=' if text.startswith('-') else ' '}{shell.quote(text)}")
     return " ".join(found)
 
 

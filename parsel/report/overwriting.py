@@ -6,13 +6,12 @@ import contextlib
 import functools
 import inspect
 import os
-import shutil
 import sys
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from parsel.errors import InputError
-from parsel.host import disk
+from parsel.host import disk, shell
 from parsel.models.command import Command
 from parsel.options import FILES_WRITTEN
 from parsel.readers.hints import paths_in
@@ -63,7 +62,7 @@ def _inputs(given: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
 def _code_files(code: Any) -> Iterator[str]:
     """Yield the files behind a command, ``file.py:name``, ``module:name``, a function or class."""
     if isinstance(code, Command):
-        yield from filter(None, map(shutil.which, code.words[:1]))
+        yield from filter(None, map(shell.find, code.words[:1]))
         yield from filter(os.path.isfile, code.words[1:2])
         values = (word.rpartition("=")[2] for word in code.words[1:])
         yield from (value for value in values if "." in value or os.sep in value)

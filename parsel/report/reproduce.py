@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import shlex
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from parsel import options, problems
+from parsel.host import shell
 from parsel.options import kinds
 from parsel.result import Result
 
@@ -66,7 +66,7 @@ def command(result: Result) -> str:
         flags({"systems": settings.get("systems", False)}) if recorded else model_words(settings)
     )
     if words is not None and settings.get("data") is not True:
-        return shlex.join(
+        return shell.join(
             [
                 "parsel",
                 settings["goal"],

@@ -230,6 +230,17 @@ def about_pairing(correlation: float | None) -> list[str]:
     ]
 
 
+def about_shared_file(path: str | None) -> list[str]:
+    if not path:
+        return []
+    return [
+        f"The file {path} was written again and again while programs ran on several workers. If "
+        "the program writes it and reads it back, its runs may have read each other's outputs, and "
+        "the result cannot be trusted. Keep such files in {dir}, a folder for one run alone "
+        "(docs/how-to/program.md), or use one worker."
+    ]
+
+
 def warn(texts: Collection[str], category: type[Warning] = ParselWarning) -> None:
     """Issue warnings on the master, as from the user's own call."""
     frame, level = sys._getframe(), 1

@@ -46,7 +46,8 @@ def describe(failure: Failure, inputs: Inputs, seed: int) -> str:
     if len(failure.systems) > 1:
         where += f", in a call for {len(failure.systems):,} systems"
     who = "A worker" if failure.died else "The model"
-    return "\n\n".join(filter(None, [f"{who} {failure.what} on {where}.", failure.traceback]))
+    kept = failure.folder and f"Its files are kept in {failure.folder}"
+    return "\n\n".join(filter(None, [f"{who} {failure.what} on {where}.", failure.traceback, kept]))
 
 
 def _during(task: Task | None, inputs: Inputs, batch: int) -> str:

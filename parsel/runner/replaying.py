@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import shlex
 import tempfile
 from typing import Any
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from parsel.backends.base import working
 from parsel.errors import InputError
+from parsel.host import shell
 from parsel.host.signals import signals
 from parsel.options import READ_IN_REPLAY
 from parsel.report import reproduce
@@ -70,7 +70,7 @@ def command(failure: Failure, inputs: Inputs, seed: int, options: dict[str, Any]
         where["system"] = f"@{file.name}"
     flags = [str(word) for name, value in where.items() for word in (f"--{name}", value)]
     words += reproduce.flags({"data": data, "crn": crn} | reading)
-    return shlex.join(["parsel", "replay", *words, *flags])
+    return shell.join(["parsel", "replay", *words, *flags])
 
 
 def _ranges(systems: list[int]) -> int | str:

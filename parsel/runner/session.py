@@ -6,6 +6,7 @@ import contextlib
 import copy
 import functools
 import math
+import os
 import secrets
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
@@ -47,6 +48,7 @@ class Session:
     callback: Callable[[Result], object] | None = None
     run: Run | None = field(init=False, default=None)
     _warned: list[str] = field(init=False, default_factory=list)
+    _warned_of_file: list[str] = field(init=False, default_factory=list)
     _advised_on_delta: bool = field(init=False, default=False)
     _next_look: int = field(init=False, default=1)  # at the outputs' shape, in rounds
 
@@ -64,7 +66,8 @@ class Session:
         )
         result = findings.result(self.inputs)
         mpi.set_exit_status(0 if result.status == "complete" else 3)
-        diagnostics.warn([text for text in result.warnings if text not in self._warned])
+        said = self._warned + self._warned_of_file
+        diagnostics.warn([text for text in result.warnings if text not in said])
         return result
 
     def new_run(self, procedure: Procedure, **details: Any) -> Run:
@@ -103,6 +106,7 @@ class Session:
         progress = Progress(Status(self.recipe.name, loop), options.get("quiet", False))
         loop.announce, loop.look_ahead = progress.announce, setup.looks_ahead(options, run)
         loop.say = progress.say
+        loop.own_files = tuple(os.path.abspath(options[x]) for x in options.keys() & FILES_WRITTEN)
         if self.callback:
             loop.after_round = functools.partial(self._call_back, loop, in_force)
         checkpoint = self._checkpoint(run, progress.say) if "checkpoint" in options else None
@@ -188,6 +192,9 @@ class Session:
     def _look_early(self, loop: Driver, progress: Progress) -> None:
         """After rounds 1, 2, 3, 5, 8 and so on, say what the user would rather know now."""
         run = loop.run
+        if run.shared_file and not self._warned_of_file:
+            self._warned_of_file = diagnostics.about_shared_file(run.shared_file)
+            diagnostics.warn(self._warned_of_file, EarlyWarning)
         if len(run.history) < self._next_look or not run.round:
             return
         self._next_look = math.ceil(1.5 * len(run.history))
@@ -216,6 +223,7 @@ class Session:
             raise model_errors.explain_all(run.ledger.failed, self.inputs)
         if loop.stop == MAX_TIME and "max_time" in options:
             settings = settings | {"max_time": options["max_time"]}
+        warnings = diagnostics.about_shared_file(run.shared_file) + warnings
         outputs = Outputs(
             run.ledger,
             run.sample,

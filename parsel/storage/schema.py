@@ -29,6 +29,7 @@ RUN = [
     Stored("sample", "float", "sampled depth"),
     Stored("unseeded", "bool"),
     Stored("reading", "text", optional=True),
+    Stored("shared_file", "text", optional=True),
     Stored("names", "text", optional=True),
     Stored("clock.wall", "float"),
     Stored("clock.capacity", "float"),

@@ -30,6 +30,7 @@ def flatten(run: Run) -> Arrays:
             "sample": run.sample,
             "unseeded": run.unseeded,
             "reading": run.reading,
+            "shared_file": run.shared_file,
             "names": None if run.names is None else json.dumps(run.names),
             **history,
             **_part("procedure", run.procedure),
@@ -47,6 +48,7 @@ def fill(run: Run, arrays: Arrays) -> None:
         run.restrict_to(members)
     _restore("procedure", run.procedure, read)
     run.sample, run.unseeded, run.reading = read("sample"), read("unseeded"), read("reading")
+    run.shared_file = read("shared_file")
     spooled, names = read("spooled"), read("names")
     run.spooled = None if spooled is None else tuple(spooled.tolist())
     run.names = None if names is None else tuple(json.loads(names))

@@ -142,6 +142,6 @@ def failure(error: BaseException, systems: list[int], start: int, n: int, phase:
     if isinstance(error, BadOutput):
         row, column = error.cell
         where = systems[row], start + column, systems, start, n, phase
-        return Failure(str(error), *where, error.details, isinstance(error, Died))
+        return Failure(str(error), *where, error.details, isinstance(error, Died), error.folder)
     what = "exited" if isinstance(error, SystemExit) else f"raised {type(error).__name__}"
     return Failure(what, systems[0], start, systems, start, n, phase, user_traceback(error))

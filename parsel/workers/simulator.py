@@ -11,7 +11,7 @@ import numpy as np
 
 from parsel.host import console
 from parsel.host.signals import signals
-from parsel.models import printed
+from parsel.models import printed, run_files
 from parsel.models.hidden_state import HiddenState
 from parsel.workers import in_blocks, one_at_a_time
 from parsel.workers.model_caller import Caller
@@ -26,6 +26,7 @@ ENOUGH_VALUES, MOST_RERUNS = 3, 10  # to believe that outputs repeat
 class Simulator(Caller):
     """Turns tasks into replies. To `minimize`, it negates the output that is compared."""
 
+    files: run_files.RunFiles = field(init=False, default_factory=run_files.RunFiles)
     _hidden: HiddenState | None = field(init=False, default=None)  # until its part is known
     _repeated: list[set[float]] = field(init=False, default_factory=list)  # each rerun's outputs
 
@@ -54,7 +55,12 @@ class Simulator(Caller):
 
     def _simulate(self, task: Task) -> Reply:
         reply = Reply(task.position)
-        (in_blocks if self.vectorized else one_at_a_time).simulate(self, task, reply)
+        with self.files.in_use():
+            (in_blocks if self.vectorized else one_at_a_time).simulate(self, task, reply)
+            for failure in reply.failures:
+                kept = self.files.keep() if failure.folder is None else failure.folder
+                failure.folder = run_files.where(kept)
+        reply.rewritten = self.files.rewritten
         if self.post:
             self.post(0, 0, 0, 0, 0)  # no call is under way
         if self.minimize and (main := reply.parts.get(MAIN)):

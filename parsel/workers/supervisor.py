@@ -7,6 +7,7 @@ import functools
 import math
 import mmap
 import pickle
+import secrets
 import struct
 import sys
 import warnings
@@ -19,6 +20,7 @@ from parsel.errors import EarlyWarning, ParselError
 from parsel.host import pipes
 from parsel.host.child import Child
 from parsel.host.signals import signals
+from parsel.models import run_files
 from parsel.models.contract import BadOutput, Died
 from parsel.workers.model_caller import LostTries
 from parsel.workers.shipping import FIX, FIX_HANDLES, Packer
@@ -73,21 +75,28 @@ class Supervisor:
     def _in_child(self, task: Task) -> Reply:
         lost: LostTries = {}
         reply, idle_deaths, seconds = None, 0, 0.0
+        left = []  # the folders of programs that were lost with a child
         while reply is None and not signals.received:
+            mark = secrets.token_hex(4)
             try:
                 if not self._child:
                     self._start_child()
                 started = perf_counter()
                 try:
-                    reply = self._ask(pickle.dumps((task, lost)))
+                    reply = self._ask(pickle.dumps((task, lost, mark)))
                 finally:
                     seconds += perf_counter() - started
             except _Lost as loss:
+                loss.error.folder = run_files.left_by(mark)
+                left.append(loss.error.folder)
                 if loss.tries:
                     lost[loss.call] = loss.tries, loss.error
                 elif (idle_deaths := idle_deaths + 1) > MOST_IDLE_DEATHS:
                     raise ParselError(f"The child process {loss.error}.") from None
         reply = reply or Reply(task.position)
+        for folder in left:
+            if all(run_files.where(folder) != failure.folder for failure in reply.failures):
+                run_files.remove(folder)
         reply.simulate_seconds = seconds - reply.screen_seconds
         reply.signal = signals.received or reply.signal
         return reply
@@ -161,7 +170,7 @@ def _serve(pipe: Any, memory: mmap.mmap) -> None:
         with simulator.serving():
             pipe.send(None)
             while True:
-                task, simulator.lost = pipe.recv()
+                task, simulator.lost, simulator.files.mark = pipe.recv()
                 reply = simulator(task)
                 for stream in filter(None, (sys.stdout, sys.stderr)):
                     stream.flush()

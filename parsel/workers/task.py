@@ -60,13 +60,15 @@ class Failure:
     phase: int
     traceback: str = ""
     died: bool = False  # the process that made the call
+    folder: str | None = None  # where a program's files are kept
 
     @property
     def reason(self) -> str:
         """One line on what went wrong."""
         detail = self.traceback.rpartition("\n")[2].strip()
         where = f"{self.what.replace('`', '')} on replication {self.replication}"
-        return f"{where} ({detail[:200]})" if detail else where
+        where += f" ({detail[:200]})" if detail else ""
+        return f"{where}, with its files kept in {self.folder}" if self.folder else where
 
 
 @dataclass
@@ -95,6 +97,7 @@ class Reply:
     parts: dict[str, Part] = field(default_factory=dict)
     names: tuple[str, ...] | None = None  # of the model's outputs, if it gave any
     reading: str | None = None  # how a program's first output was read
+    rewritten: list[str] = field(default_factory=list)  # files that a program's runs all write
     kept: Ints | None = None
     sample: list[tuple[int, int, Floats]] = field(default_factory=list)
     simulate_seconds: float = 0.0
@@ -103,6 +106,10 @@ class Reply:
     signal: str | None = None
     failure: Failure | None = None
     dropped: list[Failure] = field(default_factory=list)
+
+    @property
+    def failures(self) -> list[Failure]:
+        return [self.failure, *self.dropped] if self.failure else self.dropped
 
     @property
     def outputs(self) -> Floats:

@@ -159,6 +159,7 @@ def test_a_plain_last_line_is_read(text, options, program):
         *("Finished in 0.23 s", "Run 3 done", "1.5\nElapsed: 0.4", "cost=1.5\ntime=0.2"),
         *("1.5\nCPU time 0.2", "1.5\n7 licences freed", '1.5\n{"time": 0.2}', "time=3\nElapsed: 1"),
         *("1,234.5", "cost=1,234.5", "1.5k", "0x1F", "1.2.3", "1.#INF", "–1.5", "x = - 1.5"),
+        *("?1.5", "cost = ?1.5"),
     ],
 )
 def test_a_doubtful_last_line_is_refused_with_the_fix(text, program):

@@ -1,12 +1,13 @@
-#!/usr/bin/env python3
 """A stand-in for your own simulator: flags in, one number on the last line out."""
 
 import argparse
 import random
+from pathlib import Path
 
 parser = argparse.ArgumentParser()
 parser.add_argument("--servers", type=int, required=True)
 parser.add_argument("--seed", type=int, required=True)
+parser.add_argument("--quiet", action="store_true", help="write result.txt, and print nothing")
 flags = parser.parse_args()
 
 random.seed(flags.seed)
@@ -16,4 +17,8 @@ for _ in range(2000):
     start = max(now, min(free_at))
     free_at[free_at.index(min(free_at))] = start + random.expovariate(0.7)
     waited += start - now
-print(f"cost = {flags.servers + 4 * waited / 2000:.4f}")
+line = f"cost = {flags.servers + 4 * waited / 2000:.4f}"
+if flags.quiet:
+    Path("result.txt").write_text(line)
+else:
+    print(line)
