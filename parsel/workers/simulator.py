@@ -15,7 +15,7 @@ from parsel.models import printed, run_files
 from parsel.models.hidden_state import HiddenState
 from parsel.workers import in_blocks, one_at_a_time
 from parsel.workers.model_caller import Caller
-from parsel.workers.task import MAIN, Part, Reply, Task
+from parsel.workers.task import MAIN, Failure, Part, Reply, Task
 
 WATCHED_FROM = 0.15  # seconds allowed; shorter tasks cannot afford the look at hidden state
 RERUN_SECONDS, RERUN_OUTPUTS = 0.01, 200
@@ -57,15 +57,18 @@ class Simulator(Caller):
         reply = Reply(task.position)
         with self.files.in_use():
             (in_blocks if self.vectorized else one_at_a_time).simulate(self, task, reply)
-            for failure in reply.failures:
-                kept = self.files.keep() if failure.folder is None else failure.folder
-                failure.folder = run_files.where(kept)
+            reply.failure = reply.failure and self._with_folder(reply.failure)
+            reply.dropped = list(map(self._with_folder, reply.dropped))
         reply.rewritten = self.files.rewritten
         if self.post:
             self.post(0, 0, 0, 0, 0)  # no call is under way
         if self.minimize and (main := reply.parts.get(MAIN)):
             reply.parts[MAIN] = Part(-main.summary, -main.outputs)
         return reply
+
+    def _with_folder(self, failure: Failure) -> Failure:
+        kept = self.files.keep() if failure.folder is None else failure.folder
+        return replace(failure, folder=run_files.where(kept))
 
     def _repeats(self, task: Task, hidden: HiddenState) -> bool:
         """Whether a model that has used a hidden generator gives the same outputs twice.

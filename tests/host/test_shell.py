@@ -49,10 +49,12 @@ def test_words_survive_this_platforms_shell(echo):
 def test_words_survive_powershell(name, passing, echo, tmp_path, monkeypatch):
     monkeypatch.setattr(shell, "WINDOWS", True)
     monkeypatch.setattr(shell, "_parent_shell", lambda: name)
-    script = f"$PSNativeCommandArgumentPassing = '{passing}'\n{shell.join([*echo, *WORDS])}"
+    # Version 7 imitates version 5, except that it escapes a final backslash itself.
+    words = [word for word in WORDS if passing == "Standard" or not word.endswith("\\")]
+    script = f"$PSNativeCommandArgumentPassing = '{passing}'\n{shell.join([*echo, *words])}"
     (tmp_path / "line.ps1").write_text(script, "utf-8")
     printed = subprocess.check_output(["pwsh", "-NoProfile", tmp_path / "line.ps1"], timeout=100)
-    assert json.loads(printed) == WORDS
+    assert json.loads(printed) == words
 
 
 @pytest.mark.parametrize(

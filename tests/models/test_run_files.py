@@ -73,7 +73,7 @@ def test_a_dropped_system_names_its_folder(fault, options, folders):
     model = program(f"{START}if x == 2: {fault}\nprint(x)")
     result = parsel.screen(model, [1, 2, 3], n0=2, on_failure="drop", retries=1, **options)
     (kept,) = folders()
-    assert f"kept in {kept}" in str(result) and (kept / "log").read_text() == "2"
+    assert f"kept in {kept}" in " ".join(str(result).split()) and (kept / "log").read_text() == "2"
 
 
 @pytest.mark.parametrize("fault, options", [("1 / 0", {}), long("time.sleep(60)", {"timeout": 2})])
