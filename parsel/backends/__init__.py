@@ -71,8 +71,8 @@ def _with_workers(work: Work, master: Callable[[Transport], T], workers: int | N
     if (executor := _executor.get()) is not None:
         from parsel.backends.executors import Executors
 
-        with contextlib.closing(Executors(work, executor, workers)) as executors:
-            return master(executors)
+        with janitor.watching(), contextlib.closing(Executors(work, executor, workers)) as pool:
+            return master(pool)
     if workers in (None, 1) or signals.received:
         with janitor.watching(), working(work):
             return master(Serial(work))

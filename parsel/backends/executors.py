@@ -17,7 +17,7 @@ from typing import Any
 
 from parsel.backends.base import Work, WorkerDied, working
 from parsel.errors import ParselError
-from parsel.host import cores
+from parsel.host import cores, janitor
 from parsel.workers.shipping import Packer
 
 MOST_LOSSES = 2  # of one task in a row
@@ -146,6 +146,8 @@ class _Hosted:
         if not hasattr(self._copies, "work"):
             work = self._copies.work = self._work.copy()
             with self._lock:
+                if not self._is_open:
+                    self.stack.enter_context(janitor.watching())
                 self.stack.enter_context(work.serving() if self._is_open else working(work))
                 self._is_open = True
         return self._copies.work(task)

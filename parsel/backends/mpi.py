@@ -23,7 +23,7 @@ from parsel.backends import mpi_compatibility
 from parsel.backends.base import Work, WorkerDied, working
 from parsel.backends.mailbox import URGENT, Mailbox
 from parsel.errors import InputError, ParselError
-from parsel.host import exits, launcher, mpi_library
+from parsel.host import exits, janitor, launcher, mpi_library
 from parsel.host.signals import signals
 
 T = TypeVar("T")
@@ -231,6 +231,7 @@ class World:
         tasks: deque[Any] = deque()
         with contextlib.ExitStack() as serving:
             if work:
+                serving.enter_context(janitor.watching())
                 serving.enter_context(working(work))
                 serving.enter_context(self._listening(tasks))
             self._post(0, HELLO, hello)

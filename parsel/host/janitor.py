@@ -7,6 +7,7 @@ pipe from this process closes. It runs this file alone, so the file imports noth
 
 from __future__ import annotations
 
+import atexit
 import contextlib
 import functools
 import os
@@ -67,14 +68,27 @@ def end(*families: Family, spare_daemons: bool = False) -> None:
 
 @contextlib.contextmanager
 def watching() -> Iterator[None]:
-    """End the programs that are started in this block if this process is killed in it."""
+    """End the programs that are started in this block when this process ends, however it ends."""
     family = Family()
     os.environ.update(family.environment)
+    _watched.add(family.mark)
     try:
         yield
     finally:
+        _watched.remove(family.mark)
         os.environ.pop(family.mark, None)
-        _tell(family.mark)
+        if not any(_is_marked(x.pid, {family.mark}) for x in psutil.Process().children()):
+            _tell(family.mark)
+
+
+@contextlib.contextmanager
+def unwatched() -> Iterator[None]:
+    """Leave the programs that are started in this block alone, since they are no model's."""
+    marks = {name: os.environ.pop(name) for name in list(os.environ) if name in _watched}
+    try:
+        yield
+    finally:
+        os.environ.update(marks)
 
 
 def kill(marks: set[str], sessions: set[int]) -> None:
@@ -113,6 +127,7 @@ def _is_marked(pid: int, marks: set[str]) -> bool:
 
 
 _starting = threading.Lock()
+_watched: set[str] = set()
 
 
 def _tell(line: str) -> None:
@@ -133,6 +148,14 @@ def _janitor() -> subprocess.Popen[bytes]:
         stderr=subprocess.DEVNULL,
         **APART,
     )
+
+
+@atexit.register
+def _dismiss() -> None:
+    """Let the janitor do its work before this process exits."""
+    if _janitor.cache_info().currsize:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            _janitor().communicate(timeout=5)
 
 
 def _let_go() -> None:

@@ -22,7 +22,7 @@ from parsel.engine.driver import Driver
 from parsel.engine.run import Run
 from parsel.engine.spool import Spool
 from parsel.errors import EarlyWarning, InputError
-from parsel.host import disk
+from parsel.host import disk, janitor
 from parsel.host.signals import signals
 from parsel.models import folder
 from parsel.options import FILES_WRITTEN
@@ -185,7 +185,7 @@ class Session:
         """Show the user the result so far. Return whether they want to stop."""
         assert self.callback
         result = self._result_so_far(loop, in_force)
-        with folder.at(folder.home()):
+        with folder.at(folder.home()), janitor.unwatched():
             returned = self.callback(result)
         return returned is True or returned is np.True_
 

@@ -14,6 +14,7 @@ import io
 import os
 import pickle
 import re
+import threading
 from collections.abc import Iterable
 from dataclasses import dataclass
 from types import FunctionType, ModuleType
@@ -28,6 +29,7 @@ from parsel.models.settings import Address
 
 FOLDER = ""  # stands for the working folder, among the environment's variables
 ABSENT = object()
+LOCKS = {type(make()): make for make in (threading.Lock, threading.RLock)}
 FIX_HANDLES = "Open files and connections inside the model, or use mpirun, which sends neither."
 FIX = "Set it in the module's file or inside the model, or use mpirun, which sends no settings."
 
@@ -35,11 +37,12 @@ FIX = "Set it in the module's file or inside the model, or use mpirun, which sen
 class Packer:
     """The master's side. `to` names the workers in a message.
 
-    They are `prepared` if the user may have run an initializer on them.
+    They are `prepared` if the user may have run an initializer on them. A worker that is `alone`
+    in calling the model gets locks of its own.
     """
 
-    def __init__(self, work: Any, to: str, prepared: bool = False) -> None:
-        self._to, self._prepared, self._pickler = to, prepared, _NotingPickler()
+    def __init__(self, work: Any, to: str, prepared: bool = False, alone: bool = False) -> None:
+        self._to, self._prepared, self._pickler = to, prepared, _NotingPickler(alone)
         self._settings: dict[str, dict[Address, Any]] = {}  # by module
         self._digests: dict[Address, str] = {}
         self._wanted: set[Address] = set()
@@ -83,7 +86,8 @@ class Packer:
 class _NotingPickler(cloudpickle.Pickler):
     """Notes the `modules` that a worker will import, and which are the model's `own`."""
 
-    def __init__(self) -> None:
+    def __init__(self, renews_locks: bool) -> None:
+        self._locks = LOCKS if renews_locks else {}
         self.modules: set[str] = set()
         self.own: set[str] = set()
         self.sources: dict[str, str] = {}  # the user's text, for a module given as text
@@ -95,6 +99,8 @@ class _NotingPickler(cloudpickle.Pickler):
         return file.getvalue()
 
     def reducer_override(self, value: Any) -> Any:
+        if type(value) in self._locks:
+            return self._locks[type(value)], ()
         if isinstance(value, Model):
             self._note_model(value)
         reduced = super().reducer_override(value)

@@ -106,7 +106,9 @@ class Supervisor:
             self._child = Child(_serve)
         except OSError as error:
             raise ParselError(f"No child process could be started: {error}.") from None
-        self._packer = self._packer or Packer(replace(self.simulator), "a child process")
+        self._packer = self._packer or Packer(
+            replace(self.simulator), "a child process", alone=True
+        )
         wanted: Any = []
         while wanted := self._ask(self._packer.pack(wanted)):
             if isinstance(wanted, ParselError):
@@ -147,7 +149,7 @@ class Supervisor:
         cause = str(error).splitlines()[-1].removesuffix(FIX).removesuffix(FIX_HANDLES).strip()
         warnings.warn(
             f"The model cannot run in a process of its own, so {lost}a crash ends the run. Open "
-            "files, locks and libraries inside the model, or in a module that it imports, and do "
+            "files and libraries inside the model, or in a module that it imports, and do "
             f"not use MPI in it. The cause: {cause}",
             EarlyWarning,
             stacklevel=1,

@@ -70,7 +70,7 @@ def test_a_failure_that_was_never_asked_for_is_not_reported(tmp_path):
         return output
 
     def failing(mean, rng):
-        time.sleep(0.02 if mean else 0.002)
+        time.sleep(0.04 if mean else 0.002)
         if (output := rng.normal(mean, 0.5)) not in used:
             (tmp_path / "failed").touch()
             raise ValueError("never asked for")

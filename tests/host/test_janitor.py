@@ -60,6 +60,31 @@ def test_nothing_is_left_when_the_master_is_killed(arguments, pids):
         wait_for(lambda: not running(pids), 10)
 
 
+@pytest.mark.long
+def test_nothing_is_left_when_a_rank_is_killed(pids):
+    pids.with_name("m.py").write_text(STUCK)
+    job = python("-m", "parsel", "screen", "m.py:model", "--systems", "m.py:SYSTEMS", ranks=2)
+    with start(job):
+        wait_for(pids.read_text)
+        psutil.Process(running(pids)[0]).kill()
+        wait_for(lambda: not running(pids), 10)
+
+
+HELPED = """
+import parsel, subprocess
+def start(*_):
+    quiet = dict(stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    print(subprocess.Popen(["sleep", "60"], **quiet).pid, file=open("pids", "a"), flush=True)
+    return 0.0
+parsel.screen(start, [0], n0=2, callback=start)
+"""
+
+
+def test_a_models_programs_end_with_the_users_program_but_a_callbacks_do_not(pids):
+    start(python("-c", HELPED)).communicate(timeout=60)
+    wait_for(lambda: running(pids) == [int(pids.read_text().split()[-1])], 10)
+
+
 @pytest.mark.parametrize("ending", ["hang", long("crash")])
 def test_a_failed_call_takes_its_programs_with_it(ending, pids):
     sleep = python("-Sc", "import time; time.sleep(60)")

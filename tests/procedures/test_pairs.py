@@ -29,6 +29,7 @@ def test_differences_are_those_of_the_replications_that_both_have():
         )
 
 
+@pytest.mark.long
 def test_the_screen_keeps_the_best_under_common_random_numbers():
     def build():
         return RaceScreen(k=4, alpha=0.3, size=1, crn=True)

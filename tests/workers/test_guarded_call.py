@@ -1,7 +1,9 @@
 """The child that `timeout` and `retries` run a model in, and the tries that it counts."""
 
+import contextlib
 import os
 import signal
+import sqlite3
 import sys
 import threading
 import time
@@ -43,15 +45,25 @@ def test_errors_hangs_and_crashes_share_the_tries(tmp_path):
     assert result.failed[0].reason == "exited with status 7 on replication 0"
 
 
-def test_a_model_that_cannot_be_sent_runs_here_with_a_warning():
+def test_a_model_that_holds_a_lock_can_be_timed_out():
     lock = threading.Lock()
 
     def model(system, rng):
         with lock:
-            return rng.normal(system)
+            time.sleep(30)
 
-    with pytest.warns(parsel.ParselWarning, match="`timeout` cannot end a call.*_thread.lock"):
-        assert parsel.select(model, [0, 5], delta=1, seed=1, timeout=60).selected.system == 5
+    with pytest.raises(parsel.ModelError, match="ran past the `timeout`"):
+        parsel.screen(model, [0], timeout=0.1)
+
+
+def test_a_model_that_cannot_be_sent_runs_here_with_a_warning():
+    with contextlib.closing(sqlite3.connect(":memory:")) as database:
+
+        def model(system, rng):
+            return rng.normal(*database.execute("select ?", [system]).fetchone())
+
+        with pytest.warns(parsel.ParselWarning, match="`timeout` cannot end a call.*Connection"):
+            assert parsel.select(model, [0, 5], delta=1, seed=1, timeout=60).selected.system == 5
 
 
 @pytest.mark.long
