@@ -161,6 +161,7 @@ class Driver:
         run.clock.tasks += 1
         run.clock.worker_screen += reply.screen_seconds
         run.unseeded |= reply.unseeded
+        run.unguarded = run.unguarded or reply.unguarded
         if reply.rewritten and self.transport.workers > 1 and not run.shared_file:
             theirs = (path for path in reply.rewritten if not path.startswith(self.own_files))
             run.shared_file = next(theirs, None)

@@ -67,6 +67,7 @@ class Run:
     unseeded: bool = field(init=False, default=False)
     names: tuple[str, ...] | None = field(init=False, default=None)  # of the model's outputs
     reading: str | None = field(init=False, default=None)  # of a program's first output
+    unguarded: str | None = field(init=False, default=None)  # a warning about this sitting
     shared_file: str | None = field(init=False, default=None)  # that programs side by side wrote
     torn: bool = field(init=False, default=False)  # by an error in the middle of a change
     members: Ints | None = field(init=False, default=None)

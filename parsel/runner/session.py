@@ -48,7 +48,7 @@ class Session:
     callback: Callable[[Result], object] | None = None
     run: Run | None = field(init=False, default=None)
     _warned: list[str] = field(init=False, default_factory=list)
-    _warned_of_file: list[str] = field(init=False, default_factory=list)
+    _warned_of_workers: list[str] = field(init=False, default_factory=list)
     _advised_on_delta: bool = field(init=False, default=False)
     _next_look: int = field(init=False, default=1)  # at the outputs' shape, in rounds
 
@@ -66,7 +66,7 @@ class Session:
         )
         result = findings.result(self.inputs)
         mpi.set_exit_status(0 if result.status == "complete" else 3)
-        said = self._warned + self._warned_of_file
+        said = self._warned + self._warned_of_workers
         diagnostics.warn([text for text in result.warnings if text not in said])
         return result
 
@@ -192,9 +192,9 @@ class Session:
     def _look_early(self, loop: Driver, progress: Progress) -> None:
         """After rounds 1, 2, 3, 5, 8 and so on, say what the user would rather know now."""
         run = loop.run
-        if run.shared_file and not self._warned_of_file:
-            self._warned_of_file = diagnostics.about_shared_file(run.shared_file)
-            diagnostics.warn(self._warned_of_file, EarlyWarning)
+        if new := [text for text in _about_workers(run) if text not in self._warned_of_workers]:
+            self._warned_of_workers += new
+            diagnostics.warn(new, EarlyWarning)
         if len(run.history) < self._next_look or not run.round:
             return
         self._next_look = math.ceil(1.5 * len(run.history))
@@ -223,7 +223,7 @@ class Session:
             raise model_errors.explain_all(run.ledger.failed, self.inputs)
         if loop.stop == MAX_TIME and "max_time" in options:
             settings = settings | {"max_time": options["max_time"]}
-        warnings = diagnostics.about_shared_file(run.shared_file) + warnings
+        warnings = _about_workers(run) + warnings
         outputs = Outputs(
             run.ledger,
             run.sample,
@@ -244,3 +244,7 @@ class Session:
             notes=[run.reading] if run.reading else [],
         )
         return conclude(run.procedure, decision, outputs, course, self.inputs, options)
+
+
+def _about_workers(run: Run) -> list[str]:
+    return [*diagnostics.about_shared_file(run.shared_file), *filter(None, [run.unguarded])]

@@ -10,13 +10,12 @@ import pickle
 import secrets
 import struct
 import sys
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from time import perf_counter
 from typing import Any
 
-from parsel.errors import EarlyWarning, ParselError
+from parsel.errors import ParselError
 from parsel.host import pipes
 from parsel.host.child import Child
 from parsel.host.signals import signals
@@ -48,6 +47,7 @@ class Supervisor:
     isolated: bool = False
     _child: Child | None = field(init=False, default=None)
     _packer: Packer | None = field(init=False, default=None)
+    _unguarded: str | None = field(init=False, default=None)
 
     def copy(self) -> Supervisor:
         return replace(self, simulator=replace(self.simulator))
@@ -70,7 +70,9 @@ class Supervisor:
                 return self._in_child(task)
             except ParselError as error:
                 self._do_without_child(error)
-        return self.simulator(task)
+        reply = self.simulator(task)
+        reply.unguarded = self._unguarded
+        return reply
 
     def _in_child(self, task: Task) -> Reply:
         lost: LostTries = {}
@@ -147,12 +149,10 @@ class Supervisor:
         self.isolated = False
         lost = "`timeout` cannot end a call, and " if self.timeout < math.inf else ""
         cause = str(error).splitlines()[-1].removesuffix(FIX).removesuffix(FIX_HANDLES).strip()
-        warnings.warn(
+        self._unguarded = (
             f"The model cannot run in a process of its own, so {lost}a crash ends the run. Open "
             "files and libraries inside the model, or in a module that it imports, and do "
-            f"not use MPI in it. The cause: {cause}",
-            EarlyWarning,
-            stacklevel=1,
+            f"not use MPI in it. The cause: {cause}"
         )
 
 

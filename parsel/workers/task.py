@@ -97,6 +97,7 @@ class Reply:
     parts: dict[str, Part] = field(default_factory=dict)
     names: tuple[str, ...] | None = None  # of the model's outputs, if it gave any
     reading: str | None = None  # how a program's first output was read
+    unguarded: str | None = None  # a warning, if the model could not run in a child process
     rewritten: list[str] = field(default_factory=list)  # files that a program's runs all write
     kept: Ints | None = None
     sample: list[tuple[int, int, Floats]] = field(default_factory=list)

@@ -63,7 +63,8 @@ def test_a_model_that_cannot_be_sent_runs_here_with_a_warning():
             return rng.normal(*database.execute("select ?", [system]).fetchone())
 
         with pytest.warns(parsel.ParselWarning, match="`timeout` cannot end a call.*Connection"):
-            assert parsel.select(model, [0, 5], delta=1, seed=1, timeout=60).selected.system == 5
+            result = parsel.select(model, [0, 5], delta=1, seed=1, timeout=60)
+    assert result.selected.system == 5 and "`timeout` cannot end a call" in result.warnings[0]
 
 
 @pytest.mark.long
