@@ -82,10 +82,11 @@ CHECK
 
 echo "== A million systems, whose result takes longer to write than the job has left"
 job=$(submit million --ntasks=2 "$ROOT/slurm/run.sbatch" select slippage:k=1000000 --delta 0.01)
-await "grep -qs resuming million.log"
+await "grep -qs resuming million.log || ! squeue --noheader | grep -q ."
 scancel "$job"
 finish
-grep -E "REQUEUE|resuming" million.log
+grep REQUEUE million.log
+grep resuming million.log
 if grep "TIME LIMIT" million.log; then exit 1; fi
 rm -f million.checkpoint* million.json*
 

@@ -4,9 +4,11 @@ import sys
 from pathlib import Path
 
 if sys.platform == "win32":
+    LAUNCHER = "mpiexec"
     HOW_TO_GET = "Install Microsoft MPI, or Intel's with: pip install impi-rt."
     HOW_TO_CHANGE = "set MPI4PY_LIBMPI to the launcher's impi.dll or msmpi.dll."
 else:
+    LAUNCHER = "mpirun"
     _FILE = "libmpi.dylib" if sys.platform == "darwin" else "libmpi.so"
     HOW_TO_GET = (
         f"Load your site's MPI module, or set MPI4PY_LIBMPI to its {_FILE}. On a laptop: pip "
