@@ -3,7 +3,7 @@ BIN := .venv/bin
 # One worker a core, plus the master, which mostly sleeps.
 RANKS ?= $(shell $(BIN)/python -c "from parsel.host import cores; print(min(cores.count(), 8) + 1)")
 
-.PHONY: run test test-long test-windows lint docs install clean
+.PHONY: run test test-long test-windows wheels lint docs install clean
 
 run: install
 	$(BIN)/mpirun -n $(RANKS) $(BIN)/python -m parsel select flowline:R=20,B=20 --delta 0.1
@@ -18,6 +18,9 @@ test-long: .venv/.dev
 test-windows: .venv/.installed
 	PYTHON=$(BIN)/python scripts/wine-python.sh -m pytest -q
 
+wheels: .venv/.dev
+	$(BIN)/python scripts/check_wheels.py
+
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -31,11 +34,11 @@ install: .venv/.installed
 
 .venv/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable ".[mpich,numba]"
+	$(BIN)/python -m pip install --quiet --editable ".[mpi,numba]"
 	@touch $@
 
 .venv/.dev: .venv/.installed
-	$(BIN)/python -m pip install --quiet --editable ".[mpich,dev,examples]"
+	$(BIN)/python -m pip install --quiet --editable ".[mpi,dev,examples]"
 	@touch $@
 
 clean:

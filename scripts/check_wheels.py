@@ -1,7 +1,7 @@
 """Check that parsel installs on each platform from wheels alone, so with no compiler.
 
-pip reads markers as for the machine that it runs on, even with --platform. So uv works out what each
-platform needs, and pip then confirms that it can find a wheel for each of those packages.
+pip reads markers as for the machine that it runs on, even with --platform. So uv works out what
+each platform needs, and pip then confirms that it can find a wheel for each of those packages.
 """
 
 import os
@@ -11,7 +11,7 @@ import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-PYTHON = "3.12"
+PYTHON = "{}.{}".format(*sys.version_info)
 # For each platform: uv's name for it, pip's tags, and the MPI library that it should get.
 PLATFORMS = {
     "x86_64-pc-windows-msvc": (["win_amd64"], "impi-rt"),

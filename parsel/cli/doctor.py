@@ -19,7 +19,7 @@ from parsel import backends
 from parsel.backends import mpi, mpi_compatibility
 from parsel.backends.base import Transport
 from parsel.errors import InputError, ParselError
-from parsel.host import cores, launcher, mpi_library, slurm
+from parsel.host import cores, launcher, mpi_library, shell, slurm
 
 PATIENCE = 30.0
 
@@ -79,7 +79,8 @@ def _examine(transport: Transport) -> dict[str, str]:
             path=f"{os.path.dirname(sys.executable)}{os.pathsep}{os.environ.get('PATH', '')}",
         )
         mpirun = found or mpi_library.LAUNCHER
-        advice = f"not tried; run {mpirun} -n 3 {sys.executable} -m parsel doctor"
+        words = [mpirun, "-n", "3", sys.executable, "-m", "parsel", "doctor"]
+        advice = f"not tried; run {shell.join(words)}"
         return findings | {"ranks": "1", "round trip": advice}
     small, large = (_round_trip(transport, bytes(size)) for size in (1, 1 << 20))
     return findings | {"round trip": f"{small:.2f} ms, and {large:.2f} ms with 1 MiB (medians)"}

@@ -64,9 +64,10 @@ def join(words: Sequence[str]) -> str:
 def _for_cmd(word: str) -> str:
     if BARE.fullmatch(word):
         return word
+    # Quotes inside %NAME% make it the name of no variable, and the program does not see them.
     parts = word.split("%") if VARIABLE.search(word) else [word]
     escaped = (re.sub(r'(\\+)(?="|$)', r"\1\1", part).replace('"', '""') for part in parts)
-    return "^%".join(f'"{part}"' for part in escaped)
+    return "%".join(f'"{part}"' for part in escaped)
 
 
 @functools.cache
