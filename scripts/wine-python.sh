@@ -41,7 +41,8 @@ fetch_packages() {
     "${PYTHON:-python3}" -m pip install --quiet --no-compile --no-warn-conflicts \
         --target "$folder/packages" --platform win_amd64 --python-version 3.11 --only-binary :all: \
         "numpy<2" "scipy<1.14" "pyarrow<18" "$project" \
-        distributed hatchling hypothesis matplotlib pandas pytest pytest-mpi simpy xlwt colorama tzdata
+        distributed hatchling hypothesis matplotlib optuna pandas pip pytest pytest-mpi simpy xlwt \
+        colorama tzdata
     rm -r "$folder/packages/parsel"
     printf '%s\n' ../../../packages > "$folder/python/Lib/site-packages/packages.pth"
 }
@@ -59,7 +60,8 @@ for step in unpack_wine fetch_python fetch_packages; do
 done
 
 # Windows Python fails on a standard stream that Wine maps to a file or a terminal, so use pipes.
-true | env WINEDEBUG=-all WINEPREFIX="$folder/drive" WINEDLLPATH="$libraries/wine" \
+true | env -u PYTHONDONTWRITEBYTECODE \
+    WINEDEBUG=-all WINEPREFIX="$folder/drive" WINEDLLPATH="$libraries/wine" \
     WINELOADER="$programs/wine64" WINESERVER="$programs/wineserver64" \
     LD_LIBRARY_PATH="$libraries:$folder/wine/lib/x86_64-linux-gnu" \
     PYTHONPATH="Z:$project" PYTHONPYCACHEPREFIX="Z:$folder/bytecode" \

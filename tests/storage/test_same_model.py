@@ -30,7 +30,7 @@ def test_the_same_models_resume_in_a_new_process(tmp_path):
             spare, token = random.Random(), object()
             return lambda x, rng: (log, lock, names, spare, token) and t.signed(x, rng)
         for name, make in (t.MAKERS | {{"handles": with_handles}}).items():
-            saved, budget = "{tmp_path}/" + name, int(sys.argv[1])
+            saved, budget = "{tmp_path.as_posix()}/" + name, int(sys.argv[1])
             print(parsel.select(make(1), [0, 0], delta=0.2, checkpoint=saved, budget=budget).status)
     """
     for budget, status in [(12, "stopped"), (9999, "complete")]:
