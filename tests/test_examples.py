@@ -4,7 +4,7 @@ import re
 import sys
 
 import pytest
-from support import ROOT, python, run
+from support import ROOT, WINDOWS, python, run
 
 
 @pytest.mark.parametrize(
@@ -19,6 +19,8 @@ from support import ROOT, python, run
 def test_example(example, selected):
     if "simopt" in example and not (3, 11) <= sys.version_info < (3, 14):
         pytest.skip("simoptlib needs Python 3.11 to 3.13")
+    if "simopt" in example and WINDOWS:
+        pytest.importorskip("simopt", reason="simoptlib needs a NumPy that Wine 8 cannot run")
     path = ROOT / "examples" / example
     done = run(python(path))
     assert done.returncode == 0, done.stderr

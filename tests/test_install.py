@@ -4,7 +4,7 @@ import shutil
 import subprocess
 
 import pytest
-from support import ROOT, long, python, run
+from support import ROOT, WINDOWS, long, python, run
 
 MODEL = "XS = range(6)\ndef cost(x, rng): return rng.normal((x - 3) ** 2)\n"
 
@@ -30,6 +30,8 @@ def test_an_installed_copy(how, tmp_path):
     details = {"cwd": work, "env": {"PYTHONPATH": str(site)}}
     assert str(site) in run(python("-c", "import parsel; print(parsel)"), **details).stdout
     arguments = "-m parsel select mine.py:cost --systems mine.py:XS --delta 0.5 --minimize --seed 1"
-    done = run(python(*arguments.split(), "--out", "report.html", ranks=3), **details)
+    done = run(
+        python(*arguments.split(), "--out", "report.html", ranks=None if WINDOWS else 3), **details
+    )
     assert done.stdout.startswith("Selected: system 3\n"), done.stderr
     assert "<style>.parsel" in (work / "report.html").read_text("utf-8")

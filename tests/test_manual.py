@@ -16,7 +16,7 @@ import shutil
 import sys
 
 import pytest
-from support import BIN, ROOT, cli_here, long, run
+from support import BIN, ROOT, WINDOWS, cli_here, long, run
 
 BLOCK = re.compile(r"^(?:<!-- ([^\n]*) -->\n)?```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 STARTS_PROCESSES = re.compile(r"^mpirun|--workers|--command|--on-failure", re.MULTILINE)
@@ -29,7 +29,7 @@ def blocks(page):
 
 def pages():
     for path in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]:
-        page = str(path.relative_to(ROOT))
+        page = path.relative_to(ROOT).as_posix()
         code = [code for _, language, code in blocks(page) if language in ("sh", "python")]
         if code and page not in ("docs/architecture.md", "docs/benchmarks.md"):
             yield long(page) if STARTS_PROCESSES.search("".join(code)) else page
@@ -41,6 +41,8 @@ def run_shell(code, folder, status):
         program, *arguments = shlex.split(line, comments=True)
         if program == "parsel":
             done = cli_here(*arguments, cwd=folder, env={"PATH": path})
+        elif WINDOWS:
+            pytest.skip("the rest of the page needs bash")
         else:
             done = run(["bash", "-c", line], cwd=folder)
         assert done.returncode == status, line + "\n" + done.stderr

@@ -8,7 +8,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import pytest
-from support import cli, python, run
+from support import cli, posix_only, python, run
 
 import parsel
 from parsel.cli import main
@@ -111,6 +111,7 @@ def test_ranks_follow_a_model_that_moves():
     assert json.loads(Path("r.json").read_text())["survivors"][0]["mean"] < 9
 
 
+@posix_only("sh")
 def test_a_relative_command_is_found_by_a_worker_in_another_folder():
     with ProcessPoolExecutor(1, get_context("spawn"), os.chdir, ("case",)) as pool:
         result = parsel.screen(parsel.command("./sim {system} {seed}"), [1, 5], executor=pool)

@@ -3,8 +3,10 @@
 They use only public names, so that any release can make them. Add runs, but change none.
 """
 
+import shutil
 from pathlib import Path
 
+import pytest
 import sample_models
 
 import parsel
@@ -78,6 +80,8 @@ RUNS = {
 
 def problem(model):
     if model == PROGRAM:
+        if not shutil.which("awk"):
+            pytest.skip("it needs awk")
         return parsel.command(PROGRAM), sample_models.SYSTEMS
     if hasattr(sample_models, model):
         return getattr(sample_models, model), sample_models.SYSTEMS

@@ -1,7 +1,6 @@
 """Launchers, deadlines, replay and doctor."""
 
 import os
-import shlex
 import shutil
 import subprocess
 import time
@@ -14,7 +13,7 @@ from support import BIN, MODELS, MPIRUN, cli, cli_here, json_here, long, posix_o
 
 import parsel
 from parsel.engine import deadline
-from parsel.host import slurm
+from parsel.host import shell, slurm
 
 SRUN = {"SLURM_PROCID": "0", "SLURM_STEP_NUM_TASKS": "4"}
 STARTS_MPI = "import atexit, sys; atexit.register(lambda: print('mpi4py.MPI' in sys.modules));"
@@ -165,7 +164,7 @@ def test_the_printed_replay_command_repeats_the_failure(model, flags):
         1,
         *flags,
     )
-    command = shlex.split(failed.stderr.splitlines()[-1])
+    command = shell.split(failed.stderr.splitlines()[-1])
     replayed = cli_here(*command[command.index("replay") :])
     errors = [
         [line for line in done.stderr.splitlines() if line.startswith("ValueError: drew")]

@@ -1,6 +1,5 @@
 """Signals and time limits, in Python and under mpirun."""
 
-import shlex
 import signal
 import time
 
@@ -8,6 +7,7 @@ import pytest
 from support import WINDOWS, cli_here, cli_json, long, run
 
 import parsel
+from parsel.host import shell
 
 
 def signalling(number):
@@ -87,6 +87,6 @@ def test_a_replay_command_reads_files_as_the_run_did(source, tmp_path):
     failed = cli_here(
         "select", "m.py:f", *source, *more, "--decimal", "comma", "--delta", 1, cwd=tmp_path
     )
-    again = run(shlex.split(failed.stderr.splitlines()[-1]), cwd=tmp_path)
+    again = run(shell.split(failed.stderr.splitlines()[-1]), cwd=tmp_path)
     raised = [line for line in failed.stderr.splitlines() if line.startswith("ValueError")]
     assert "1.5" in raised[0] and raised[0] in again.stderr

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import cli_here, cli_json, json_here, timeless
+from support import WINDOWS, cli_here, cli_json, json_here, timeless
 
 import parsel
 from parsel.models.streams import Streams, integer_seed
@@ -17,6 +17,8 @@ def program(tmp_path, monkeypatch):
     (tmp_path / "designs.csv").write_text("x\n1\n2\n")
 
     def write(body):
+        if WINDOWS:
+            pytest.skip("it needs sh; test_run_files.py runs programs on every system")
         (tmp_path / "sim").write_text(f"#!/bin/sh\n{body}\n")
         (tmp_path / "sim").chmod(0o755)
 

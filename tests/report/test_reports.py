@@ -1,6 +1,5 @@
 import csv
 import re
-import shlex
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -9,6 +8,7 @@ import pytest
 from support import MODELS, cli_here, json_here, timeless
 
 import parsel
+from parsel.host import shell
 from parsel.report import html, reproduce
 from parsel.report.page import names
 
@@ -88,7 +88,7 @@ def test_report_makes_the_same_page_as_out(tmp_path):
 def test_the_command_in_the_report_reproduces_it(arguments, tmp_path):
     np.savetxt(tmp_path / "runs.csv", np.c_[np.arange(12) % 3, np.sin(np.arange(12))])
     first = json_here(*arguments.split(), "--out", "first.json", cwd=tmp_path)
-    again = shlex.split(reproduce.command(parsel.Result.load(tmp_path / "first.json")))
+    again = shell.split(reproduce.command(parsel.Result.load(tmp_path / "first.json")))
     assert timeless(json_here(*again[1:], cwd=tmp_path)) == timeless(first)
 
 

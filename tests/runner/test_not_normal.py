@@ -1,6 +1,5 @@
 """Outputs that are not normal or not independent: `rare`, `bounds`, warnings and doubts."""
 
-import shlex
 import warnings
 
 import cases
@@ -9,6 +8,7 @@ import pytest
 from support import json_here, long, timeless
 
 import parsel
+from parsel.host import shell
 from parsel.report import reproduce
 
 
@@ -71,7 +71,7 @@ def test_bounds_keep_the_users_sign():
     )
     assert result.settings["bounds"] == [-1e-7, 1] and "normal" not in result.guarantee.assumes
     assert not result.warnings and not result.notes
-    assert timeless(json_here(*shlex.split(reproduce.command(result))[1:])) == timeless(result)
+    assert timeless(json_here(*shell.split(reproduce.command(result))[1:])) == timeless(result)
 
 
 def test_recorded_runs_are_counted_against_rare():
