@@ -60,9 +60,11 @@ for step in unpack_wine fetch_python fetch_packages; do
 done
 
 # Windows Python fails on a standard stream that Wine maps to a file or a terminal, so use pipes.
+# Wine's cmd.exe finds zlib1.dll only through WINEPATH.
 true | env -u PYTHONDONTWRITEBYTECODE \
     WINEDEBUG=-all WINEPREFIX="$folder/drive" WINEDLLPATH="$libraries/wine" \
     WINELOADER="$programs/wine64" WINESERVER="$programs/wineserver64" \
+    WINEPATH="Z:$folder/wine/usr/x86_64-w64-mingw32/lib" \
     LD_LIBRARY_PATH="$libraries:$folder/wine/lib/x86_64-linux-gnu" \
     PYTHONPATH="Z:$project" PYTHONPYCACHEPREFIX="Z:$folder/bytecode" \
     "$programs/wine64" "$folder/python/python.exe" "$@" 2> >(cat >&2) | cat

@@ -87,8 +87,6 @@ def find(program: str, folder: str = "") -> str | None:
     names = [program] if program.lower().endswith(endings) else [program + x for x in endings]
     places = [folder] if os.path.dirname(program) else [folder, *os.get_exec_path()]
     paths = [os.path.join(place, name) for place in places for name in names]
-    if os.path.splitext(program)[1].lower() not in (".py", ".r", ".ps1", ".sh", ".vbs", ".jar"):
-        paths.append(os.path.join(folder, program))
     return next((os.path.abspath(path) for path in paths if os.path.isfile(path)), None)
 
 

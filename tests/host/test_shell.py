@@ -13,7 +13,6 @@ from support import cli_here
 import parsel
 from parsel.host import shell
 
-on_windows = pytest.mark.skipif(sys.platform != "win32", reason="needs Windows")
 WORDS = [
     *("plain", "", "a b", "wait<=5", "fill>=95%", "5%", "%PATH%", "a&b|c^d", "{x}", "(a;b)", "1,2"),
     *("@list", "it's", "cost ($)", "$cost", "a`b", "-1.5", "--standard=-1e-05", "-x.y", "#1", "*"),
@@ -86,7 +85,7 @@ def test_output_in_any_encoding(encoding, tmp_path):
     assert parsel.screen(model, [0], n0=2, response="coût").records[0].mean == -1.5
 
 
-@on_windows
+@pytest.mark.skipif(sys.platform != "win32", reason="it needs Windows")
 @pytest.mark.parametrize("template", [r'"my tools\sim.bat" {x}', "'./my tools/sim' {x}"])
 def test_a_batch_file_gets_each_value_whole(template, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

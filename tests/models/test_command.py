@@ -16,9 +16,10 @@ def program(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "designs.csv").write_text("x\n1\n2\n")
 
-    def write(body):
-        if WINDOWS:
-            pytest.skip("it needs sh; test_run_files.py runs programs on every system")
+    def write(body, batch=None):
+        if WINDOWS and batch is None:
+            pytest.skip("it needs sh")
+        (tmp_path / "sim.bat").write_text(f"@echo off\n{batch}\n")
         (tmp_path / "sim").write_text(f"#!/bin/sh\n{body}\n")
         (tmp_path / "sim").chmod(0o755)
 
@@ -74,14 +75,14 @@ def test_failures(body, message, program):
     ],
 )
 def test_a_wrong_command_is_refused(template, message, program):
-    program("")
+    program("", "")
     done = cli_here("screen", "--command", template, "--systems", "designs.csv")
     assert done.returncode == 2 and message in done.stderr
 
 
 def test_the_users_mpi_settings_reach_a_program(program, monkeypatch):
     monkeypatch.setenv("OMPI_MCA_btl", "7")
-    program("echo $OMPI_MCA_btl")
+    program("echo $OMPI_MCA_btl", "echo %OMPI_MCA_btl%")
     assert parsel.screen(parsel.command("./sim"), [0], n0=2).records[0].mean == 7
 
 
@@ -112,7 +113,7 @@ def test_workers_never_share_a_global_stream(ranks, flags, tmp_path):
 
 
 def read(text, program, **options):
-    program("cat text")
+    program("cat text", "type text")
     Path("text").write_bytes(text.encode())
     return parsel.screen(parsel.command("./sim"), [0], n0=2, quiet=True, **options).records[0].mean
 
@@ -175,7 +176,7 @@ def test_the_response_is_not_taken_from_a_later_line(program):
 
 
 def test_the_line_that_was_read_is_shown_once_and_kept(program, capsys):
-    program('echo "cost = $1.5D01"')
+    program('echo "cost = $1.5D01"', "echo cost = %1.5D01")
     result = parsel.screen(parsel.command("./sim {x}"), "designs.csv", n0=3)
     said = "The program printed 'cost = 1.5D01', which was read as 15.0."
     assert said in result.notes and capsys.readouterr().err.count("The program printed") == 1
