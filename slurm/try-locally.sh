@@ -9,6 +9,8 @@ WORK=$(mktemp -d)
 chmod 755 "$WORK"
 cd "$WORK"
 export SLURM_CONF=$WORK/slurm.conf PARSEL_PYTHON=$ROOT/.venv/bin/python
+# Under srun, MPICH 5.0.2 now and then fails to start on its default network layer, UCX.
+export MPIR_CVAR_CH4_NETMOD=ofi
 DAEMONS=()
 trap 'set +e; scancel --me; sleep 3; kill "${DAEMONS[@]}"; wait; echo "Logs are in $WORK"' EXIT
 
