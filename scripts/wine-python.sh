@@ -61,7 +61,8 @@ done
 
 # Windows Python fails on a standard stream that Wine maps to a file or a terminal, so use pipes.
 # Wine's cmd.exe finds zlib1.dll only through WINEPATH.
-true | env -u PYTHONDONTWRITEBYTECODE \
+# Without its mount manager, Wine looks at a file several times faster.
+true | env -u PYTHONDONTWRITEBYTECODE WINEDLLOVERRIDES=mountmgr.sys=d \
     WINEDEBUG=-all WINEPREFIX="$folder/drive" WINEDLLPATH="$libraries/wine" \
     WINELOADER="$programs/wine64" WINESERVER="$programs/wineserver64" \
     WINEPATH="Z:$folder/wine/usr/x86_64-w64-mingw32/lib" \
