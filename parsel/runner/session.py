@@ -117,8 +117,10 @@ class Session:
                 files.enter_context(checkpoint.opened(run, options.get("seed")))
             with self._saving_outputs(run, progress.say) as notes:
                 self._drive(loop, progress, checkpoint)
-            notes += checkpoint.notes() if checkpoint else []
-            return self._findings(loop, in_force, notes)
+                # Concluding may count a last round, whose outputs must be saved too.
+                findings = self._findings(loop, in_force, checkpoint.notes() if checkpoint else [])
+            findings.draft.warnings.extend(notes)
+            return findings
 
     @contextlib.contextmanager
     def _saving_outputs(self, run: Run, say: Callable[[str], None]) -> Iterator[list[str]]:

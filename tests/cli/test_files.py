@@ -8,7 +8,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import pytest
-from support import cli, posix_only, python, run
+from support import WINDOWS, cli, posix_only, python, run
 
 import parsel
 from parsel.cli import main
@@ -53,6 +53,8 @@ def contents():
     ],
 )
 def test_an_output_may_replace_no_other_file(line, link, capsys):
+    if "soft" in line and WINDOWS:
+        pytest.skip("it needs symbolic links, which Windows allows only to administrators")
     if link:
         os.symlink(link, "soft.csv") if "soft" in line else os.link(link, "hard.csv")
     before = contents()
