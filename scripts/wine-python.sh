@@ -41,7 +41,7 @@ fetch_packages() {
     "${PYTHON:-python3}" -m pip install --quiet --no-compile --no-warn-conflicts \
         --target "$folder/packages" --platform win_amd64 --python-version 3.11 --only-binary :all: \
         "numpy<2" "scipy<1.14" "pyarrow<18" "$project" \
-        distributed hatchling hypothesis matplotlib optuna pandas pip pytest pytest-mpi simpy xlwt \
+        hatchling hypothesis matplotlib optuna pandas pip pytest pytest-mpi simpy xlwt \
         colorama tzdata
     rm -r "$folder/packages/parsel"
     printf '%s\n' ../../../packages > "$folder/python/Lib/site-packages/packages.pth"

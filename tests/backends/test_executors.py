@@ -10,7 +10,7 @@ from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 import loky
 import models
 import pytest
-from support import MODELS, on_loopback, python, run, timeless
+from support import MODELS, on_loopback, posix_only, python, run, timeless
 
 import parsel
 from parsel.backends import executors
@@ -64,6 +64,7 @@ def results_of(script, command, folder):
     return list(map(timeless, json.loads(done.stdout)))
 
 
+@posix_only("a network namespace, to keep its servers apart")
 def test_dask_also_with_a_worker_killed(serial, tmp_path):
     assert results_of(ON_DASK, on_loopback(python("study.py")), tmp_path) == [serial] * 2
 

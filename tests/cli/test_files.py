@@ -150,6 +150,7 @@ def test_a_lost_print_keeps_the_status(name, stream, flags, status, monkeypatch,
     assert status or name == "stdout" or "Selected" in capsys.readouterr().out
 
 
+@posix_only("sh")
 def test_a_script_with_a_full_log_runs_to_its_end():
     full_disk().close()
     script = (

@@ -126,7 +126,7 @@ def test_summary_rows_among_the_runs(content, file):
     "content, hints, message",
     [
         (MEASURES, {}, "item mixes measures.*queue, stock"),
-        (TWO_WAY, {"response": "queue"}, "'queue avg', 'queue max'"),
+        (TWO_WAY, {"response": "queue"}, "['\"]queue avg['\"], ['\"]queue max['\"]"),
         (PAIRED, {}, "`response` one of them: queue, stock"),
         (FOLDS, {}, "more than one way.*`response` gain.*`response` loss"),
         (HIDDEN, {"by": ["site"]}, "`ignore` docks.*`by` site `by` docks"),
