@@ -4,7 +4,7 @@ import signal
 import time
 
 import pytest
-from support import WINDOWS, cli_here, cli_json, long, run
+from support import WINDOWS, cli_here, cli_json, long, python, run
 
 import parsel
 from parsel.host import shell
@@ -87,6 +87,9 @@ def test_a_replay_command_reads_files_as_the_run_did(source, tmp_path):
     failed = cli_here(
         "select", "m.py:f", *source, *more, "--decimal", "comma", "--delta", 1, cwd=tmp_path
     )
-    again = run(shell.split(failed.stderr.splitlines()[-1]), cwd=tmp_path)
+    words = shell.split(failed.stderr.splitlines()[-1])
+    if WINDOWS and words[0] == "parsel":  # under Wine the package is not installed
+        words = python("-m", *words)
+    again = run(words, cwd=tmp_path)
     raised = [line for line in failed.stderr.splitlines() if line.startswith("ValueError")]
     assert "1.5" in raised[0] and raised[0] in again.stderr
