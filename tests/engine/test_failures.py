@@ -159,6 +159,7 @@ def test_one_system_left_is_selected_and_none_is_an_error():
         parsel.select(model, [0, 0], delta=1, on_failure="drop")
 
 
+@posix_only("sh")
 def test_a_program_that_hangs_is_dropped_and_ended(tmp_path):
     script = tmp_path / "sim.sh"
     script.write_text(f'[ $1 = 3 ] && echo $$ > {tmp_path}/pid && exec sleep 600\necho "$1.$2"\n')

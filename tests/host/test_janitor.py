@@ -71,10 +71,11 @@ def test_nothing_is_left_when_a_rank_is_killed(pids):
 
 
 HELPED = """
-import parsel, subprocess
+import parsel, subprocess, sys
 def start(*_):
     quiet = dict(stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    print(subprocess.Popen(["sleep", "60"], **quiet).pid, file=open("pids", "a"), flush=True)
+    sleep = [sys.executable, "-Sc", "import time; time.sleep(60)"]
+    print(subprocess.Popen(sleep, **quiet).pid, file=open("pids", "a"), flush=True)
     return 0.0
 parsel.screen(start, [0], n0=2, callback=start)
 """
