@@ -11,6 +11,7 @@ import parsel
 
 
 def test_mypy_checks_the_keywords(tmp_path):
+    pytest.importorskip("mypy")
     (tmp_path / "use.py").write_text(
         "import parsel\n"
         "parsel.select('slippage', delta=1, budget=1e6, on_failure='drop').guarantee.kind\n"

@@ -7,10 +7,9 @@ import time
 import types
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 
-import loky
 import models
 import pytest
-from support import MODELS, on_loopback, posix_only, python, run, timeless
+from support import MODELS, loky_pool, on_loopback, posix_only, python, run, timeless
 
 import parsel
 from parsel.backends import executors
@@ -86,7 +85,7 @@ def test_the_model_is_loaded_once_a_process(tmp_path):
             with open(tmp_path / "loads", "a") as file:
                 print(os.getpid(), file=file)
 
-    with loky.ProcessPoolExecutor(2) as executor:
+    with loky_pool(2) as executor:
         result = parsel.select(Counted(), models.SYSTEMS, executor=executor, **STUDY)
     loads = (tmp_path / "loads").read_text().split()
     assert len(loads) == len(set(loads)) <= 2 and result.timing.tasks > 10
@@ -118,7 +117,7 @@ def test_threads_keep_their_generators_and_children_apart(problem, options):
 
 
 def test_a_broken_pool_ends_the_run_with_its_work_saved(tmp_path):
-    with loky.ProcessPoolExecutor(2) as executor:
+    with loky_pool(2) as executor:
         options = {"executor": executor, "checkpoint": tmp_path / "saved"}
         with pytest.raises(parsel.ModelError, match="(?s)The executor lost a task.* on system"):
             parsel.screen(models.dies, models.SYSTEMS, **options)

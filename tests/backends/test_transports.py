@@ -9,9 +9,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import cases
-import loky
 import pytest
-from support import MODELS, cli, cli_here, long, python, run, timeless
+from support import MODELS, cli, cli_here, loky_pool, long, python, run, timeless
 
 import parsel
 from parsel import procedures
@@ -45,9 +44,9 @@ def test_local_workers_give_the_serial_result(number):
     "kind, numbers",
     [
         (ThreadPoolExecutor, cases.EACH_CASE_ONCE[::3]),
-        (loky.ProcessPoolExecutor, cases.EACH_CASE_ONCE[:2]),
+        (loky_pool, cases.EACH_CASE_ONCE[:2]),
         long(ThreadPoolExecutor, cases.RUNS),
-        long(loky.ProcessPoolExecutor, cases.RUNS),
+        long(loky_pool, cases.RUNS),
     ],
 )
 def test_an_executor_gives_the_serial_result(kind, numbers):

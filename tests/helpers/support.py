@@ -34,6 +34,14 @@ def posix_only(reason):
     return pytest.mark.skipif(WINDOWS, reason=f"it needs {reason}")
 
 
+def loky_pool(workers):
+    if WINDOWS:
+        pytest.skip("under Wine, loky's executor hangs as it reads its own wake-up pipe")
+    import loky
+
+    return loky.ProcessPoolExecutor(workers)
+
+
 def python(*arguments, ranks=None):
     if ranks and WINDOWS:
         pytest.skip("it needs mpirun")
