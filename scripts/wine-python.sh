@@ -9,6 +9,7 @@ set -euo pipefail
 project=$(cd "$(dirname "$0")/.." && pwd)
 folder=${PARSEL_WINE:-$project/build/windows}
 libraries=$folder/wine/usr/lib/x86_64-linux-gnu
+packages=$folder/python/Lib/site-packages
 programs=$folder/wine/usr/lib/wine
 
 unpack_wine() {
@@ -35,16 +36,15 @@ fetch_python() {
 }
 
 fetch_packages() {
-    rm -rf "$folder/packages"
+    rm -rf "$packages"
     # Later versions of the first three call functions that Wine 8 lacks. pip reads requirements as
     # if for Linux, so it must be told of the last two.
     "${PYTHON:-python3}" -m pip install --quiet --no-compile --no-warn-conflicts \
-        --target "$folder/packages" --platform win_amd64 --python-version 3.11 --only-binary :all: \
+        --target "$packages" --platform win_amd64 --python-version 3.11 --only-binary :all: \
         "numpy<2" "scipy<1.14" "pyarrow<18" "$project" \
         hatchling hypothesis matplotlib optuna pandas pip pytest pytest-mpi simpy xlwt \
         colorama tzdata
-    rm -r "$folder/packages/parsel"
-    printf '%s\n' ../../../packages > "$folder/python/Lib/site-packages/packages.pth"
+    rm -r "$packages/parsel"
 }
 
 for step in unpack_wine fetch_python fetch_packages; do

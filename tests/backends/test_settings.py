@@ -6,9 +6,8 @@ import os
 import sys
 import threading
 
-import loky
 import pytest
-from support import long
+from support import loky_pool, long
 
 import parsel
 
@@ -99,7 +98,7 @@ def test_settings_of_an_installed_model(sim, wrapped):
 
 
 def test_an_executor_follows_the_settings_from_run_to_run(sim, monkeypatch):
-    with loky.ProcessPoolExecutor(1, initializer=sim.fill) as executor:
+    with loky_pool(1, initializer=sim.fill) as executor:
         assert set(seen(sim.run, executor=executor).values()) == {1}
         set_all(sim, monkeypatch)
         found = seen(sim.run, executor=executor)

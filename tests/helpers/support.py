@@ -34,12 +34,12 @@ def posix_only(reason):
     return pytest.mark.skipif(WINDOWS, reason=f"it needs {reason}")
 
 
-def loky_pool(workers):
+def loky_pool(workers, **details):
     if WINDOWS:
         pytest.skip("under Wine, loky's executor hangs as it reads its own wake-up pipe")
     import loky
 
-    return loky.ProcessPoolExecutor(workers)
+    return loky.ProcessPoolExecutor(workers, **details)
 
 
 def python(*arguments, ranks=None):

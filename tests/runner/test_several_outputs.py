@@ -8,7 +8,7 @@ import numpy as np
 import pandas
 import pytest
 from scipy import stats
-from support import MODELS, cli_json, json_here, timeless
+from support import MODELS, cli_json, json_here, posix_only, timeless
 
 import parsel
 import parsel.cli
@@ -235,12 +235,14 @@ def test_a_bad_value_is_named_and_its_system_may_be_dropped(vectorized):
         "cost={system}.{seed}, n=3",
     ],
 )
+@posix_only("printf")
 def test_a_program_may_name_its_outputs(printed):
     result = parsel.screen(parsel.command(f"printf '{printed}'"), [1, 9], response="cost", n0=5)
     [best] = result.survivors
     assert 9 < best.mean < 10 and best.responses["n"].mean == 3
 
 
+@posix_only("printf")
 def test_with_no_response_a_programs_last_line_counts():
     result = parsel.screen(parsel.command("printf 'n=3\\ncost={system}.{seed}'"), [1, 9], n0=5)
     assert 9 < result.survivors[0].mean < 10
