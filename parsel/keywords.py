@@ -44,6 +44,8 @@ class SelectKeywords(TypedDict, total=False):
     timeout: float | None
     retries: int | None
     on_failure: Literal["stop", "drop"] | None
+    study: str | os.PathLike[str] | None
+    same_model: bool | None
     checkpoint: str | os.PathLike[str] | None
     checkpoint_every: float | None
     save_outputs: str | os.PathLike[str] | None
@@ -91,6 +93,8 @@ class ScreenKeywords(TypedDict, total=False):
     timeout: float | None
     retries: int | None
     on_failure: Literal["stop", "drop"] | None
+    study: str | os.PathLike[str] | None
+    same_model: bool | None
     checkpoint: str | os.PathLike[str] | None
     checkpoint_every: float | None
     save_outputs: str | os.PathLike[str] | None
@@ -218,6 +222,7 @@ class ReplayKeywords(TypedDict, total=False):
     """The further keywords of `replay`."""
 
     replication_column: str | None
+    study: str | os.PathLike[str] | None
     by: str | Sequence[str] | None
     response: str | None
     ignore: str | Sequence[str] | None

@@ -21,6 +21,7 @@ TICK = 0.2
 BUDGET, FAILURE = "budget", "failure"
 CALLBACK = "the callback"
 TOO_LARGE, LARGEST_ROUND = "too_large", 10**11  # outputs; the master keeps a record of each block
+LARGEST_IN_STUDY = 10**8  # there it keeps each output
 
 
 @dataclass
@@ -60,6 +61,7 @@ class Driver:
             if current.end < current.size and not run.procedure.takes_partial():
                 self.stop = BUDGET
                 break
+            run.recall()
             self._play(current)
             if current.complete:
                 run.end_round()
@@ -93,9 +95,10 @@ class Driver:
             return None
         self.wanted = request.size * run.batch
         if request.title:
-            cost = run.clock.simulate / run.replications if run.replications else math.nan
+            made = run.replications - run.recalled
+            cost = run.clock.simulate / made if made > 0 else math.nan
             self.announce(request.title, self.wanted, self.wanted * cost / self.transport.workers)
-        if request.size > LARGEST_ROUND:
+        if request.size > (LARGEST_IN_STUDY if run.study else LARGEST_ROUND):
             self.stop = BUDGET if self.wanted > self.budget else TOO_LARGE
             return None
         run.round = self._ahead.begin(request) if self._ahead else None
@@ -148,6 +151,8 @@ class Driver:
                 reply.position, simulate_seconds=reply.simulate_seconds
             )  # until asked for
         run.check_names(reply.names)
+        if run.study:
+            run.study.keep(reply)
         if reply.position < 0 and self._ahead:
             with run.changing():
                 self._ahead.record(reply)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import Protocol
 
 import numpy as np
 
 from parsel.procedures.shared.base import Answer, Request
 from parsel.stats import Floats, Ints, Mask
 from parsel.stats.summary import Summary
-from parsel.workers.task import MAIN, Task
+from parsel.workers.task import MAIN, Made, Reply, Task
 
 NUMBER_BITS = 36  # of a key, for the output's number; the system has the rest
 MOST_HELD = 1 << 23  # outputs
@@ -49,11 +50,27 @@ class Held:
         return known
 
 
-def keys_of(rows: Request | Task) -> Ints:
+class Cache(Protocol):
+    """Outputs that outlast the run: a study. Systems and outputs are numbered as in the run."""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The names of the model's outputs."""
+
+    def holds(self, phase: int, keys: Ints) -> Mask: ...
+
+    def find(self, phase: int, keys: Ints) -> dict[str, Floats]: ...
+
+    def failures(self, phase: int, request: Request) -> list[tuple[int, int, str]]: ...
+
+    def keep(self, reply: Reply) -> None: ...
+
+
+def keys_of(rows: Request | Task | Made) -> Ints:
     """Return a number for each output, which stands for its system and its replication."""
     offsets = np.cumsum(rows.counts) - rows.counts
     firsts = (rows.systems.astype(np.int64) << NUMBER_BITS) + rows.starts - offsets
-    return np.repeat(firsts, rows.counts) + np.arange(rows.size)
+    return np.repeat(firsts, rows.counts) + np.arange(rows.counts.sum())
 
 
 def rows_of(keys: Ints) -> tuple[Ints, Ints, Ints]:

@@ -5,17 +5,16 @@ An output depends only on its address, so making it early changes no result.
 
 from __future__ import annotations
 
-from collections import deque
 from typing import Any
 
 import numpy as np
 
 from parsel.engine.ledger import NUMBER_BITS, Held, keys_of, locate, rows_of
-from parsel.engine.round import Round, stretches
 from parsel.engine.run import Run
+from parsel.engine.scattered_round import ScatteredRound
 from parsel.procedures.shared.base import Request
-from parsel.stats import Floats, Ints, Mask
-from parsel.workers.task import MAIN, Reply, Task
+from parsel.stats import Floats, Ints
+from parsel.workers.task import Reply, Task
 
 SECONDS = " seconds"  # held beside the responses: the time that an output took
 PENALTY = 3.0  # how fast an output past a system's forecast need falls back in the queue
@@ -51,7 +50,7 @@ class LookAhead:
     def _held(self, phase: int) -> Held:
         return self._run.ledger.ahead.setdefault(phase, Held())
 
-    def begin(self, request: Request) -> RoundWithHeadStart | None:
+    def begin(self, request: Request) -> ScatteredRound | None:
         """Return the round for a request, if some of its outputs are made or under way."""
         self._queue, self._exhausted = self._queue[:0], False
         if self._phase < 0 and not self._run.ledger.ahead:
@@ -65,7 +64,7 @@ class LookAhead:
         if not (known or under_way.any()):
             return None
         self._run.clock.simulate += float(np.nansum(known.pop(SECONDS, 0.0)))
-        return RoundWithHeadStart(request, keys, known, under_way)
+        return ScatteredRound(request, known, under_way)
 
     def later(self, request: Request) -> float:
         """Return the outputs that the rounds after this one are expected to ask for."""
@@ -77,7 +76,14 @@ class LookAhead:
         if not (len(self._queue) or self._exhausted):
             self._queue = self._plan(2 * self.workers * size)
             self._exhausted = not len(self._queue)
+            self._skip_what_the_study_holds()
         return len(self._queue) > 0
+
+    def _skip_what_the_study_holds(self) -> None:
+        if (study := self._run.study) and len(self._queue):
+            is_held = study.holds(self._run.phase + self._phase, self._queue)
+            self._queue = self._queue[~is_held]
+            self._exhausted = not len(self._queue)
 
     def _plan(self, count: int) -> Ints:
         """Return the keys of so many outputs: the soonest first, and the doubtful later."""
@@ -123,7 +129,7 @@ class LookAhead:
         outputs = {response: part.outputs for response, part in reply.parts.items()}
         each = reply.simulate_seconds / max(reply.done, 1)
         spare = np.ones(reply.done, dtype=bool)
-        if isinstance(run.round, RoundWithHeadStart) and run.round.request.phase == phase:
+        if isinstance(run.round, ScatteredRound) and run.round.request.phase == phase:
             spare = ~run.round.deliver(keys, reply.done, outputs)
             run.clock.simulate += each * (reply.done - int(spare.sum()))
         if spare.any():
@@ -136,72 +142,3 @@ class LookAhead:
 
 def _rank(number: Ints, base: Ints, need: Floats) -> Floats:
     return np.log((number + 1) / base) + PENALTY * np.log1p((number / need) ** 4) / 4
-
-
-class RoundWithHeadStart(Round):
-    """A round of which scattered outputs were made ahead, or are under way.
-
-    Its tasks are any outputs that are missing. The master summarizes the rows at the end.
-    """
-
-    def __init__(self, request: Request, keys: Ints, known: dict[str, Floats], under_way: Mask):
-        super().__init__(request, vectorized=False, raw=True)
-        self._keys = keys
-        missing = np.flatnonzero(~self.fill(known) & ~under_way)
-        self._queue: deque[Ints] = deque()
-        self._unlent = 0
-        self._put_back(missing)
-        self._lent: dict[int, Ints] = {}
-        awaited = np.flatnonzero(under_way)
-        self._awaited = awaited[np.argsort(keys[awaited])]
-        self._awaited_keys = keys[self._awaited]
-
-    @property
-    def complete(self) -> bool:
-        return self.done == self.size
-
-    def is_waiting(self) -> bool:
-        return self.done + self._unlent < self.size
-
-    def unlent(self) -> int:
-        return self._unlent
-
-    def has_work(self) -> bool:
-        return self._unlent > 0
-
-    def to_do(self) -> Ints:
-        return stretches(np.isnan(self.tallies[MAIN].outputs))
-
-    def lend(self, size: int, **details: Any) -> Task:
-        places = self._queue.popleft()
-        if len(places) > size:
-            self._queue.appendleft(places[size:])
-        places = self._lent[int(places[0])] = places[:size]
-        self._unlent -= len(places)
-        rows = rows_of(self._keys[places])
-        return Task(int(places[0]), *rows, whole=False, block=self.block, raw=True, **details)
-
-    def record(self, reply: Reply) -> None:
-        places = self._lent.pop(reply.position)
-        self._enter(places[: reply.done], {name: x.outputs for name, x in reply.parts.items()})
-        self._put_back(places[reply.done :])
-
-    def deliver(self, keys: Ints, done: int, outputs: dict[str, Floats]) -> Mask:
-        """Take what it awaits from a task that ran ahead. Return which of those done it took."""
-        at, awaited = locate(self._awaited_keys, keys)
-        taken = awaited[:done]
-        if awaited.any():
-            places = self._awaited[at]
-            self._enter(places[:done][taken], {name: x[taken] for name, x in outputs.items()})
-            self._put_back(places[done:][awaited[done:]])
-        return taken
-
-    def _enter(self, places: Ints, outputs: dict[str, Floats]) -> None:
-        for response, values in outputs.items():
-            self.tally(response).outputs[places] = values
-        self.done += len(places)
-
-    def _put_back(self, places: Ints) -> None:
-        if len(places):
-            self._queue.appendleft(places)
-            self._unlent += len(places)

@@ -14,7 +14,7 @@ from parsel.engine.tally import Tally
 from parsel.procedures.shared.base import Answer, Request
 from parsel.stats import Floats, Ints, Mask
 from parsel.stats.summary import Summary
-from parsel.workers.task import MAIN, SAMPLE_DEPTH, Failure, Reply, Task, block_starts
+from parsel.workers.task import MAIN, SAMPLE_DEPTH, Reply, Task, block_starts
 
 WAITING, FINISHED, DROPPED = range(3)
 
@@ -137,8 +137,10 @@ class Round:
         low, reached = reply.position, reply.position + reply.done
         self._release(reached, self.lent.pop(low))
         self.done += reply.done
+        for failure in reply.dropped:
+            self.note_failure(failure.system, failure.replication, failure.reason, reached)
         if reply.dropped:
-            self._note_failures(reply.dropped, reached)
+            self.set_free(self.free)
         if self.skipped and self.complete:
             self.done = self.size - self.count_skipped()
         first = int(self.edges.searchsorted(low, side="right")) - 1
@@ -159,15 +161,13 @@ class Round:
                 if tally.add_loose(row, offset, part.outputs[-spare:]):
                     self.status[row] = FINISHED
 
-    def _note_failures(self, failures: list[Failure], position: int) -> None:
+    def note_failure(self, system: int, replication: int, reason: str, position: int) -> None:
         """Keep each system's earliest failure, which does not depend on who ran what."""
-        for failure in failures:
-            found = failure.replication, failure.reason
-            self.failures[failure.system] = min(self.failures.get(failure.system, found), found)
+        found = replication, reason
+        self.failures[system] = min(self.failures.get(system, found), found)
         if not self.vectorized:  # whose calls must stay as they are
             end = self._end_of_system(position)
             self.skipped[end] = min(self.skipped.get(end, position), position)
-            self.set_free(self.free)
 
     def _end_of_system(self, position: int) -> int:
         return int(self._ends[self._ends.searchsorted(position, side="right")])

@@ -10,8 +10,9 @@ from time import perf_counter
 
 import numpy as np
 
-from parsel.engine.ledger import Ledger
+from parsel.engine.ledger import Cache, Ledger
 from parsel.engine.round import Round
+from parsel.engine.scattered_round import ScatteredRound
 from parsel.engine.spool import Spool
 from parsel.errors import ModelError, ParselError
 from parsel.models import responses
@@ -71,6 +72,8 @@ class Run:
     shared_file: str | None = field(init=False, default=None)  # that programs side by side wrote
     torn: bool = field(init=False, default=False)  # by an error in the middle of a change
     members: Ints | None = field(init=False, default=None)
+    study: Cache | None = field(init=False, default=None)
+    recalled: int = field(init=False, default=0)  # replications, from the study
     spool: Spool | None = field(init=False, default=None)
     spooled: tuple[int, int] | None = field(init=False, default=(0, 0))  # when it resumed
     ledger: Ledger = field(init=False)
@@ -104,7 +107,7 @@ class Run:
 
     def seconds_each(self, workers: int) -> float:
         """Return the wall time that a replication is expected to add."""
-        return max(self.clock.simulate / max(self.replications, 1) / workers, 1e-10)
+        return max(self.clock.simulate / max(self.replications - self.recalled, 1) / workers, 1e-10)
 
     def check_names(self, names: tuple[str, ...] | None) -> None:
         """Refuse a reply whose outputs have other names than the earlier ones."""
@@ -133,10 +136,23 @@ class Run:
         known = {} if self.members is None else self.ledger.find(request)
         may_restart = self.dropping and not self.procedure.can_exclude()
         hold = may_restart and not self.vectorized and self.ledger.has_room(request)
+        if self.study:
+            self.round = ScatteredRound(request, known, holds=hold)
+            self.round.reused = self.round.done
+            return self.round
         self.round = Round(request, self.vectorized, hold, raw=bool(self.spool or known))
         if known:
             self.round.reuse(known)
         return self.round
+
+    def recall(self) -> None:
+        """Give a new round what the study holds of it. That counts as if it had been made now."""
+        if self.study and isinstance(current := self.round, ScatteredRound):
+            phase = self.phase + current.request.phase
+            if known := self.study.find(phase, current.keys):
+                self.check_names(self.study.names)
+            failures = self.study.failures(phase, current.request)
+            self.recalled += self.batch * current.recall(known, failures, self.batch)
 
     @contextlib.contextmanager
     def changing(self) -> Iterator[None]:

@@ -54,6 +54,12 @@ class Command:
         scripts = [word for word in self.words[1:2] if os.path.isfile(word)]
         return scripts[0] if scripts else shell.find(self.words[0])
 
+    def files(self) -> dict[str, str]:
+        """Return the paths of the program and of the files that the command names, by name."""
+        words = [word.rpartition("=")[2] for word in self.words[1:]]
+        paths = [self.program or "", *filter(os.path.isfile, words)]
+        return {os.path.basename(path): os.path.abspath(path) for path in paths}
+
     def for_systems(self, systems: Sequence[Any], responses: Responses) -> Command:
         """Check the command against the systems that it will run."""
         known = _values(systems[0], 0, "")

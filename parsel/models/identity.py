@@ -8,17 +8,21 @@ as ``value model.sign``, so that an error can say what differs.
 from __future__ import annotations
 
 import contextlib
+import dis
 import enum
 import functools
 import hashlib
+import importlib.util
 import inspect
 import numbers
 import os
+import re
 import sys
 import sysconfig
 from collections import deque
 from collections.abc import Iterator, Mapping, Set
-from types import CodeType, FunctionType, MethodType, ModuleType
+from pathlib import Path
+from types import CellType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -31,6 +35,7 @@ NAMELESS = ".*"  # ends the path of one of parsel's own objects
 DEEPEST = 12
 MOST_NAMED = 50  # entries of a dict that get a path each
 LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
+INSTALLED = re.compile(r"[/\\](site|dist)-packages[/\\]")  # also the user's own, and the system's
 PLAIN = (str, bytes, numbers.Number, range, enum.Enum, os.PathLike, np.generic, type(None))
 # Their objects are handles on the process, which differ in each and do not shape the outputs.
 HANDLES = {"logging", "threading", "_thread", "io", "_io", "tempfile", "socket", "subprocess"}
@@ -39,10 +44,13 @@ HANDLES |= {"mpi4py", "multiprocessing", "concurrent", "queue", "weakref", "ctyp
 Parts = Iterator[tuple[str, str, bytes]]  # kind, path, content
 
 
-def identify(model: Any) -> dict[str, str]:
-    """Return a digest of each part of a model."""
+def identify(model: Any, thorough: bool = False) -> dict[str, str]:
+    """Return a digest of each part of a model.
+
+    To be `thorough` is to follow it into the user's other modules, and into all of its classes.
+    """
     digests: dict[str, Any] = {}
-    for kind, path, content in _Walk().parts(model, VALUE, "model", 0):
+    for kind, path, content in _Walk(thorough).parts(model, VALUE, "model", 0):
         digests.setdefault(f"{kind} {path}", hashlib.sha256()).update(content + b"\0")
     return {key: digest.hexdigest()[:16] for key, digest in digests.items()}
 
@@ -53,7 +61,8 @@ def differences(one: Mapping[str, str], other: Mapping[str, str]) -> list[str]:
 
 
 class _Walk:
-    def __init__(self) -> None:
+    def __init__(self, thorough: bool) -> None:
+        self._thorough = thorough
         self._inside: set[int] = set()
         self._functions: set[int] = set()  # whose globals were visited
 
@@ -68,10 +77,13 @@ class _Walk:
             self._inside.add(id(value))
             with contextlib.suppress(Exception):  # users' objects may refuse any question
                 for name, part in self._members(value):
-                    if isinstance(part, _Digested):
+                    if isinstance(part, _Digested) and name.startswith(":"):
+                        yield GLOBAL, name[1:], part.content
+                    elif isinstance(part, _Digested):
                         yield CODE if part.is_code and kind == VALUE else kind, path, part.content
                     elif name.startswith(":"):
-                        yield from self.parts(part, GLOBAL, name[1:], depth + 1)
+                        below = 0 if self._thorough else depth + 1
+                        yield from self.parts(part, GLOBAL, name[1:], below)
                     else:
                         yield from self.parts(part, kind, path + name, depth + 1)
             self._inside.remove(id(value))
@@ -92,7 +104,7 @@ class _Walk:
         elif package == "numba":
             yield "", getattr(value, "py_func", None)
         elif isinstance(value, type):
-            yield from _of_class(value)
+            yield from _of_class(value, self._thorough)
         elif isinstance(value, np.ndarray):
             yield from _of_array(value)
         elif package == "pandas" and hasattr(value, "to_numpy"):
@@ -122,6 +134,8 @@ class _Walk:
             self._functions.add(id(function))
             for name in sorted(_names(code) & function.__globals__.keys()):
                 yield f":{name}", function.__globals__[name]
+            if self._thorough:
+                yield from _of_modules_used(function)
 
     def _of_collection(self, value: Any) -> Iterator[tuple[str, Any]]:
         if isinstance(value, Set):
@@ -142,7 +156,35 @@ class _Digested:
         self.content, self.is_code = content, is_code
 
 
-def _of_class(cls: type) -> Iterator[tuple[str, Any]]:
+def _of_modules_used(function: FunctionType) -> Iterator[tuple[str, Any]]:
+    """Yield what a function reads from the user's modules, and the files that it imports itself."""
+    names = _names(function.__code__)
+    held = [cell.cell_contents for cell in function.__closure__ or () if _is_filled(cell)]
+    modules, seen = [*held, *map(function.__globals__.get, sorted(names))], set()
+    for module in modules:
+        file = isinstance(module, ModuleType) and vars(module).get("__file__")
+        if file and file not in seen and not is_library(file):
+            seen.add(file)
+            for name in sorted(names & vars(module).keys()):
+                modules.append(vars(module)[name])
+                yield f":{Path(file).stem}.{name}", vars(module)[name]
+    for name in sorted(_imported_by(function.__code__)):
+        with contextlib.suppress(ImportError, ValueError, OSError):
+            spec = importlib.util.find_spec(name)
+            if spec and spec.has_location and spec.origin and not is_library(spec.origin):
+                yield f":{Path(spec.origin).name}", _Digested(Path(spec.origin).read_bytes())
+
+
+def _is_filled(cell: CellType) -> bool:
+    return cell != CellType()
+
+
+def _imported_by(code: CodeType) -> set[str]:
+    own = {step.argval for step in dis.get_instructions(code) if step.opname == "IMPORT_NAME"}
+    return own.union(*(_imported_by(x) for x in code.co_consts if isinstance(x, CodeType)))
+
+
+def _of_class(cls: type, thorough: bool) -> Iterator[tuple[str, Any]]:
     yield "", cls.__qualname__
     for base in cls.__mro__:
         source = getattr(sys.modules.get(base.__module__), "__file__", "")
@@ -150,8 +192,11 @@ def _of_class(cls: type) -> Iterator[tuple[str, Any]]:
             continue
         for name, member in vars(base).items():
             member = getattr(member, "__func__", member)
+            if thorough and isinstance(member, property | functools.cached_property):
+                member = member.fget if isinstance(member, property) else member.func
             if inspect.isfunction(member):
-                if name == "__call__" or not name.startswith("__"):
+                is_written = thorough and member.__code__.co_filename != "<string>"
+                if name == "__call__" or not name.startswith("__") or is_written:
                     yield f".{name}", member
             elif not name.startswith("_") and not hasattr(member, "__get__"):
                 yield f".{name}", member
@@ -193,7 +238,8 @@ def is_own(model: Any) -> bool:
 
 
 def is_library(file: str) -> bool:
-    return file.startswith((*LIBRARIES, str(PACKAGE) + os.sep, "<frozen"))
+    folders = *LIBRARIES, str(PACKAGE) + os.sep, "<frozen"
+    return file.startswith(folders) or INSTALLED.search(file) is not None
 
 
 def code_of(code: CodeType) -> bytes:

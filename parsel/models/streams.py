@@ -67,12 +67,16 @@ def block_stream(seed: int, phase: int, system: int, replication: int) -> Genera
 
 
 def integer_seed(rng: Generator, k: int) -> int:
-    """Return a replication's seed by shuffling its address; 31 random bits would soon repeat."""
+    """Return a replication's seed by shuffling its address; 31 random bits would soon repeat.
+
+    The first k systems share one shuffle. Those that a study meets later get others, k at a time.
+    """
     state = rng.bit_generator.state["state"]
     replication, system = state["counter"][2:].tolist()
     rng.random()  # shows the engine that the stream is in use
-    lap, value = divmod(replication * (k + 1) + system, SEEDS)
-    key = state["key"].tobytes() + str(lap).encode()
+    group = (system - 1) // k if system > k > 0 else 0
+    lap, value = divmod(replication * (k + 1) + system - group * k, SEEDS)
+    key = state["key"].tobytes() + (f"{lap} {group}" if group else str(lap)).encode()
     while (value := _shuffled(value, key)) >= SEEDS:
         pass
     return value + 1

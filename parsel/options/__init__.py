@@ -79,6 +79,13 @@ def _not_taken(option: Option, function: str) -> InputError:
 def _check_together(checked: Mapping[str, Any]) -> None:
     if "checkpoint_every" in checked and "checkpoint" not in checked:
         raise InputError("`checkpoint_every` needs a `checkpoint` file.")
+    if "same_model" in checked and "study" not in checked:
+        raise InputError("`same_model` needs a `study` file.")
+    if "study" in checked and "checkpoint" in checked:
+        raise InputError(
+            "A run with a `study` resumes when it is called again, so it has no use for a "
+            "`checkpoint`. Leave one of them out."
+        )
     for name in ("response", "minimize", "top", "delta"):
         if "objectives" in checked and name in checked:
             raise InputError(f"`{name}` is for one objective, not for `objectives`. Leave it out.")
@@ -95,7 +102,7 @@ def for_procedure(options: Mapping[str, Any]) -> dict[str, Any]:
         own["bounds"] = [0.0 - end for end in reversed(own["bounds"])]
     if "budget" in options:
         own["spend"] = options["budget"] // options.get("batch_means", 1)
-    if "checkpoint" in options:
+    if "checkpoint" in options or "study" in options:
         own["saved"] = True
     if "rare" in options:
         own["least"] = sequences.outputs_to_see(options["rare"] * options.get("batch_means", 1))

@@ -208,6 +208,12 @@ RUN = _by_name(
     Option("on_failure", choice("stop", "drop"), ONE_RUN,
            "Whether a failed replication stops the run, or drops its system from it.", "stop",
            kept="on failure"),
+    Option("study", kinds.PATH, ONE_RUN | {"replay"},
+           "A file that keeps every output, so that no later call simulates it again.",
+           writes=True),
+    Option("same_model", kinds.FLAG, ONE_RUN,
+           "Go on with a `study` although the model was edited, as you know that no output has "
+           "changed."),
     Option("checkpoint", kinds.PATH, ONE_RUN,
            "A file to save progress in, and to resume from.", from_rank_0=True, writes=True),
     Option("checkpoint_every", kinds.SECONDS, ONE_RUN,

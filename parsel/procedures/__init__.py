@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Collection
-from dataclasses import MISSING, dataclass, fields
+from dataclasses import MISSING, dataclass, fields, replace
 from typing import Any
 
 from parsel.errors import InputError
@@ -21,7 +21,7 @@ from parsel.procedures.kn import KN
 from parsel.procedures.kt import KT
 from parsel.procedures.nsgs import NSGS
 from parsel.procedures.ocba import OCBA
-from parsel.procedures.race import Race, RaceScreen
+from parsel.procedures.race import Questioning, Race, RaceScreen
 from parsel.procedures.race.one_look import OneLook
 from parsel.procedures.restart import Restart, Restricted
 from parsel.procedures.rinott import Rinott
@@ -71,7 +71,7 @@ FOR_QUESTIONS: dict[str, dict[str, type[Procedure]]] = {
 
 
 def keywords(procedure: type[Procedure]) -> set[str]:
-    return {f.name for f in fields(procedure) if f.init} - {"k", "measures", "user"}
+    return {f.name for f in fields(procedure) if f.init} - {"k", "measures", "user", "listed"}
 
 
 def _first_stages(procedure: type[Procedure], given: dict[str, Any], least: int) -> dict[str, int]:
@@ -100,7 +100,8 @@ class Recipe:
     """A procedure with its options, checked as far as is possible before k is known.
 
     The option `least` is the number of outputs that a system needs before it is ruled out. Those in
-    `FROM_THE_ENGINE` go only to a procedure that takes them. `user` is a user's own class.
+    `FROM_THE_ENGINE` go only to a procedure that takes them. `user` is a user's own class. The
+    systems may have been picked by their outputs from a larger number that a study has `listed`.
     """
 
     goal: str
@@ -109,6 +110,7 @@ class Recipe:
     has_data: bool = False
     user: type[custom.Procedure] | None = None
     measures: tuple[Measure, ...] = ()
+    listed: int | None = None
 
     def __post_init__(self) -> None:
         goal, name = self.goal, self.name
@@ -170,11 +172,20 @@ class Recipe:
             return custom.CustomSelection if self.goal == "select" else custom.Custom
         return class_for(self.goal, self.name, self.options)
 
+    def chosen_among(self, listed: int) -> Recipe:
+        return replace(self, listed=listed)
+
+    @property
+    def allows_for_choice(self) -> bool:
+        """Whether its guarantee can hold for systems that were picked by their outputs."""
+        return issubclass(self.procedure, Questioning) and "screen" not in self.options
+
     def keywords(self) -> dict[str, Any]:
         """Return the options as the procedure's class takes them."""
         unwanted = FROM_THE_ENGINE - keywords(self.procedure)
         options = {name: x for name, x in self.options.items() if name not in unwanted}
         options |= {"user": self.user} if self.user else {}
+        options |= {"listed": self.listed} if self.allows_for_choice else {}
         if options.keys() & QUESTION.keys():
             options.pop("constraints", None)
             options.pop("objectives", None)

@@ -90,9 +90,9 @@ class Question(metaclass=ABCMeta):
         """Say whether this verdict is a full answer, when the budget or the time has run out."""
         return True
 
-    def tails(self, k: int, alpha: float, pairing: split.Pairing) -> split.Tails:
+    def tails(self, terms: split.Terms, pairing: split.Pairing) -> split.Tails:
         """Split alpha among the bounds of a race."""
-        return split.for_race(self.measures, self.wanted, k, alpha, pairing)
+        return split.for_race(self.measures, self.wanted, terms, pairing)
 
     def candidates(self, found: Intervals) -> Ints:
         """Return the systems that may be leaders. Of two that are equal, the earlier is taken."""

@@ -124,7 +124,11 @@ def effort(result: Result) -> str:
     ]
     if result.seed is not None:
         parts += [count(len(result.history), "round"), f"seed {result.seed}"]
-    return f"{result.procedure}: {', '.join(parts)}."
+    study = ""
+    if result.reused is not None:
+        file = printable(result.settings["study"])
+        study = f" {result.reused:,} were reused from {file}, and {result.new:,} are new."
+    return f"{result.procedure}: {', '.join(parts)}.{study}"
 
 
 def time_spent(result: Result) -> str:

@@ -21,6 +21,7 @@ VERSION = "0.2.0"
 FORMAT = 1
 # Keys that a result from version 0.1 lacks.
 LATER_KEYS = "notes", "failed", "versions", "records", "correlation", "top", "differences", "plan"
+OPTIONAL_KEYS = "reused", "new"  # left out when they do not apply
 RECORD_LISTS = "survivors", "failed", "records", "top"
 
 
@@ -67,7 +68,7 @@ class Result:
         status: "complete", or "stopped" if the run ended before the guarantee asked for. A
             callback sees "running".
         seed: The seed that repeats the run; None for recorded runs.
-        replications: How many this run made, or read.
+        replications: How many the answer rests on: made, read, or taken from a study.
         guarantee: What can be promised of this result.
         selected: The selected system's record, or None.
         survivors: Records, best first, with the selected one at their head.
@@ -83,6 +84,8 @@ class Result:
         top: Records of the systems chosen, best first: up to `top` of them, or else the selected.
         differences: Each runner-up's mean less the first survivor's; see docs/reference/results.md.
         plan: From `parsel.plan`, the runs to make next; each step has a `label` and `more`.
+        reused: With a `study`, how many of the replications it already held; or else None.
+        new: With a `study`, how many of the replications had to be simulated; or else None.
 
     >>> import parsel
     >>> result = parsel.select(lambda x, rng: rng.normal(x), [0, 90, 4], delta=1, seed=1)
@@ -109,6 +112,8 @@ class Result:
     top: Sequence[Record] = field(default_factory=list)
     differences: list[dict[str, Any]] = field(default_factory=list)
     plan: list[Step] = field(default_factory=list)
+    reused: int | None = None
+    new: int | None = None
 
     format: ClassVar[int] = FORMAT
     _views: ClassVar[Any]  # parsel.report.views, which depends on this module and fills this in
@@ -126,6 +131,7 @@ class Result:
         parts["guarantee"], parts["timing"] = self.guarantee.to_dict(), asdict(self.timing)
         parts["selected"] = self.selected and self.selected.to_dict()
         parts["plan"] = [step.to_dict() for step in self.plan]
+        parts = {key: x for key, x in parts.items() if x is not None or key not in OPTIONAL_KEYS}
         return {key: x for key, x in parts.items() if self.versions or key not in LATER_KEYS}
 
     def _json_pieces(self) -> Iterator[str]:

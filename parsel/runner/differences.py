@@ -26,6 +26,7 @@ def of_runners_up(
     pairing: Pairing | None,
     alpha: float,
     adaptive: bool,
+    listed: int | None = None,
 ) -> list[dict[str, Any]]:
     """Return the differences from the first survivor of the next ones, then of the best others."""
     criteria, total, order = binding.criteria, ledger.total, ranked[: RUNNERS_UP + 1]
@@ -35,13 +36,18 @@ def of_runners_up(
         is_other = total.n > 0
         is_other[ranked] = is_other[list(ledger.failed)] = False
         order = np.append(order, largest(total.mean, np.flatnonzero(is_other), RUNNERS_UP))
-    found = _from_first(order[: RUNNERS_UP + 1], total, pairing, alpha, adaptive)
+    found = _from_first(order[: RUNNERS_UP + 1], total, pairing, alpha, adaptive, listed)
     sign = criteria.objectives[criteria.objective]
     return [entry | {"mean": sign * entry["mean"] + 0.0} for entry in found]
 
 
 def _from_first(
-    order: Ints, total: Summary, pairing: Pairing | None, alpha: float, adaptive: bool
+    order: Ints,
+    total: Summary,
+    pairing: Pairing | None,
+    alpha: float,
+    adaptive: bool,
+    listed: int | None,
 ) -> list[dict[str, Any]]:
     """Return an entry for each system in `order` after the first, in the sign of `total`.
 
@@ -49,7 +55,7 @@ def _from_first(
     run stopped. The intervals `together` allow for both, as they hold for all pairs at once; and if
     the sample sizes were `adaptive`, at every sample size.
     """
-    leader, rivals, k = int(order[0]), order[1:], len(total)
+    leader, rivals, k = int(order[0]), order[1:], listed or len(total)
     if total.n[leader] < 2 or not (rivals := rivals[total.n[rivals] > 1]).size:
         return []
 

@@ -27,6 +27,7 @@ from parsel.runner import (
     recorded,
     replaying,
     setup,
+    studying,
 )
 from parsel.runner.session import Session
 from parsel.stats import Floats
@@ -139,9 +140,12 @@ def replay(
         for name in ("seed", "replication", "count", "phase")
     }
     checked = keywords.check(given, "replay")
+    study = checked.pop("study", None)
     reading = {keywords.READ_IN_REPLAY[name]: value for name, value in checked.items()}
     with console.forgiving(), folder.at(folder.current()):
+        study = study and folder.Anchored(study)
         resolved = _resolve(model, systems, reading, data, replaying=True)
+        resolved = studying.for_replay(study, resolved) if study else resolved
         reply = replaying.call(resolved, system=system, crn=crn, **where)
     if reply.failure:
         raise ModelError(model_errors.describe(reply.failure, resolved, where["seed"]))

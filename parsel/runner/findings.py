@@ -30,6 +30,7 @@ class Outputs:
     adaptive: bool  # whether their numbers depended on their values
     recorded: bool = False
     unseeded: bool = False
+    listed: int | None = None  # systems, from which these may have been picked by their outputs
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ class Course:
     timing: Timing
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    reused: int | None = None  # replications, if there is a study
 
 
 @dataclass(frozen=True)
@@ -148,8 +150,16 @@ def conclude(
         versions=versions(),
         correlation=correlation,
         differences=differences.of_runners_up(
-            ranked, ledger, inputs.binding, pairing, procedure.alpha, outputs.adaptive
+            ranked,
+            ledger,
+            inputs.binding,
+            pairing,
+            procedure.alpha,
+            outputs.adaptive,
+            outputs.listed,
         ),
+        reused=course.reused,
+        new=None if course.reused is None else course.replications - course.reused,
     )
     summaries = Ledger(ledger.total, ledger.failed, ledger.others)  # without the outputs it holds
     return Findings(draft, decision, summaries, outputs.names)

@@ -24,7 +24,7 @@ from parsel.readers.runs import Designs, Runs
 from parsel.report.wording import count
 from parsel.result.labels import label
 from parsel.runner.binding import Binding
-from parsel.stats import Floats
+from parsel.stats import Floats, Ints
 from parsel.stats.summary import Summary
 
 ONE_OUTPUT = Binding(Criteria.of({}), {}, (UNNAMED,), True)
@@ -46,6 +46,7 @@ class Inputs:
     warnings: list[str] = field(default_factory=list)
     from_master: bool = False  # whether the master sent the systems to every rank
     binding: Binding = ONE_OUTPUT
+    stream_numbers: Ints | None = None  # that a study gives the systems
 
     def label(self, index: int) -> str:
         return self.labels[index] if self.labels else label(index, self.systems[index])

@@ -49,7 +49,7 @@ def check(
 def about_costly_delta(loop: Driver, options: dict[str, Any]) -> str | None:
     """Say if the delta asked for would cost far more than the limits allow, and which would not."""
     run, delta = loop.run, options.get("delta")
-    if not delta or len(run.history) < FROM_ROUND or not run.replications:
+    if not delta or len(run.history) < FROM_ROUND or run.replications <= run.recalled:
         return None
     if not (forecast := run.forecast()) or forecast.guess:
         return None
@@ -89,7 +89,7 @@ def about_stop(loop: Driver, options: dict[str, Any]) -> str:
         if not loop.run.procedure.takes_partial():
             total = loop.run.in_past_rounds + loop.wanted
             note += f" The next round would bring the total to {total:,}."
-    if "checkpoint" in options:
+    if "checkpoint" in options or "study" in options:
         larger = " with a larger budget" if loop.stop == driver.BUDGET else ""
         note += f" Run the same command{larger} to resume."
     return note

@@ -14,9 +14,8 @@ from parsel.workers.task import Failure, Task
 
 
 def explain(failure: Failure, inputs: Inputs, seed: int, options: dict[str, Any]) -> ModelError:
-    saved = (
-        f"Finished work is saved in {options['checkpoint']}. " if "checkpoint" in options else ""
-    )
+    file = options.get("checkpoint") or options.get("study")
+    saved = f"Finished work is saved in {file}. " if file else ""
     again = replaying.command(failure, inputs, seed, options)
     if options.get("on_failure") == "drop" and len(failure.systems) > 1:
         saved += "No one system could be blamed, so none was dropped. "

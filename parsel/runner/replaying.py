@@ -36,7 +36,8 @@ def call(
     systems = _indices(str(system), len(inputs.systems))
     starts, counts = np.full(len(systems), replication), np.full(len(systems), count)
     task = Task(0, systems, starts, counts, True, seed, phase, block=len(systems) * count, raw=True)
-    simulator = Simulator(inputs.model, inputs.systems, crn=crn, responses=inputs.binding.responses)
+    details = {"responses": inputs.binding.responses, "stream_numbers": inputs.stream_numbers}
+    simulator = Simulator(inputs.model, inputs.systems, crn=crn, **details)  # type: ignore[arg-type]
     with working(Supervisor(simulator)):
         reply = simulator(task)
     if reply.signal:
@@ -56,6 +57,8 @@ def command(failure: Failure, inputs: Inputs, seed: int, options: dict[str, Any]
     where |= {"phase": failure.phase} if failure.phase else {}
     crn, data = options.get("crn", False), inputs.names.get("data", False)
     reading = {name: options[key] for name, key in READ_IN_REPLAY.items() if key in options}
+    if "study" in options:
+        reading["study"] = str(options["study"])
     if inputs.binding.outputs[0]:
         reading["response"] = inputs.binding.outputs[0]
     words = reproduce.model_words(inputs.names)

@@ -31,11 +31,12 @@ from parsel.procedures.shared.base import Procedure
 from parsel.report import outputs
 from parsel.report.progress import Progress, Status
 from parsel.result import Result
-from parsel.runner import agreement, diagnostics, limits, model_errors, setup
+from parsel.runner import agreement, diagnostics, limits, model_errors, setup, studying
 from parsel.runner.findings import Course, Findings, Outputs, conclude
 from parsel.runner.inputs import Inputs
 from parsel.storage.checkpoint import Checkpoint
 from parsel.storage.same_model import ModelCheck
+from parsel.storage.study import Study
 
 
 @dataclass
@@ -47,6 +48,7 @@ class Session:
     options: dict[str, Any]
     callback: Callable[[Result], object] | None = None
     run: Run | None = field(init=False, default=None)
+    _study: Study | None = field(init=False, default=None)
     _warned: list[str] = field(init=False, default_factory=list)
     _warned_of_workers: list[str] = field(init=False, default_factory=list)
     _advised_on_delta: bool = field(init=False, default=False)
@@ -56,19 +58,32 @@ class Session:
         """Drive the run that `begin` returns on the master; by default, a new one."""
         paths = self.options.keys() & FILES_WRITTEN
         self.options = self.options | {key: folder.Anchored(self.options[key]) for key in paths}
-        self.supervisor = setup.supervisor(self.inputs, self.options)
-        self.simulator = self.supervisor.simulator
-        agreement.on_problem(self.inputs, self.supervisor)
-        findings = backends.with_workers(
-            self.supervisor,
-            lambda transport: self._lead((begin or self._begin)(), transport),
-            self.options.get("workers"),
-        )
+        agreement.on_problem(self.inputs, setup.supervisor(self.inputs, self.options))
+        with contextlib.ExitStack() as files:
+            if "study" in self.options:
+                self._accept(backends.on_master(lambda: self._open_study(files)))
+            self.supervisor = setup.supervisor(self.inputs, self.options)
+            self.simulator = self.supervisor.simulator
+            findings = backends.with_workers(
+                self.supervisor,
+                lambda transport: self._lead((begin or self._begin)(), transport),
+                self.options.get("workers"),
+            )
         result = findings.result(self.inputs)
         mpi.set_exit_status(0 if result.status == "complete" else 3)
         said = self._warned + self._warned_of_workers
         diagnostics.warn([text for text in result.warnings if text not in said])
         return result
+
+    def _open_study(self, files: contextlib.ExitStack) -> studying.Terms:
+        self._study = files.enter_context(studying.opened(self.inputs, self.options))
+        return studying.Terms.of(self._study.header, self._study.numbers)
+
+    def _accept(self, terms: studying.Terms) -> None:
+        self.inputs = terms.applied_to(self.inputs)
+        self.options["seed"] = terms.seed
+        if terms.listed > len(self.inputs.systems):
+            self.recipe = self.recipe.chosen_among(terms.listed)
 
     def new_run(self, procedure: Procedure, **details: Any) -> Run:
         seed = self.options.get("seed", secrets.randbits(32))
@@ -115,10 +130,13 @@ class Session:
                 outputs.check(options["save_outputs"])
             if checkpoint:
                 files.enter_context(checkpoint.opened(run, options.get("seed")))
+            if self._study:
+                self._study.begin(run, self.supervisor, progress.say)
+            saver = checkpoint or self._study
             with self._saving_outputs(run, progress.say) as notes:
-                self._drive(loop, progress, checkpoint)
+                self._drive(loop, progress, saver)
                 # Concluding may count a last round, whose outputs must be saved too.
-                findings = self._findings(loop, in_force, checkpoint.notes() if checkpoint else [])
+                findings = self._findings(loop, in_force, saver.notes() if saver else [])
             findings.draft.warnings.extend(notes)
             return findings
 
@@ -153,13 +171,13 @@ class Session:
                     notes.append(str(error))
                     say(f"warning: {error}")  # a run that fails has no result to say it in
 
-    def _drive(self, loop: Driver, progress: Progress, checkpoint: Checkpoint | None) -> None:
+    def _drive(self, loop: Driver, progress: Progress, saver: Checkpoint | Study | None) -> None:
         run = loop.run
 
         def on_tick() -> None:
             progress.update()
-            if checkpoint:
-                checkpoint.save_if_due(run, stopping=bool(loop.stop))
+            if saver:
+                saver.save_if_due(run, stopping=bool(loop.stop))
             self._look_early(loop, progress)
 
         loop.transport.start()
@@ -171,10 +189,11 @@ class Session:
         except WorkerDied as death:
             raise model_errors.explain_death(death, self.inputs, run.batch) from None
         finally:
-            # If the run is torn, the last whole state stands.
-            is_saved = checkpoint and not run.torn and checkpoint.save(run)
-        if checkpoint:
-            limits.tell_job_script(loop, run.replications - before if is_saved else 0)
+            # If the run is torn, a checkpoint's last whole state stands.
+            is_saved = saver and (self._study or not run.torn) and saver.save(run)
+        if saver:
+            new = run.replications - run.recalled - before
+            limits.tell_job_script(loop, new if is_saved else 0)
         if loop.failure:
             raise model_errors.explain(loop.failure, self.inputs, run.seed, self.options)
 
@@ -221,6 +240,7 @@ class Session:
     def _findings(self, loop: Driver, settings: dict[str, Any], warnings: list[str]) -> Findings:
         run, options = loop.run, self.options
         decision, complete = run.decide(), loop.complete
+        decision, notes = studying.about_list(decision, self.recipe, run.k)
         if run.all_failed:
             raise model_errors.explain_all(run.ledger.failed, self.inputs)
         if loop.stop == MAX_TIME and "max_time" in options:
@@ -233,6 +253,7 @@ class Session:
             run.procedure.differences,
             adaptive=len(run.history) > 1,
             unseeded=run.unseeded,
+            listed=self.recipe.listed,
         )
         course = Course(
             procedure=self.recipe.name,
@@ -243,7 +264,8 @@ class Session:
             history=list(run.history),
             timing=run.clock.timing(loop.transport.workers, loop.transport.name),
             warnings=warnings if complete else [*warnings, limits.about_stop(loop, options)],
-            notes=[run.reading] if run.reading else [],
+            notes=[*filter(None, [run.reading]), *notes],
+            reused=min(run.recalled, run.replications) if self._study else None,
         )
         return conclude(run.procedure, decision, outputs, course, self.inputs, options)
 

@@ -60,6 +60,8 @@ def settings(
     # With data, `response` is one of the keywords that say how to read it.
     if "response" in options and inputs.data is None:
         found["response"] = options["response"]
+    if "study" in options:
+        found["study"] = str(options["study"])
     return found | keywords.as_settings(options, "fixed")
 
 
@@ -68,7 +70,8 @@ def supervisor(inputs: Inputs, options: dict[str, Any]) -> Supervisor:
     given: dict[str, Any] = {
         key: options[key] for key in ("minimize", "crn", "bounds", "retries") if key in options
     }
-    given["responses"] = inputs.binding.responses
+    given |= {"responses": inputs.binding.responses, "stream_numbers": inputs.stream_numbers}
+    given["in_study"] = "study" in options
     batch, drop = options.get("batch_means", 1), options.get("on_failure") == "drop"
     simulator = Simulator(inputs.model, inputs.systems, batch=batch, drop=drop, **given)
     # A caller's own function stays in the caller's process if it can, with its side effects.

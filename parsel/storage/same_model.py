@@ -1,9 +1,13 @@
-"""Decide whether a model is the one that made a checkpoint, or the one that rank 0 has."""
+"""Decide whether a model is the one that made a checkpoint or a study, or that rank 0 has."""
 
 from __future__ import annotations
 
+import hashlib
 import sys
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -12,6 +16,8 @@ from parsel.backends.base import working
 from parsel.engine.round import Round
 from parsel.engine.run import Run
 from parsel.models import identity
+from parsel.models.command import Command
+from parsel.models.model import Model
 from parsel.procedures.shared.base import Request
 from parsel.workers.supervisor import Supervisor
 from parsel.workers.task import Task
@@ -23,36 +29,84 @@ MOST_SYSTEMS = 64
 MIXED = "If that changed its outputs, old and new ones are mixed, and the guarantee does not hold."
 
 
+class Fingerprint:
+    """A model's parts as a run found them. One that changes as it runs is state, not a setting."""
+
+    def __init__(self, identify: Callable[[], dict[str, str]]) -> None:
+        self._identify, self.parts = identify, identify()
+        self._changing: set[str] = set()
+        self._next_look = 0.0
+
+    @classmethod
+    def for_study(cls, model: Model, name: str) -> Fingerprint:
+        """A study cannot lean on the model's file as a whole, since it often lists the systems."""
+        function = model.function
+        if not identity.is_own(function):
+            return cls(lambda: identity.identify(function, thorough=True))
+        files = function.files() if isinstance(function, Command) else {}
+        text = {f"{identity.VALUE} {'the command' if files else 'the problem'}": name}
+        return cls(lambda: text | {f"{identity.GLOBAL} {x}": _digest(files[x]) for x in files})
+
+    def entries(self, hurried: bool = False) -> dict[str, Any]:
+        """Return what to store. If `hurried`, spend no more than a hundredth of the time on it."""
+        if (started := perf_counter()) >= self._next_look or not hurried:
+            self._changing.update(identity.differences(self.parts, self._identify()))
+            self._next_look = started + hurried * 100 * (perf_counter() - started)
+        return {"parts": self.parts, "changing": sorted(self._changing), "python": _python()}
+
+    def changed_since(self, then: dict[str, Any]) -> list[str]:
+        """Return the keys of the parts that differ from stored `entries`."""
+        self._changing = set(then["changing"])
+        within = tuple(f"{key}." for key in self._changing)
+        changed = identity.differences(then["parts"], self.parts) if self.parts else []
+        return [key for key in changed if not f"{key}.".startswith(within)]
+
+    def difference_from(self, then: dict[str, Any]) -> str | None:
+        """Say what differs from stored `entries`, if anything does."""
+        if not (changed := self.changed_since(then)):
+            return None
+        if then["python"] != _python():
+            return "it ran under another version of Python, so its code cannot be compared"
+        kinds_and_paths = (key.split(" ", 1) for key in changed)
+        names = [
+            f"the code of {path}" if kind == identity.CODE else path.removesuffix(identity.NAMELESS)
+            for kind, path in kinds_and_paths
+        ]
+        names = list(dict.fromkeys(names))
+        more = f", and {len(names) - 3} more" if len(names) > 3 else ""
+        return f"there is a change in {', '.join(names[:3])}{more}"
+
+
+def _digest(path: str) -> str:
+    try:
+        return hashlib.sha256(Path(path).read_bytes()).hexdigest()[:16]
+    except OSError:
+        return ""
+
+
 @dataclass
 class ModelCheck:
     """What a checkpoint knows of its model. `first` is the run's first request, if it has one."""
 
     supervisor: Supervisor
     first: Request | None
-    _changing: set[str] = field(init=False, default_factory=set)
 
     def __post_init__(self) -> None:
         model = self.supervisor.simulator.model
-        self._model, self._source = model.function, model.source_digest()
-        self._parts = self._identify()
-
-    def _identify(self) -> dict[str, str]:
-        return {} if identity.is_own(self._model) else identity.identify(self._model)
+        function, self._source = model.function, model.source_digest()
+        is_own = identity.is_own(function)
+        self._fingerprint = Fingerprint(dict if is_own else lambda: identity.identify(function))
+        self._parts = self._fingerprint.parts
 
     def header(self) -> dict[str, Any]:
-        """Return the model's entries. A part that changes as it runs is state, not a setting."""
-        self._changing.update(identity.differences(self._parts, self._identify()))
-        model = {"parts": self._parts, "changing": sorted(self._changing), "python": _python()}
-        return {"source": self._source, "model": model}
+        return {"source": self._source, "model": self._fingerprint.entries()}
 
     def compare(
         self, header: dict[str, Any], run: Run, same_streams: bool
     ) -> tuple[str | None, str | None]:
         """Return how the model differs from the stored one, or else any reason for doubt."""
         then = header.get("model", {"parts": self._parts, "changing": [], "python": None})
-        self._changing = set(then["changing"])
-        changed = identity.differences(then["parts"], self._parts) if self._parts else []
-        changed = [key for key in changed if not key.startswith(tuple(self._changing))]
+        changed = self._fingerprint.changed_since(then)
         edited = header["source"] != self._source
         for kind, _, path in (key.partition(" ") for key in self._comparable(changed, header)):
             if kind == identity.VALUE and not (edited and _is_new_or_gone(path, then, self._parts)):

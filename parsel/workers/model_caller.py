@@ -15,12 +15,13 @@ from parsel.models.contract import BadOutput, Died, EditedSystem, Misnamed, OutO
 from parsel.models.edits import Copier, Guard
 from parsel.models.model import Model
 from parsel.models.responses import Responses
-from parsel.models.streams import Streams
-from parsel.stats import Floats
+from parsel.models.streams import COMMON, Streams
+from parsel.stats import Floats, Ints
 from parsel.stats.summary import Summary
 from parsel.workers.task import MAIN, SAMPLE_DEPTH, Failure, Task
 
 T = TypeVar("T")
+NO_MISHAPS = OutOfBounds, Misnamed, EditedSystem
 Call = tuple[int, int, int]  # a call's first system and replication, and its number of systems
 LostTries = dict[Call, tuple[int, BadOutput]]  # the tries that a call has had, and the last's end
 
@@ -42,6 +43,8 @@ class Caller:
     retries: int = 0
     drop: bool = False
     responses: Responses = Responses()
+    in_study: bool = False
+    stream_numbers: Ints | None = None  # of the systems, if a study's differ from their places
     # In a child process: how to tell the supervisor of each try, and what earlier children lost.
     post: Callable[[int, int, int, int, int], None] | None = field(init=False, default=None)
     lost: LostTries = field(init=False, default_factory=dict)
@@ -56,6 +59,11 @@ class Caller:
         if not (self._streams and self._streams.origin == (task.seed, task.phase)):
             self._streams = Streams(task.seed, task.phase)
         return self._streams
+
+    def stream_of(self, system: int) -> int:
+        if self.crn:
+            return COMMON
+        return system if self.stream_numbers is None else int(self.stream_numbers[system])
 
     def guarded(
         self,
@@ -135,13 +143,15 @@ def interrupted(error: BaseException) -> bool:
 
 def _is_mishap(error: BaseException) -> bool:
     """Whether a retry, or dropping the system, is a fair answer to this."""
-    return not (interrupted(error) or isinstance(error, OutOfBounds | Misnamed | EditedSystem))
+    return not (interrupted(error) or isinstance(error, NO_MISHAPS))
 
 
 def failure(error: BaseException, systems: list[int], start: int, n: int, phase: int) -> Failure:
     if isinstance(error, BadOutput):
         row, column = error.cell
         where = systems[row], start + column, systems, start, n, phase
-        return Failure(str(error), *where, error.details, isinstance(error, Died), error.folder)
+        is_mishap = not isinstance(error, NO_MISHAPS)
+        details = error.details, isinstance(error, Died), is_mishap, error.folder
+        return Failure(str(error), *where, *details)
     what = "exited" if isinstance(error, SystemExit) else f"raised {type(error).__name__}"
     return Failure(what, systems[0], start, systems, start, n, phase, user_traceback(error))

@@ -10,11 +10,10 @@ import numpy as np
 
 from parsel.host.signals import signals
 from parsel.models import contract, responses
-from parsel.models.streams import COMMON
 from parsel.stats.summary import Summary
 from parsel.workers import model_caller
 from parsel.workers.model_caller import Caller
-from parsel.workers.task import MAIN, Part, Reply, Task
+from parsel.workers.task import MAIN, Made, Part, Reply, Task
 
 
 def simulate(caller: Caller, task: Task, reply: Reply) -> None:
@@ -57,7 +56,7 @@ def _replicate(caller: Caller, task: Task, values: list[Any]) -> None:
     for index, start, count in rows:
         system = caller.systems[index]
         copier = edits.copier(system)
-        address = COMMON if caller.crn else index
+        address = caller.stream_of(index)
         for replication in range(start * batch, (start + count) * batch):
             if is_guarded or edits.watching:
                 value = caller.guarded((index, replication, 1), run, system, copier, check)
@@ -92,20 +91,23 @@ def _names(value: float | dict[str, float]) -> tuple[str, ...]:
 
 
 def _summarize(caller: Caller, task: Task, values: list[Any], reply: Reply) -> None:
-    columns = {MAIN: values}
     reply.names = _names(values[0])
-    if reply.names:
-        columns = caller.by_role({name: [row[name] for row in values] for name in reply.names})
+    named = {name: np.array([row[name] for row in values]) for name in reply.names}
+    columns = caller.by_role(named) if named else {MAIN: np.array(values)}
+    if caller.in_study:
+        rows = task.systems, task.starts * caller.batch, task.counts * caller.batch
+        reply.made = Made(task.phase, *rows, named or columns)
     ends = np.cumsum(task.counts)
     reply.rows = int(np.searchsorted(ends, reply.done, side="right")) if task.whole else 0
     in_rows = ends[reply.rows - 1] if reply.rows else 0
     for name, column in columns.items():
-        outputs, summary = caller.batch_means(np.array(column)), Summary.empty(0)
+        outputs, summary = caller.batch_means(column), Summary.empty(0)
         if reply.rows:
             summary = Summary.of_runs(outputs[:in_rows], task.counts[: reply.rows], task.extremes)
         reply.parts[name] = Part(summary, outputs if task.raw else outputs[in_rows:])
         if name == MAIN:
             reply.sample = model_caller.sample(task, slice(None), outputs)
-    if in_rows == reply.done and not (reply.failure or reply.dropped or signals.received):
-        varied = bool(reply.parts[MAIN].summary.m2[-1] > 0)
+    if (in_rows == reply.done or caller.in_study) and not (reply.failures or signals.received):
+        last_row = columns[MAIN][ends[ends < reply.done].max(initial=0) * caller.batch :]
+        varied = bool(last_row.min() < last_row.max())
         reply.unseeded = varied and not caller.streams(task).used()

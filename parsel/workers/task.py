@@ -8,6 +8,7 @@ results do not depend on who ran what.
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -60,6 +61,7 @@ class Failure:
     phase: int
     traceback: str = ""
     died: bool = False  # the process that made the call
+    is_mishap: bool = True  # and no fault of the call as a whole, such as wrong `bounds`
     folder: str | None = None  # where a program's files are kept
 
     @property
@@ -83,6 +85,16 @@ class Part:
     outputs: Floats
 
 
+class Made(NamedTuple):
+    """A task's rows, counted in replications, and the `values` of the first few by name."""
+
+    phase: int
+    systems: Ints
+    starts: Ints
+    counts: Ints
+    values: dict[str, Floats]
+
+
 @dataclass
 class Reply:
     """The first `done` outputs of a task: `rows` whole rows, then the start of another.
@@ -97,6 +109,7 @@ class Reply:
     parts: dict[str, Part] = field(default_factory=dict)
     names: tuple[str, ...] | None = None  # of the model's outputs, if it gave any
     reading: str | None = None  # how a program's first output was read
+    made: Made | None = None  # for a study
     unguarded: str | None = None  # a warning, if the model could not run in a child process
     rewritten: list[str] = field(default_factory=list)  # files that a program's runs all write
     kept: Ints | None = None

@@ -41,6 +41,7 @@ class Questioning(Procedure):
     measures: tuple[Measure, ...] = ONE_MEAN
     top: int | None = None
     crn: bool = False
+    listed: int | None = None  # systems, from which these may have been picked by their outputs
     evidence: Evidence = stored("evidence", "part")
 
     def __post_init__(self) -> None:
@@ -146,7 +147,7 @@ class Racing(Questioning):
             pairing = "summaries"
         elif self.bounds and not self.crn:  # a difference has twice the range
             pairing = "none"
-        tails = self.question.tails(self.k, self.alpha, pairing)
+        tails = self.question.tails(split.Terms(self.k, self.alpha, self.listed), pairing)
         return Evidence(self.k, self.question, tails, self.n0, self.crn, self.bounds)
 
     def take_recorded(self, runs: Recorded) -> list[str]:

@@ -31,7 +31,8 @@ class OneLook(Questioning):
         return screening(self.measures, self.top, self.delta)
 
     def make_evidence(self) -> Evidence:
-        shared = split.for_one_look(self.measures, self.top or 1, self.k, self.alpha, self.crn)
+        terms = split.Terms(self.k, self.alpha, self.listed)
+        shared = split.for_one_look(self.measures, self.top or 1, terms, self.crn)
         return Evidence(self.k, self.question, shared, 2, self.crn, self.bounds, anytime=False)
 
     def ask(self) -> Request | None:

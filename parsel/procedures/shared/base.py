@@ -15,7 +15,7 @@ from parsel.stats.screens import LocalScreen
 from parsel.stats.summary import Summary
 
 Arrays = dict[str, np.ndarray]
-NO_SETTINGS = "k", "data", "measures"
+NO_SETTINGS = "k", "data", "measures", "listed"
 
 
 @dataclass(frozen=True)
