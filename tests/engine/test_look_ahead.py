@@ -62,7 +62,8 @@ def test_a_flag_turns_it_off():
     assert parse(["select", "slippage", "--no-look-ahead"])[1]["look_ahead"] is False
 
 
-def test_a_failure_that_was_never_asked_for_is_not_reported(tmp_path):
+def test_a_failure_that_was_never_asked_for_is_not_reported(tmp_path, monkeypatch):
+    monkeypatch.setattr("parsel.engine.scheduler.WORTH", 0)  # look ahead on a busy machine too
     used = set()
 
     def model(mean, rng):
@@ -70,7 +71,7 @@ def test_a_failure_that_was_never_asked_for_is_not_reported(tmp_path):
         return output
 
     def failing(mean, rng):
-        time.sleep(0.04 if mean else 0.002)
+        time.sleep(0.02 if mean else 0.002)
         if (output := rng.normal(mean, 0.5)) not in used:
             (tmp_path / "failed").touch()
             raise ValueError("never asked for")
