@@ -13,13 +13,18 @@ import secrets
 import subprocess
 import sys
 import tempfile
+import threading
+import time
 from collections.abc import Callable
 from multiprocessing import connection
 from typing import Any
 
 from parsel.host import janitor, launcher
+from parsel.host.signals import signals
 
 SHARED_BYTES = 64
+STOP = SHARED_BYTES - 1  # the byte that asks the child to stop; `serve` may use all the others
+LOOK_EVERY = 0.05  # seconds
 START = """
 import sys
 pipe, memory, *sys.path = sys.argv[1:]
@@ -61,8 +66,10 @@ class Child:
         return self._process.poll() is None
 
     def interrupt(self) -> None:
-        """Send SIGTERM, except on Windows, where that would leave it no time to answer."""
-        if sys.platform != "win32":
+        """Ask it to stop, as a signal that `signals.caught` notes."""
+        if sys.platform == "win32":  # where `terminate` would leave it no time to answer
+            self.memory[STOP] = 1
+        else:
             self._process.terminate()
 
     def end(self, patience: float) -> int:
@@ -75,11 +82,13 @@ class Child:
         return self._process.wait()
 
 
-def main(handle: int, memory: str) -> None:
+def main(handle: int, name: str) -> None:
     """Run in the child."""
+    memory = _shared_memory(name)
     if sys.platform == "win32":
         os.set_handle_inheritable(handle, False)
         pipe = connection.PipeConnection(handle)
+        threading.Thread(target=_await_stop, args=(memory,), daemon=True).start()
     else:
         os.set_inheritable(handle, False)
         pipe = connection.Connection(handle)
@@ -87,7 +96,13 @@ def main(handle: int, memory: str) -> None:
         sys.modules["mpi4py.MPI"] = None  # type: ignore[assignment]
     with contextlib.suppress(EOFError, ConnectionError):
         sys.argv, serve = pipe.recv()
-        serve(pipe, _shared_memory(memory))
+        serve(pipe, memory)
+
+
+def _await_stop(memory: mmap.mmap) -> None:
+    while not memory[STOP]:
+        time.sleep(LOOK_EVERY)
+    signals.ring("the master")
 
 
 def _shared_memory(name: str) -> mmap.mmap:

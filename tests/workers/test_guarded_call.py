@@ -10,9 +10,10 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from support import cli, timeless
+from support import cli, timeless, wait_for
 
 import parsel
+from parsel.host.signals import signals
 
 
 def test_a_closure_runs_in_one_child_that_is_no_fork(tmp_path, monkeypatch, capfd):
@@ -97,3 +98,23 @@ def test_threads_make_no_calls_that_are_not_counted():
     with ThreadPoolExecutor(4) as pool:
         result = parsel.screen(model, range(8), n0=10, executor=pool, look_ahead=False)
     assert len(calls) == result.replications == 80
+
+
+def test_a_stop_keeps_what_the_child_has_finished_of_its_task(tmp_path):
+    calls, hanging = [], tmp_path / "hanging"
+
+    def model(system, rng):
+        calls.append(system)
+        if len(calls) == 500:
+            hanging.touch()
+            time.sleep(600)
+        return rng.normal()
+
+    def stop():
+        wait_for(hanging.exists)
+        signals.ring("the test")
+
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(stop)
+        result = parsel.screen(model, [0, 1], n0=1000, timeout=600, seed=1)
+    assert (result.status, result.replications) == ("stopped", 499)
