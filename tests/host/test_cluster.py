@@ -80,16 +80,30 @@ def test_the_time_left_comes_from_squeue(left, seconds, squeue):
     assert slurm.seconds_to_work() + slurm._end.margin == pytest.approx(seconds, abs=5)
 
 
-def test_a_run_stops_before_the_job_ends(ends_in, tmp_path, monkeypatch):
+def test_a_run_stops_before_the_job_ends(tmp_path, monkeypatch):
+    def clock():
+        """Stand still until the model's 1,000th call, and then leave 7 seconds of the job's 60."""
+        return 53.0 if (tmp_path / "late").exists() else 0.0
+
     def save(result, path, all):
         seen.append((tmp_path / "status").read_text().split())
 
-    seen, end = [], ends_in(1.0)
+    (tmp_path / "m.py").write_text(
+        "import itertools, pathlib\nXS, calls = [0, 0], itertools.count(1)\ndef f(x, rng):\n"
+        "    if next(calls) == 1000:\n        pathlib.Path('late').touch()\n"
+        "    return rng.normal()\n"
+    )
+    seen = []
+    monkeypatch.setattr(slurm, "_end", slurm.JobEnd())
+    monkeypatch.setattr(slurm, "time", types.SimpleNamespace(time=clock))
+    monkeypatch.setattr(deadline, "perf_counter", clock)
     monkeypatch.setattr(parsel.Result, "save", save)
-    arguments = "select slippage:gap=0 --max-time 60 --checkpoint saved --out result.json".split()
-    result = json_here(*arguments, status=3, cwd=tmp_path, env={"PARSEL_STATUS": "status"})
+    study = "select m.py:f --systems m.py:XS --budget 1000000 --seed 1"
+    files = "--checkpoint saved --out result.json"
+    job = {"SLURM_JOB_ID": "", "SLURM_JOB_END_TIME": "60", "PARSEL_STATUS": "status"}
+    result = json_here(*study.split(), *files.split(), status=3, cwd=tmp_path, env=job)
     assert "end of the SLURM job" in result["warnings"][0] and result["guarantee"]["kind"] == "pgs"
-    assert seen == [["unfinished", str(result["replications"]), str(end - 4)]]
+    assert seen == [["unfinished", str(result["replications"]), "56"]]
 
 
 def test_a_stop_that_the_user_asked_for_requeues_nothing(ends_in, tmp_path, monkeypatch):
