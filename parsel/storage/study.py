@@ -48,7 +48,7 @@ def number_systems(
     known = file.query("SELECT key, system FROM systems ORDER BY key, system")
     known_keys, known_numbers = np.array(known, dtype=np.int64).reshape(-1, 2).T
     at, is_known = locate(known_keys, keys)
-    numbers = np.full(len(keys), -1)
+    numbers = np.full(len(keys), -1, dtype=np.int64)  # NumPy 1 on Windows would take 32 bits
     numbers[is_known] = known_numbers[at[is_known]]
     twins = np.concatenate([x[1:][x[1:] == x[:-1]] for x in (known_keys, np.sort(keys))])
     if (equal := np.flatnonzero(is_known & np.isin(keys, twins))).size:
