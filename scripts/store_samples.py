@@ -2,7 +2,8 @@
 
 A sample is the checkpoint of a run that was cut short, and the result of the whole run. Beside
 them, interface.txt lists the public names, flags and JSON keys. For an earlier release, put its
-folder on PYTHONPATH. A run that the release refuses is left out.
+folder on PYTHONPATH. A run that the release refuses is left out. A sample of a study is stored as
+tests/stored/study-N.db.
 """
 
 import contextlib
@@ -43,6 +44,17 @@ def format_of(path: Path) -> int:
         return json.loads(archive.read("header.json"))["format"]
 
 
+def store_study(version: int) -> None:
+    """Store a study of the present format, and the results of the calls that made it."""
+    path = samples.STORED / f"study-{version}.db"
+    if not path.exists():
+        results = [json.loads(result.to_json()) for result in samples.grow_study(path)]
+        for result in results:
+            result["settings"]["study"] = path.name
+        path.with_suffix(".json").write_text(json.dumps(results) + "\n")
+        Path(f"{path}.lock").unlink(missing_ok=True)
+
+
 def main(scratch: Path) -> None:
     parsel.screen("slippage", checkpoint=scratch / "trial", quiet=True)
     folder = samples.STORED / f"format-{format_of(scratch / 'trial')}"
@@ -67,3 +79,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", parsel.ParselWarning)
     with tempfile.TemporaryDirectory() as name:
         main(Path(name))
+    with contextlib.suppress(ImportError):  # an earlier release has no studies
+        from parsel.storage import study_file
+
+        store_study(study_file.FORMAT)

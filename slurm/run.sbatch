@@ -29,7 +29,14 @@ if [ -n "${SLURM_ARRAY_TASK_ID:-}" ]; then
     fi
 fi
 
-# parsel writes one line to this file once its checkpoint is saved, and before the result: "done" or
+# A study saves the work in place of a checkpoint.
+SAVED_IN=$NAME.checkpoint
+SAVING=(--checkpoint "$SAVED_IN" --out "$NAME.json")
+for argument in "$@"; do
+    case $argument in --study | --study=*) SAVED_IN="the study" SAVING=(--out "$NAME.json") ;; esac
+done
+
+# parsel writes one line to this file once its work is saved, and before the result: "done" or
 # "unfinished", the new replications, and the time until which we can wait for the result.
 STATUS=$NAME.status
 read_status() { read -r state saved latest 2>/dev/null <"$STATUS"; }
@@ -37,7 +44,7 @@ read_status() { read -r state saved latest 2>/dev/null <"$STATUS"; }
 requeue() {
     if [ "$saved" -eq 0 ]; then
         echo "Not requeued, as this turn saved no new replication. Either one takes longer than" \
-            "the job, or $NAME.checkpoint cannot be written. Raise --time or make room on the" \
+            "the job, or $SAVED_IN cannot be written. Raise --time or make room on the" \
             "disk, and submit again with $AGAIN." >&2
     elif [ "${SLURM_RESTART_COUNT:-0}" -ge "$MOST_RESTARTS" ]; then
         echo "Not done after $MOST_RESTARTS restarts. Submit again with $AGAIN." >&2
@@ -58,7 +65,7 @@ rm -f -- "$STATUS" "$NAME.json" "$NAME".json.*.part
 requeue_if_late &
 watcher=$!
 srun --mpi="$MPI" --kill-on-bad-exit env PARSEL_STATUS="$STATUS" \
-    "$PYTHON" -m parsel "$@" --checkpoint "$NAME.checkpoint" --out "$NAME.json"
+    "$PYTHON" -m parsel "$@" "${SAVING[@]}"
 status=$?
 
 kill "$watcher" 2>/dev/null

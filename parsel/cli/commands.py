@@ -18,8 +18,10 @@ from parsel.errors import EarlyWarning, InputError, ParselError
 from parsel.evaluation import comparison
 from parsel.host import console, launcher
 from parsel.models.command import command
-from parsel.report import export, overwriting, text, wording
+from parsel.report import export, outputs, overwriting, text, wording
+from parsel.report import study as listing
 from parsel.result import Result
+from parsel.storage import study_contents
 
 
 def select(model: str | None, **given: Any) -> bool:
@@ -81,6 +83,23 @@ def report(result: str, out: str | None = None, all: bool = False) -> bool:
         overwriting.refuse({"result": result, "out": out})
         Result.load(result).save(out, all)
         print(f"Wrote {out}")
+    return True
+
+
+def study(path: str, json: bool = False, out: Sequence[str] = ()) -> bool:
+    """List what a study holds, or export its outputs."""
+    if not launcher.is_master():
+        return True
+    overwriting.refuse({"study": path, "out": out})
+    for table in out:
+        outputs.check(table, "out")
+    with study_contents.opened(path) as contents:
+        for table in out:
+            listing.export(contents, table)
+        if json:
+            sys.stdout.writelines(listing.as_json(contents))
+        else:
+            print("\n".join(f"Wrote {table}" for table in out) or listing.as_text(contents))
     return True
 
 

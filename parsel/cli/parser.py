@@ -62,6 +62,8 @@ def build() -> Parser:
             sub.add_argument("model", nargs="?", default=None, metavar="MODEL", help=MODEL_HELP)
         if name == "report":
             sub.add_argument("result", metavar="RESULT.json")
+        if name == "study":
+            sub.add_argument("path", metavar="PATH", help="the file that a run had as its --study")
         if name == "replay":
             sub.fromfile_prefix_chars = "@"
         _add_flags(sub, name)

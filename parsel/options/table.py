@@ -15,7 +15,7 @@ from parsel.options.kinds import Kind, anything, choice, count, several, text
 
 #: The public functions that take options, and the commands. `parsel screen` is also `screen_data`.
 FUNCTIONS = ("select", "screen", "screen_data", "plan", "evaluate", "replay", "GroupScreening")
-COMMANDS = ("select", "screen", "plan", "evaluate", "report", "replay")
+COMMANDS = ("select", "screen", "plan", "evaluate", "report", "replay", "study")
 
 
 @dataclass(frozen=True)
@@ -294,6 +294,11 @@ OUTPUT = (
            has_keyword=False, writes=True),
     Option("out", kinds.PATH, {"report"},
            "The .html or .csv file to write.", "RESULT.html", has_keyword=False, writes=True),
+    Option("json", kinds.FLAG, {"study"},
+           "Print every system and every failure as JSON, and nothing else.", has_keyword=False),
+    Option("out", several(kinds.PATH), {"study"},
+           "Write all the outputs to a .csv or .parquet file, which `data` can read.",
+           has_keyword=False, writes=True),
     Option("all", kinds.FLAG, ONE_RUN | RECORDED | {"report"},
            "Give every system a row of the CSV file, and not only the survivors.",
            has_keyword=False),

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from parsel.errors import InputError
+from parsel.host import shell
 from parsel.models import systems
 from parsel.readers import header, saved, transposed, two_rows
 from parsel.readers.columns import Column
@@ -19,6 +20,7 @@ from parsel.readers.formats import binary, large, limits, sources, workbooks
 from parsel.readers.formats.cells import Cells
 from parsel.readers.formats.decoding import as_utf8
 from parsel.readers.hints import Hints
+from parsel.storage.study_contents import is_study
 
 LARGE = 1 << 19  # bytes, from which the first rows decide how to read the others
 FENCE = re.compile(rb"^[ \t]*(```|~~~)[\w+-]*[ \t]*(?=\r?$)", re.MULTILINE)
@@ -27,6 +29,12 @@ NO_DESIGN = re.compile(rb"\n[ \t,;]*(?=[\r\n#]|//)")  # a line that is blank or 
 
 
 def of_runs(path: str, hints: Hints) -> Cells:
+    if is_study(path):
+        export = shell.join(["parsel", "study", path, "--out", "outputs.csv"])
+        raise InputError(
+            f"{path} is a study, not a table. With a model, give it as `study`. Otherwise, export "
+            f"its outputs, and give that file as `data`:\n\n    {export}"
+        )
     cells = _of_runs(path, hints)
     return _unguarded(cells) if cells.delimiter and saved.design_width(cells.names) else cells
 

@@ -16,15 +16,16 @@ from parsel.models.keys import are_plain, content_keys
 from parsel.readers import saved
 from parsel.report import table
 from parsel.result.labels import label, label_key
+from parsel.stats import Ints
 
 FORMATS = ".csv", ".parquet"
 OWN = saved.SYSTEM, saved.KEY, saved.REPLICATION
 
 
-def check(path: str | os.PathLike[str]) -> None:
+def check(path: str | os.PathLike[str], keyword: str = "save_outputs") -> None:
     if Path(path).suffix.lower() not in FORMATS:
-        raise InputError(f"`save_outputs` must end in {' or '.join(FORMATS)}, and {path} does not.")
-    disk.check_writable(path, "save_outputs")
+        raise InputError(f"`{keyword}` must end in {' or '.join(FORMATS)}, and {path} does not.")
+    disk.check_writable(path, keyword)
 
 
 def write(
@@ -34,14 +35,18 @@ def write(
     labels: Sequence[str] | None,
     names: Sequence[str],
     negate: bool,
+    keys: Ints | None = None,
 ) -> None:
-    """Write spooled rows, each with its system's name and factors. `negate` the first output."""
+    """Write spooled rows, each with its system's name and factors. `negate` the first output.
+
+    If `systems` are only what JSON could show of the real ones, give those ones' `keys`.
+    """
     import pyarrow as arrow
     from pyarrow import csv, parquet
 
     names = [f"output.{name}" if name in OWN else name for name in names]
-    found, is_csv = _designs(systems, labels, [*OWN, *names]), path.lower().endswith(".csv")
-    if is_csv:
+    found = _designs(systems, labels, [*OWN, *names], keys)
+    if is_csv := path.lower().endswith(".csv"):
         names = list(map(saved.guarded, names))
         found = {saved.guarded(key): list(map(table.cell, found[key])) for key in found}
     designs = arrow.table(found)
@@ -61,7 +66,7 @@ def write(
 
 
 def _designs(
-    systems: Sequence[Any], labels: Sequence[str] | None, taken: list[str]
+    systems: Sequence[Any], labels: Sequence[str] | None, taken: list[str], keys: Ints | None
 ) -> dict[str, list[Any]]:
     """Return a column of distinct names, the factors, and the keys if the factors hide a part."""
     listed = [systems[i] for i in range(len(systems))]
@@ -76,8 +81,10 @@ def _designs(
         repeats_name = is_name and list(map(str, values)) == names
         if not repeats_name and any(value is not None for value in values):
             columns[key] = _of_one_type(values)
-    if not are_plain(systems) or any(map(_read_alike, factors.values())):
-        columns[saved.KEY] = list(map(saved.key_text, content_keys(systems).tolist()))
+    shows_all = are_plain(systems) if keys is None else (content_keys(systems) == keys).all()
+    if not shows_all or any(map(_read_alike, factors.values())):
+        keys = content_keys(systems) if keys is None else keys
+        columns[saved.KEY] = list(map(saved.key_text, keys.tolist()))
     return columns
 
 

@@ -1,4 +1,4 @@
-"""Refuse an output file that would replace an input, or another output."""
+"""Refuse an output file that would replace an input, a study, or another output."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from parsel.host import disk, shell
 from parsel.models.command import Command
 from parsel.options import FILES_WRITTEN
 from parsel.readers.hints import paths_in
+from parsel.storage.study_contents import is_study
 
 CODE = {"model": "the model", "procedure": "the `procedure`", "means": "the `means`"}
 
@@ -31,6 +32,10 @@ def refuse(given: Mapping[str, Any]) -> None:
                     f"`{keyword}` would overwrite {path}, which this run uses for {role}{alias}. "
                     "Give another path."
                 )
+        if keyword != "study" and is_study(path):
+            raise InputError(
+                f"`{keyword}` would overwrite {path}, which is a study. Give another path."
+            )
         taken.append((f"`{keyword}`", path))
 
 

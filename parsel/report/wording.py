@@ -6,6 +6,7 @@ import math
 import re
 import zlib
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from parsel.questions.criteria import Criteria
 from parsel.result import Record, Result
@@ -49,19 +50,22 @@ def name(record: Record) -> str:
 
 
 def _full_name(record: Record) -> str:
+    return with_design(record.label, plain(record.system))
+
+
+def with_design(label: str, system: Any) -> str:
     """Return the label, with the design if that says more."""
-    system = plain(record.system)
     if isinstance(system, Mapping):
-        if len(system) == 1 and [str(value) for value in system.values()] == [record.label]:
-            return f"{next(iter(system))}={record.label}"
+        if len(system) == 1 and [str(value) for value in system.values()] == [label]:
+            return f"{next(iter(system))}={label}"
         design = ", ".join(
             f"{key}={value}"
             for key, value in system.items()
-            if not (key.lower() in LABEL_KEYS and str(value) == record.label)
+            if not (key.lower() in LABEL_KEYS and str(value) == label)
         )
     else:
         design = "" if system is None else str(system)
-    return record.label if design in ("", record.label) else f"{record.label} ({design})"
+    return label if design in ("", label) else f"{label} ({design})"
 
 
 def number(value: float, scale: float = math.nan) -> str:

@@ -92,3 +92,21 @@ def run(name, **more):
     function, procedure, model, options = RUNS[name]
     options = {"procedure": procedure() if callable(procedure) else procedure} | options
     return getattr(parsel, function)(*problem(model), **{"seed": 7, "quiet": True} | options | more)
+
+
+def studied(system, rng):
+    """Two outputs, and a system that fails."""
+    if system["staff"] == 3:
+        raise ValueError("no such plan")
+    return sample_models.two(system, rng)
+
+
+def grow_study(path, **more):
+    """Make the calls of the stored study: a short list, a wider one reordered, and two phases."""
+    systems = sample_models.SYSTEMS
+    ask = {"response": "gain", "on_failure": "drop", "study": path, "quiet": True, **more}
+    return [
+        parsel.screen(studied, systems[:4], seed=7, n0=10, **ask),
+        parsel.select(studied, systems[::-1], delta=0.3, procedure="rinott", **ask),
+        parsel.select(studied, systems, delta=0.3, screen="sttb", procedure="kn", **ask),
+    ]

@@ -64,10 +64,11 @@ def job(tmp_path):
     for name in ("srun", "scontrol"):
         (tmp_path / name).chmod(0o755)
 
-    def turn(line="unfinished 5 9999999999", then="", **env):
+    def turn(line="unfinished 5 9999999999", then="", flags=(), **env):
         env |= {"PATH": f"{tmp_path}:{os.environ['PATH']}", "PARSEL_PYTHON": sys.executable}
         env |= {"PARSEL_MPI": "pmi2", "SLURM_JOB_ID": "40", "LINE": line, "THEN": then}
-        return run(["bash", str(ROOT / "slurm" / "run.sbatch"), "select"], env=env, cwd=tmp_path)
+        script = str(ROOT / "slurm" / "run.sbatch")
+        return run(["bash", script, "select", *flags], env=env, cwd=tmp_path)
 
     return turn
 
@@ -75,6 +76,13 @@ def job(tmp_path):
 def test_an_array_task_requeues_itself_alone(job):
     assert job(SLURM_ARRAY_JOB_ID="40", SLURM_ARRAY_TASK_ID="3").stdout == "requeue 40_3\n"
     assert job(SLURM_ARRAY_JOB_ID="39", SLURM_ARRAY_TASK_ID="2").stdout == "requeue 40\n"
+
+
+@pytest.mark.parametrize("flags", [[], ["--study", "s.db"], ["--study=s.db"]])
+def test_a_job_with_a_study_keeps_no_checkpoint(job, flags):
+    saving = flags or ["--checkpoint", "parsel-40.checkpoint"]
+    words = job(then='echo "${@:8}"', flags=flags).stdout.split()
+    assert words == ["select", *saving, "--out", "parsel-40.json", "requeue", "40"]
 
 
 def test_a_job_that_makes_no_progress_is_not_requeued(job):
