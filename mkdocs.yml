@@ -54,6 +54,7 @@ nav:
   - Work with files:
       - how-to/screen-a-file.md
       - how-to/plan.md
+      - how-to/study.md
       - how-to/reuse.md
       - how-to/share.md
   - Run a long job:
@@ -61,7 +62,7 @@ nav:
       - how-to/cluster.md
       - how-to/stop-and-resume.md
       - how-to/failures.md
-  - Study the methods:
+  - Explore the methods:
       - how-to/compare-procedures.md
       - how-to/own-procedure.md
   - Reference:
@@ -72,6 +73,7 @@ nav:
       - reference/procedures.md
       - reference/models.md
       - reference/tables.md
+      - reference/study-file.md
       - reference/saved-files.md
       - reference/platforms.md
   - Background:

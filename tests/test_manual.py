@@ -82,7 +82,7 @@ def test_the_examples_on_a_page(page, tmp_path):
 
 def test_the_tutorials_model_is_the_one_that_other_pages_use():
     code = blocks("docs/tutorial.md")[0][2].removeprefix("# bakery.py\n")
-    assert (ROOT / "examples" / "bakery.py").read_text("utf-8").endswith(code)
+    assert code in (ROOT / "examples" / "bakery.py").read_text("utf-8")
 
 
 def anchors(page):

@@ -132,6 +132,7 @@ def effort(result: Result) -> str:
     if result.reused is not None:
         file = printable(result.settings["study"])
         study = f" {result.reused:,} were reused from {file}, and {result.new:,} are new."
+        study = study if result.reused else f" All are new to {file}."
     return f"{result.procedure}: {', '.join(parts)}.{study}"
 
 
