@@ -9,6 +9,8 @@ import contextlib
 import csv
 import os
 import random
+import shutil
+import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
@@ -46,6 +48,7 @@ FEATURES = {
     "saved": {False: 1, True: 2},
     "stop": {None: 1, "budget": 1, "callback": 1},
     "workers": {None: 150, "threads": 150, "processes": 1},
+    "study": {None: 3, "new": 1, "reordered": 1, "wider": 1},
 }
 
 
@@ -151,10 +154,35 @@ def with_features(case, plain, folder, **more):
             more["workers"] = 2
         if case.saved:
             more["save_outputs"] = folder / "outputs.csv"
-        if case.stop:
+        if case.study:
+            more["study"] = folder / "study.db"
+        elif case.stop:
             more["checkpoint"] = folder / "checkpoint"
+        if case.stop:
             check_tags(run(case, **more, **stopping(case, plain)))
-        return run(case, **more)
+        result = run(case, **more)
+        if case.study:
+            assert answer(again := run(case, **more)) == answer(result) and again.new == 0
+            forget(more["study"], f"(7 * system + replication * {case.seed}) % 5 < 2")
+            assert answer(run(case, **more)) == answer(result)
+        return result
+
+
+def forget(study, condition):
+    with contextlib.closing(sqlite3.connect(study)) as database, database:
+        database.execute(f"DELETE FROM outputs WHERE {condition}")
+
+
+def earlier_study(case, folder):
+    """Begin the study with another question. Return a twin of it that holds no outputs."""
+    study, twin = folder / "study.db", folder / "twin.db"
+    if case.study == "new":  # only a vectorized model has other streams in a study
+        return {"study": twin} if case.vectorized else {}
+    systems = SYSTEMS[::-1] + [{"a": 1, "b": 0, "spare": 1}] * (case.study == "wider")
+    given = {"response": "wait", "seed": case.seed, "crn": case.crn, "quiet": True}
+    parsel.screen(model_of(case), systems, study=study, n0=7, **given)
+    forget(shutil.copy(study, twin), "1")
+    return {"study": twin}
 
 
 def stopping(case, plain):
@@ -215,7 +243,7 @@ def test_a_combination_gives_the_plain_answer_or_is_refused(number, tmp_path):
         with pytest.raises(parsel.InputError, match="|".join(reasons)):
             run(case, **saved)
         return
-    plain = run(case, **tidy)
+    plain = run(case, **tidy, **earlier_study(case, tmp_path) if case.study else {})
     result = with_features(case, plain, tmp_path, **saved)
     assert answer(result) == answer(plain)
     check_truth(case, result)

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from time import perf_counter
 
-from parsel.backends.base import Transport
+from parsel.backends.base import Transport, WorkerDied
 from parsel.engine.deadline import MAX_TIME, Deadline
+from parsel.engine.ledger import Cache
 from parsel.engine.look_ahead import LookAhead
 from parsel.engine.round import Round
 from parsel.engine.run import Run
@@ -74,6 +76,18 @@ class Driver:
         self._tick()
         if self._ahead and self._ahead.under_way:
             self.transport.interrupt()
+            if self.run.study and self.stop in (None, CALLBACK):
+                self._keep_the_rest(self._ahead, self.run.study)
+
+    def _keep_the_rest(self, ahead: LookAhead, study: Cache) -> None:
+        """Give a study what the tasks that ran ahead have made, if they hand it in soon."""
+        give_up = perf_counter() + GRACE
+        with contextlib.suppress(WorkerDied):  # nothing that it made was asked for
+            while ahead.under_way and not signals.received and perf_counter() < give_up:
+                if received := self.transport.receive(TICK):
+                    ahead.under_way.pop(received[1].position)
+                    if received[1].names in (None, self.run.names):
+                        study.keep(received[1])
 
     @property
     def complete(self) -> bool:
@@ -146,7 +160,8 @@ class Driver:
 
     def _record(self, current: Round, worker: int, reply: Reply) -> None:
         run = self.run
-        if reply.position < 0 and reply.done and reply.names != run.names:
+        is_first_kept = run.study and run.names is None
+        if reply.position < 0 and reply.done and reply.names != run.names and not is_first_kept:
             reply = Reply(
                 reply.position, simulate_seconds=reply.simulate_seconds
             )  # until asked for

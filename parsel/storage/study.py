@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import json
 import math
-import sqlite3
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -20,6 +19,7 @@ import numpy as np
 from parsel.engine.ledger import NUMBER_BITS, Held, keys_of, locate
 from parsel.engine.run import Run
 from parsel.errors import InputError
+from parsel.host.signals import signals
 from parsel.models import contract
 from parsel.models.keys import content_keys
 from parsel.procedures.shared.base import Request
@@ -27,6 +27,9 @@ from parsel.result.labels import plain
 from parsel.stats import Floats, Ints, Mask
 from parsel.storage.same_model import Fingerprint
 from parsel.storage.study_file import (
+    BUSY_SECONDS,
+    IN_USE,
+    CannotSave,
     Changes,
     FailureRow,
     Header,
@@ -38,6 +41,8 @@ from parsel.workers.supervisor import Supervisor
 from parsel.workers.task import MAIN, Reply
 
 SAVE_EVERY = 1.0  # seconds
+# Seconds to wait for a program that reads the file: while workers wait too, and at the last save.
+BRIEFLY, AT_LAST = 0.05, 30.0
 
 
 def number_systems(
@@ -108,13 +113,14 @@ class Study:
         # What cast doubt on the outputs when they were made still does.
         run.unseeded, run.shared_file = header.unseeded, header.shared_file
         run.reading, run.study = header.reading, self
-        self._say: Callable[[str], None] = lambda _: None
-        if not self.save(run, hurried=True):
+        self._say = say
+        try:  # even if nothing is new, to learn now that the file cannot be written
+            self.file.save(self._header_now(run), self.unsaved, BUSY_SECONDS)
+        except CannotSave as cause:
             raise InputError(
-                f"Cannot write {self.file.path}: {self._failed}. Mend that, or give `study` "
-                "another path."
-            )
-        self._say, self._due = say, 0.0
+                f"Cannot write {self.file.path}: {cause}. Mend that, or give `study` another path."
+            ) from None
+        self.unsaved = Changes()
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -201,28 +207,40 @@ class Study:
         """Save also at a stop, as SIGKILL may follow within a second."""
         is_due = perf_counter() >= self._due or (stopping and not self._failed)
         if is_due and (self.unsaved.outputs or self.unsaved.failures):
-            self.save(run, hurried=True)
+            self._try(run, BRIEFLY)
 
-    def save(self, run: Run, hurried: bool = False) -> bool:
+    def save(self, run: Run) -> bool:
+        """Save at the end of a call. Return whether it worked."""
+        self.header.fingerprint = self._model.entries()
+        if self._try(run, BUSY_SECONDS) or self._failed != IN_USE or signals.received:
+            return not self._failed
+        self._say(f"waiting up to {AT_LAST:.0f} s for another program to let go of the study.")
+        return self._try(run, AT_LAST)
+
+    def _try(self, run: Run, patience: float) -> bool:
         """Return whether it worked. If not, what was saved before stands, and the run goes on."""
-        started, header = perf_counter(), self.header
-        header.unseeded, header.shared_file = run.unseeded, run.shared_file
-        header.reading, header.fingerprint = run.reading, self._model.entries(hurried)
+        started, header = perf_counter(), self._header_now(run)
         try:
             if header != self.file.header or self.unsaved != Changes():
-                self.file.save(replace(header, columns=dict(header.columns)), self.unsaved)
+                self.file.save(header, self.unsaved, patience)
             self.unsaved, self._failed = Changes(), ""
-        except sqlite3.Error as error:
+        except CannotSave as cause:
             if not self._failed:
-                self._say(f"warning: cannot write {self.file.path}: {error}. Will try again.")
-            self._failed = str(error)
+                self._say(f"warning: cannot write {self.file.path}: {cause}. Will try again.")
+            self._failed = str(cause)
         # However slow the disk, leave at least half of the time for work.
         self._due = started + max(SAVE_EVERY, 2 * (perf_counter() - started))
         return not self._failed
+
+    def _header_now(self, run: Run) -> Header:
+        header = self.header
+        header.unseeded, header.shared_file = run.unseeded, run.shared_file
+        header.reading, header.fingerprint = run.reading, self._model.entries(hurried=True)
+        return replace(header, columns=dict(header.columns))
 
     def notes(self) -> list[str]:
         lost = sum(len(rows.systems) for rows in self.unsaved.outputs)
         return [
             f"The last {lost:,} replications could not be saved in {self.file.path} "
             f"({self._failed}). All that was saved before is still there."
-        ] * bool(self._failed)
+        ] * bool(self._failed and lost)

@@ -25,6 +25,13 @@ ADDRESS = "phase", "system", "replication"
 UNNAMED = "output"  # the column of an output that has no name
 BUSY_SECONDS = 2.0  # to wait for another program that is reading or saving the file
 FRESH = "To start afresh, give `study` another file."
+IN_USE = "another program is reading it, and must let go of it"
+CAUSES = {  # by SQLite's words
+    "locked": IN_USE,
+    "readonly": "it is read-only",
+    "is full": "the disk is full",
+    "I/O error": "the disk failed, or a quota or a limit on the size of files was reached",
+}
 
 TABLES = (
     "CREATE TABLE study (name TEXT PRIMARY KEY, value TEXT NOT NULL)",
@@ -36,6 +43,10 @@ TABLES = (
     "reason TEXT NOT NULL, timeout REAL, retries INTEGER NOT NULL, "
     "PRIMARY KEY (phase, system, replication)) WITHOUT ROWID",
 )
+
+
+class CannotSave(Exception):
+    """Its text is the cause, in plain words."""
 
 
 @dataclass
@@ -163,48 +174,70 @@ class StudyFile:
         """Return the replications of a phase that have all these outputs."""
         if not (self.header and self.header.columns.keys() >= set(names)):
             return Held()
-        # SQLite calls a function in less time than it takes Python to fetch a row.
-        keys: Any = array.array("q")
         values = {name: array.array("d") for name in names}
         columns = [quoted(self.header.columns[name]) for name in names]
-        with self.reading() as database:
-            calls = []
-            sources = [f"system << {NUMBER_BITS} | replication", *columns]
-            for i, (source, kept) in enumerate(zip(sources, [keys, *values.values()], strict=True)):
+        rows = "FROM outputs WHERE phase = ?" + "".join(f" AND {x} NOT NULL" for x in columns)
+        with self.reading() as database, database:
+            database.execute("BEGIN")
+            # SQLite calls a function in less time than it takes Python to fetch a row. It goes
+            # through the rows in the order of their addresses, in which the table is kept.
+            for i, kept in enumerate(values.values()):
                 database.create_function(f"keep_{i}", 1, kept.append)
-                calls.append(f"count(keep_{i}({source}))")
-            are_there = " AND ".join(f"{column} NOT NULL" for column in columns)
-            query = f"SELECT {', '.join(calls)} FROM outputs WHERE phase = ? AND {are_there}"
-            database.execute(query, [phase]).fetchall()
-            found = Held(np.asarray(keys), {name: np.asarray(x) for name, x in values.items()})
-            if (found.keys[1:] <= found.keys[:-1]).any():  # the table is kept in this order
+            calls = ", ".join(f"count(keep_{i}({column}))" for i, column in enumerate(columns))
+            query = f"SELECT system, count(*), max(replication), {calls} {rows} GROUP BY system"
+            found = np.array(database.execute(query, [phase]).fetchall(), dtype=np.int64)
+            systems, counts, lasts = found.reshape(-1, 3 + len(columns)).T[:3]
+            firsts = np.cumsum(counts) - counts
+            keys = np.repeat((systems << NUMBER_BITS) - firsts, counts) + np.arange(counts.sum())
+            with_gaps = f"SELECT system << {NUMBER_BITS} | replication {rows} AND system = ?"
+            for i in np.flatnonzero(lasts != counts - 1).tolist():
+                own = database.execute(with_gaps, [phase, int(systems[i])])
+                keys[firsts[i] : firsts[i] + counts[i]] = [key for (key,) in own]
+            if (keys[1:] <= keys[:-1]).any():
                 raise ValueError
-        return found
+        return Held(keys, {name: np.asarray(x) for name, x in values.items()})
 
-    def save(self, header: Header, changes: Changes) -> None:
-        """Save all of it, or else raise `sqlite3.Error` and leave the file as it was."""
-        database = self._connection()
+    def save(self, header: Header, changes: Changes, patience: float = BUSY_SECONDS) -> None:
+        """Save all of it, or else raise `CannotSave` and leave the file as it was.
+
+        It waits so many seconds for a program that is reading the file.
+        """
+        try:
+            database = self._connection()
+            database.execute(f"PRAGMA busy_timeout = {int(1000 * patience)}")
+            try:
+                self._write(database, header, changes)
+            finally:
+                database.execute(f"PRAGMA busy_timeout = {int(1000 * BUSY_SECONDS)}")
+        except sqlite3.Error as error:
+            causes = (cause for words, cause in CAUSES.items() if words in str(error))
+            raise CannotSave(next(causes, str(error))) from None
+        self.header = header
+
+    def _write(self, database: sqlite3.Connection, header: Header, changes: Changes) -> None:
+        if not self.header:
+            # Alone, as a large save writes the first page last, and a kill could leave it blank.
+            database.execute(f"PRAGMA application_id = {APPLICATION}")
         with database:
-            database.execute("BEGIN IMMEDIATE")
+            database.execute("BEGIN EXCLUSIVE")  # meet a reader now, and not after all the work
             if not self.header:
-                database.execute(f"PRAGMA application_id = {APPLICATION}")
                 database.execute(f"PRAGMA user_version = {FORMAT}")
                 for table in TABLES:
                     database.execute(table)
-            present = {row[1] for row in database.execute("PRAGMA table_info(outputs)")}
+            present = self.header.columns.values() if self.header else ()
             for column in header.columns.values():
                 if column not in present:
                     database.execute(f"ALTER TABLE outputs ADD COLUMN {quoted(column)} REAL")
-            entries = ((name, json.dumps(value)) for name, value in vars(header).items())
-            database.executemany("REPLACE INTO study VALUES (?, ?)", entries)
+            if header != self.header:
+                entries = ((name, json.dumps(value)) for name, value in vars(header).items())
+                database.executemany("REPLACE INTO study VALUES (?, ?)", entries)
             database.executemany("INSERT INTO systems VALUES (?, ?, ?, ?)", changes.systems)
             _save_replications(database, header, changes)
-        self.header = header
 
 
 def _save_replications(database: sqlite3.Connection, header: Header, changes: Changes) -> None:
-    if changes.forgets_failures:
-        database.execute("DELETE FROM failures")
+    # Even if it deletes nothing, this fails on a file that is read-only.
+    database.execute("DELETE FROM failures WHERE ?", [changes.forgets_failures])
     database.executemany("REPLACE INTO failures VALUES (?, ?, ?, ?, ?, ?)", changes.failures)
     for phase, systems, replications, values in changes.outputs:
         columns = ", ".join([*ADDRESS, *(quoted(header.columns[name]) for name in values)])

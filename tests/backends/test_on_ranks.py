@@ -157,6 +157,23 @@ def test_ranks_may_differ_in_what_does_not_matter(comm):
     assert result.seed == 5 and "model.folder differs" in result.warnings[0]
 
 
+def test_a_study_keeps_all_that_the_ranks_make(comm, tmp_path):
+    calls = []
+
+    def model(mean, rng):
+        time.sleep(0.005)
+        calls.append(output := rng.normal(mean, 0.5))
+        return output
+
+    study = comm.bcast(tmp_path / "s.db")
+    ask = functools.partial(parsel.select, model, [0, 0.5], seed=1)
+    first, second = (ask(delta=delta, study=study) for delta in (0.6, 0.2))
+    made = sum(comm.allgather(calls), [])
+    assert len(made) - len(set(made)) < comm.size  # an interrupt may cost each worker one
+    assert second.reused >= min(first.replications, second.replications)
+    assert second.records == ask(delta=0.2, comm=alone(comm)).records
+
+
 def test_each_communicator_has_its_own_study(comm):
     odd = comm.rank % 2
     study = functools.partial(parsel.select, makers.closure(2 * odd - 1), [0, 1, 2], delta=0.5)
