@@ -28,7 +28,8 @@ def test_an_installed_copy(how, tmp_path):
     work.mkdir()
     (work / "mine.py").write_text(MODEL)
     details = {"cwd": work, "env": {"PYTHONPATH": str(site)}}
-    assert str(site) in run(python("-c", "import parsel; print(parsel)"), **details).stdout
+    found = run(python("-c", "import parsel; print(parsel.__file__)"), **details)
+    assert found.stdout.startswith(str(site))
     arguments = "-m parsel select mine.py:cost --systems mine.py:XS --delta 0.5 --minimize --seed 1"
     done = run(
         python(*arguments.split(), "--out", "report.html", ranks=None if WINDOWS else 3), **details
