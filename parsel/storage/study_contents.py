@@ -43,7 +43,8 @@ def is_study(path: str) -> bool:
 @contextlib.contextmanager
 def opened(path: str) -> Iterator[Contents]:
     if not os.path.isfile(path):
-        raise InputError(f"There is no file {path}. Name the file that a run had as its `study`.")
+        fault = f"{path} is a folder" if os.path.isdir(path) else f"There is no file {path}"
+        raise InputError(f"{fault}. Name the file that a run had as its `study`.")
     try:
         with contextlib.closing(StudyFile(path)) as file:
             yield Contents(file)

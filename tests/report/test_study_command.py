@@ -53,10 +53,15 @@ def test_the_present_format_has_a_sample():
 
 
 @pytest.mark.parametrize("path", sorted(samples.STORED.glob("study-*.db")), ids=lambda x: x.name)
-def test_a_stored_study_gives_its_answers_again_from_its_outputs(path, tmp_path):
+@pytest.mark.parametrize("is_from_another_python", [False, True])
+def test_a_stored_study_gives_its_answers_again(path, is_from_another_python, tmp_path):
     CALLS.update(made=0, most=None)
+    study = shutil.copy(path, tmp_path)
+    if is_from_another_python:
+        other = json.dumps({"parts": {"code model": "0"}, "changing": [], "python": "cpython-39"})
+        sql(study, f"UPDATE study SET value = '{other}' WHERE name = 'fingerprint'")
     # Under another Python the code cannot be compared, and a few replications are made as a check.
-    results = samples.grow_study(shutil.copy(path, tmp_path), same_model=True)
+    results = samples.grow_study(study, same_model=True)
     assert CALLS["made"] <= 3
     for now, then in zip(results, json.loads(path.with_suffix(".json").read_text()), strict=True):
         assert now.new == 0 and now.reused == then["replications"]
@@ -186,6 +191,7 @@ def test_a_run_can_save_in_the_middle_of_an_export(stored):
     "spoil, message",
     [
         (lambda path: path.unlink(), "There is no file"),
+        (lambda path: path.unlink() or path.mkdir(), "is a folder"),
         (lambda path: path.write_text(""), "is empty"),
         (lambda path: path.write_text("system,output\n1,2\n"), "is not a parsel study"),
         (lambda path: path.write_bytes(path.read_bytes()[:9000]), "is damaged"),
