@@ -16,7 +16,8 @@ import numpy as np
 from parsel.errors import InputError
 from parsel.storage.study_file import APPLICATION, FRESH, FailureRow, StudyFile, quoted
 
-PAGE = 50_000  # rows
+PAGE = 5_000  # rows, which take less time to read than a run will wait
+PATIENCE = 30_000  # milliseconds to wait for a run that is saving
 ADDRESS = "phase, system, replication"
 AFTER = f"WHERE ({ADDRESS}) > (?, ?, ?) ORDER BY {ADDRESS} LIMIT ?"
 
@@ -59,6 +60,7 @@ class Contents:
         if not file.header:
             raise InputError(f"{file.path} is empty: no run has saved anything in it yet.")
         self.file, self.header = file, file.header
+        file.query(f"PRAGMA busy_timeout = {PATIENCE}")
         self.format = file.query("PRAGMA user_version")[0][0]
         self._lengths: dict[int, int] = {}  # of the phases: one more than the highest replication
         with file.reading():
