@@ -167,8 +167,10 @@ def test_a_study_keeps_all_that_the_ranks_make(comm, tmp_path):
 
     study = comm.bcast(tmp_path / "s.db")
     ask = functools.partial(parsel.select, model, [0, 0.5], seed=1)
-    first, second = (ask(delta=delta, study=study) for delta in (0.6, 0.2))
-    made = sum(comm.allgather(calls), [])
+    first, made = ask(delta=0.6, study=study), sum(comm.allgather(calls), [])
+    calls.clear()  # or the ranks' models would differ
+    second = ask(delta=0.2, study=study)
+    made += sum(comm.allgather(calls), [])
     assert len(made) - len(set(made)) < comm.size  # an interrupt may cost each worker one
     assert second.reused >= min(first.replications, second.replications)
     assert second.records == ask(delta=0.2, comm=alone(comm)).records
