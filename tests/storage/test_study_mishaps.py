@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import json
-import os
 import random
 import sqlite3
 
@@ -151,7 +150,8 @@ def test_a_reader_is_met_before_anything_is_simulated(study, monkeypatch):
 def test_a_read_only_file_is_refused_before_anything_is_simulated(study, monkeypatch):
     parsel.screen(normal, [0, 1], study=study)
     study.chmod(0o444)
-    if os.access(study, os.W_OK):  # root may write to any file, so open it as others would have to
+    # Root may write to any file, also under Wine, so open it as others would have to.
+    with contextlib.suppress(PermissionError), study.open("r+b"):
 
         def connect(path, *more, connect=sqlite3.connect, **details):
             return connect(f"{path.as_uri()}?mode=ro", *more, uri=True, **details)
