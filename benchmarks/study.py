@@ -1,6 +1,6 @@
 """A study: the guarantee for a list chosen from its outputs, and what it costs in time.
 
-Times are CPU time, unless a column says otherwise.
+Times are CPU time.
 """
 
 import contextlib
@@ -87,10 +87,10 @@ def guarantee(runs, folder):
     table(f"{runs:,} lists, each chosen among {MANY:,} systems", header, rows)
 
 
-def cpu_seconds(call, clock=time.process_time):
-    started = clock()
+def cpu_seconds(call):
+    started = time.process_time()
     call()
-    return clock() - started
+    return time.process_time() - started
 
 
 def busy(system, rng):
@@ -111,12 +111,10 @@ def overhead(budget, turns, folder):
         ask(study=study)
 
     ask(budget=1000, study=study)  # imports
-    rows = []
-    for name, clock in {"CPU": time.process_time, "Wall": time.perf_counter}.items():
-        sides = (functools.partial(cpu_seconds, call, clock) for call in (with_study, ask))
-        ours, plain, ratio = side_by_side(*sides, turns)
-        rows.append([name, f"{plain:.2f} s", f"{ours:.2f} s", f"{ratio - 1:+.1%}"])
-    header = "Clock", "No study", "A new study", "Added"
+    sides = (functools.partial(cpu_seconds, call) for call in (with_study, ask))
+    ours, plain, ratio = side_by_side(*sides, turns)
+    rows = [[f"{plain:.2f} s", f"{ours:.2f} s", f"{ratio - 1:+.1%}"]]
+    header = "No study", "A new study", "Added"
     table(f"A race of {budget:,} replications of 1 ms", header, rows)
 
 

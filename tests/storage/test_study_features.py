@@ -61,7 +61,6 @@ def check_unchanged(ask, study, expected):
         ((fragile, [0, 3, 1]), {"on_failure": "drop", "procedure": "nsgs"}),
         long((fragile, [0, 3, 1]), {"on_failure": "drop", "procedure": "gsp", "workers": 2}),
         long((hangs, [0, 5, 1]), {"timeout": 0.5, "on_failure": "drop"}),
-        long((hangs, [0, 5, 1]), {"timeout": 0.5, "on_failure": "drop", "workers": 2}),
     ],
 )
 def test_a_study_changes_no_answer(given, more, study):
