@@ -6,11 +6,8 @@ Times are CPU time.
 import contextlib
 import functools
 import itertools
-import json
 import resource
 import sqlite3
-import subprocess
-import sys
 import tempfile
 import time
 import warnings
@@ -20,6 +17,7 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 from common import arguments, side_by_side, table
+from tables import apart
 
 import parsel
 from parsel.procedures import Recipe
@@ -134,8 +132,8 @@ def shifted(system, rng):
     return rng.normal(system)
 
 
-def reuse_here(study, csv, size, turns):
-    """Print the median seconds of a call and of pandas, their ratio, and a call's added MB."""
+def time_reuse(study, csv, size, turns):
+    """Return the median seconds of a call and of pandas, their ratio, and a call's added MB."""
 
     def ask():
         result = parsel.screen(shifted, range(size // EACH), study=study, n0=EACH, quiet=True)
@@ -149,17 +147,15 @@ def reuse_here(study, csv, size, turns):
     ask()
     memory = peak() - before
     sides = (functools.partial(cpu_seconds, call) for call in (ask, lambda: pd.read_csv(csv)))
-    print(json.dumps([*side_by_side(*sides, turns), memory]))
+    return [*side_by_side(*sides, turns), memory]
 
 
 def reuse(sizes, folder):
     rows = []
     for size in sizes:
-        study, csv = stored(size, folder)
+        study, csv = apart(stored, size, folder)
         turns = 5 if size <= 10**6 else 1
-        code = f"import study; study.reuse_here({str(study)!r}, {str(csv)!r}, {size}, {turns})"
-        printed = subprocess.check_output([sys.executable, "-c", code], cwd=Path(__file__).parent)
-        ours, theirs, ratio, memory = json.loads(printed)
+        ours, theirs, ratio, memory = apart(time_reuse, study, csv, size, turns)
         figures = f"{theirs:.2f} s", f"{ours:.2f} s", f"{ratio:.1f}", f"{memory:.0f} MB"
         rows.append([f"{size:,}", *figures, f"{study.stat().st_size / 2**20:.0f} MB"])
     header = "Outputs", "`pandas.read_csv`", "Whole call", "Ratio", "Added memory", "File"
