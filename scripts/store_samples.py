@@ -51,7 +51,7 @@ def store_study(version: int) -> None:
         results = [json.loads(result.to_json()) for result in samples.grow_study(path)]
         for result in results:
             result["settings"]["study"] = path.name
-        path.with_suffix(".json").write_text(json.dumps(results) + "\n")
+        path.with_suffix(".answers").write_text(json.dumps(results) + "\n")
         Path(f"{path}.lock").unlink(missing_ok=True)
 
 

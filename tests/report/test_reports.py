@@ -133,10 +133,7 @@ def test_an_unusual_result_has_a_page_that_survives_saving(case, tmp_path):
     assert html.page(parsel.Result.load(tmp_path / "result.json")) == page
 
 
-@pytest.mark.parametrize(
-    "path",
-    [x for x in sorted(Path(__file__).parents[1].glob("stored/*-1.json")) if x.stem != "study-1"],
-)
+@pytest.mark.parametrize("path", sorted(Path(__file__).parents[1].glob("stored/*-1.json")))
 def test_a_result_from_an_old_release_has_a_page(path):
     assert "one mean alone" in html.page(parsel.Result.load(path))
 
