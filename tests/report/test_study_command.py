@@ -63,7 +63,8 @@ def test_a_stored_study_gives_its_answers_again(path, is_from_another_python, tm
     # Under another Python the code cannot be compared, and a few replications are made as a check.
     results = samples.grow_study(study, same_model=True)
     assert CALLS["made"] <= 3
-    for now, then in zip(results, json.loads(path.with_suffix(".answers").read_text()), strict=True):
+    answers = json.loads(path.with_suffix(".answers").read_text())
+    for now, then in zip(results, answers, strict=True):
         assert now.new == 0 and now.reused == then["replications"]
         assert [(x.n, x.mean) for x in now.survivors] == [
             (x["n"], pytest.approx(x["mean"])) for x in then["survivors"]
