@@ -5,7 +5,7 @@ from parsel.host import launcher as _launcher
 _launcher.limit_threads()  # must come before NumPy loads
 
 from parsel import constants
-from parsel.api import evaluate, plan, replay, screen, screen_data, select
+from parsel.api import evaluate, feasible, plan, replay, screen, screen_data, select
 from parsel.errors import InputError, ModelError, ParselError, ParselWarning
 from parsel.evaluation.estimates import Estimate, Evaluation
 from parsel.models.command import command
@@ -33,6 +33,7 @@ __all__ = [
     "command",
     "constants",
     "evaluate",
+    "feasible",
     "grid",
     "plan",
     "replay",

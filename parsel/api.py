@@ -8,6 +8,7 @@ from typing import Any, overload
 from typing_extensions import Unpack
 
 from parsel import keywords
+from parsel.errors import InputError
 from parsel.evaluation.comparison import Comparison
 from parsel.evaluation.estimates import Evaluation
 from parsel.models.contract import Function
@@ -21,7 +22,7 @@ def select(
     model: Function | str,
     systems: Iterable[Any] | None = None,
     *,
-    delta: float | None = None,
+    delta: float | str | None = None,
     procedure: str | type[Procedure] = "race",
     alpha: float = 0.05,
     minimize: bool = False,
@@ -38,7 +39,7 @@ def select(
             them. It may instead take a system's keys and a `seed`, or be named as on the command
             line.
         systems: The candidates: a sequence, a dict by label, a data frame or a design file.
-        delta: The smallest difference in means that matters.
+        delta: The smallest difference in means that matters, or a percentage such as "2%".
         procedure: Its name, or a subclass of `Procedure`; see docs/reference/procedures.md.
         alpha: The chance of error.
         minimize: Whether smaller outputs are better.
@@ -93,6 +94,40 @@ def screen(
     return entry_points.simulate("screen", model, systems, seed=seed, **named, **options)
 
 
+def feasible(
+    model: Function | str,
+    systems: Iterable[Any] | None = None,
+    *,
+    alpha: float = 0.05,
+    seed: int | None = None,
+    **options: Unpack[keywords.FeasibleKeywords],
+) -> Result:
+    """Find the systems that meet the `constraints`. They are the result's `survivors`.
+
+    With confidence 1 - `alpha`, all systems that meet the limits exactly are kept, and none is
+    kept that breaks one by more than its tolerance. A run that is stopped early also keeps the
+    systems that are still open, whose records are not `safe`.
+
+    Args:
+        model: As for `select`.
+        systems: As for `select`.
+        alpha: The chance of error.
+        seed: Fixes the result. By default one is drawn and reported.
+        **options: `constraints`, and others such as `crn`, `study` and `workers`; see
+            docs/reference/options.md.
+
+    >>> def queue(staff, rng):
+    ...     return {"wait": rng.normal(20 / staff, 0.5)}
+    >>> result = feasible(queue, [1, 2, 4, 5], constraints="wait <= 6 +- 0.5", seed=1)
+    >>> sorted(record.system for record in result.survivors)
+    [4, 5]
+    """
+    named = {"procedure": "race", "alpha": alpha, "seed": seed}
+    if "procedure" in options:
+        raise InputError("feasible always uses the race. Leave out `procedure`.")
+    return entry_points.simulate("feasible", model, systems, **named, **options)
+
+
 def screen_data(
     outputs: Any,
     *,
@@ -129,7 +164,7 @@ def plan(
     outputs: Any,
     *,
     systems: Any = None,
-    delta: float | None = None,
+    delta: float | str | None = None,
     alpha: float = 0.05,
     minimize: bool = False,
     **options: Unpack[keywords.PlanKeywords],
@@ -142,7 +177,7 @@ def plan(
     Args:
         outputs: As for `screen_data`.
         systems: Designs to add to the records.
-        delta: The smallest difference in means that matters.
+        delta: The smallest difference in means that matters, or a percentage such as "2%".
         alpha: The chance of error, over all the times that you ask.
         minimize: Whether smaller outputs are better.
         **options: `crn`, `constraints`, `top`, `rare`, `bounds`, a `budget` for the next batch, and

@@ -18,6 +18,7 @@ class SelectKeywords(TypedDict, total=False):
     data: Any
     constraints: str | Sequence[str] | None
     top: int | None
+    baseline: Any
     n0: int | None
     crn: bool | None
     bounds: Sequence[float] | None
@@ -116,6 +117,44 @@ class ScreenKeywords(TypedDict, total=False):
     sheet: str | None
 
 
+class FeasibleKeywords(TypedDict, total=False):
+    """The further keywords of `feasible`."""
+
+    data: Any
+    constraints: str | Sequence[str] | None
+    n0: int | None
+    crn: bool | None
+    bounds: Sequence[float] | None
+    workers: int | None
+    budget: float | None
+    max_time: float | None
+    batch_means: int | None
+    rare: float | None
+    timeout: float | None
+    retries: int | None
+    on_failure: Literal["stop", "drop"] | None
+    study: str | os.PathLike[str] | None
+    same_model: bool | None
+    checkpoint: str | os.PathLike[str] | None
+    checkpoint_every: float | None
+    save_outputs: str | os.PathLike[str] | None
+    look_ahead: bool | None
+    quiet: bool | None
+    comm: Any
+    executor: Executor | None
+    callback: Callable[[Any], object] | None
+    by: str | Sequence[str] | None
+    replication: str | None
+    ignore: str | Sequence[str] | None
+    per_run: Literal["last", "mean", "sum"] | None
+    sample_size: int | None
+    layout: Literal["long", "wide", "rows", "summary"] | None
+    header: bool | Literal["yes", "no"] | None
+    decimal: Literal["point", "comma"] | None
+    encoding: str | None
+    sheet: str | None
+
+
 class ScreenDataKeywords(TypedDict, total=False):
     """The further keywords of `screen_data`."""
 
@@ -149,6 +188,7 @@ class PlanKeywords(TypedDict, total=False):
 
     constraints: str | Sequence[str] | None
     top: int | None
+    baseline: Any
     crn: bool | None
     bounds: Sequence[float] | None
     budget: float | None
@@ -174,7 +214,7 @@ class EvaluateKeywords(TypedDict, total=False):
     constraints: str | Sequence[str] | None
     objectives: Mapping[str, Literal["min", "max"]] | None
     top: int | None
-    delta: float | None
+    delta: float | str | None
     alpha: float | None
     n0: int | None
     crn: bool | None

@@ -36,6 +36,11 @@ def screen(model: str | None, **given: Any) -> bool:
     return _report(api.screen, _model(model, given), **given)
 
 
+def feasible(model: str | None, **given: Any) -> bool:
+    """Find the systems that meet the constraints."""
+    return _report(api.feasible, _model(model, given), **given)
+
+
 def plan(**given: Any) -> bool:
     """From runs already made, select the best or say what to run next."""
     if "data" not in given:

@@ -31,6 +31,7 @@ class Spool:
     def __init__(self, file: IO[bytes], start: int, end: int, width: int = 1) -> None:
         self._file, self.start, self.end, self._row = file, start, end, _row(width)
         self._written = end
+        self.skipped: set[str] = set()  # the series that were derived from the outputs
 
     @classmethod
     @contextlib.contextmanager
@@ -61,6 +62,7 @@ class Spool:
         """Write `counts` outputs of each system, numbered from `firsts`, for `commit` to count."""
         if not len(systems):
             return
+        outputs = {name: x for name, x in outputs.items() if name not in self.skipped}
         self._row = _row(len(outputs))
         rows = np.empty(counts.sum(), self._row)
         rows["system"] = np.repeat(systems, counts)

@@ -6,7 +6,7 @@ import functools
 import math
 import numbers
 import reprlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -76,6 +76,10 @@ class Died(BadOutput):
 
 class Misnamed(BadOutput):
     """The outputs' names do not fit the run. No retry or drop can mend that."""
+
+    def __init__(self, text: str, details: str = "", names: Collection[str] | None = None) -> None:
+        super().__init__(text, details=details)
+        self.names = None if names is None else tuple(names)  # that were returned
 
 
 class EditedSystem(BadOutput):

@@ -7,8 +7,12 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+import numpy as np
+
 from parsel.models.contract import BadOutput, Misnamed
 from parsel.options import suggest
+from parsel.questions.terms import Ratio, Series
+from parsel.stats import Floats
 
 T = TypeVar("T")
 
@@ -24,10 +28,24 @@ class Responses:
     required: tuple[str, ...] = ()
     takes_unnamed: bool = True
     columns: tuple[str, ...] = ()
+    series: tuple[Series, ...] = ()  # to derive from the outputs
+    terms: tuple[str, ...] = ()  # that the series are for, unless an output has that very name
+    compared: str = ""  # by default, the first that is required
+
+    def by_role(self, outputs: dict[str, Floats]) -> dict[str, Floats]:
+        """Return outputs and their series, with the one that is compared first and as "".
+
+        An output that has no name is given as "" too.
+        """
+        if "" in outputs and not self.series:
+            return outputs
+        named = {self.required[0]: outputs[""]} if "" in outputs else dict(outputs)
+        named |= {each.name: each.values(named) for each in self.series}
+        return {"": named.pop(self.main(named)), **named}
 
     def main(self, names: Collection[str]) -> str:
         """Return which of a model's names is compared."""
-        return self.required[0] if self.required else next(iter(names))
+        return self.compared or next(iter(self.required or names))
 
     def are_named(self, returned: Any) -> bool:
         """Check the names of what a model returned, and say whether it has any."""
@@ -37,14 +55,19 @@ class Responses:
                     f"returned {reprlib.repr(returned)}, not a mapping with "
                     f"{listed(self.required)},",
                     details=f"Return a dict, as in {{{self.required[0]!r}: 1.5}}.",
+                    names=(),
                 )
             return False
         if not (returned and all(isinstance(name, str) and name for name in returned)):
             raise BadOutput(f"returned {reprlib.repr(returned)}, not names with numbers")
+        if self.terms and not returned.keys().isdisjoint(self.terms):
+            raise Misnamed(
+                f"returned an output called like one of {listed(self.terms)}", "", returned
+            )
         for name in self.required:
             if name not in returned:
                 fix = suggest(name, [*returned, *self.columns]).strip()
-                raise Misnamed(f"returned no output {name!r}", details=fix)
+                raise Misnamed(f"returned no output {name!r}", details=fix, names=returned)
         if len(returned) > 1 and not self.required:
             raise Misnamed(
                 f"returned the outputs {listed(returned)}, with no `response` to say which to "
@@ -53,7 +76,16 @@ class Responses:
         return True
 
     def check_columns(self, outputs: Mapping[str, Any], design: Callable[[str], Any]) -> None:
-        """Refuse an output that has the name of a column in use, but another value."""
+        """Refuse an output that has the name of a column in use, but another value.
+
+        Refuse also a negative denominator.
+        """
+        for each in self.series:
+            if isinstance(each.term, Ratio) and np.less(outputs[each.term.denominator], 0).any():
+                raise Misnamed(
+                    f"returned a negative {each.term.denominator!r}",
+                    details="The denominator of a share must be a count or an amount.",
+                )
         for name in self.columns:
             if name in outputs and (design(name) != outputs[name]).any():
                 raise Misnamed(

@@ -86,6 +86,8 @@ def _check_together(checked: Mapping[str, Any]) -> None:
             "A run with a `study` resumes when it is called again, so it has no use for a "
             "`checkpoint`. Leave one of them out."
         )
+    if "baseline" in checked and "top" in checked:
+        raise InputError("A `baseline` is kept or replaced by one system, so leave out `top`.")
     for name in ("response", "minimize", "top", "delta"):
         if "objectives" in checked and name in checked:
             raise InputError(f"`{name}` is for one objective, not for `objectives`. Leave it out.")

@@ -6,6 +6,7 @@ import argparse
 import math
 import numbers
 import os
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -132,6 +133,27 @@ def _range(name: str, value: Any) -> list[float]:
     raise _wrong(name, "two finite numbers, the lower first", value)
 
 
+def share_of(percentage: str) -> float:
+    """Return 0.02 for "2%"."""
+    return float(f"{percentage.removesuffix('%')}e-2")
+
+
+def _delta(name: str, value: Any) -> float | str:
+    if not isinstance(value, str):
+        return float(TOLERANCE.check(name, value))
+    found = re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*%\s*", value)
+    if found and 0 < float(found[1]) < 100:
+        return f"{found[1]}%"
+    raise _wrong(name, "a number, or a percentage above 0 and below 100, such as '2%'", value)
+
+
+def _number_or_text(text: str) -> float | str:
+    try:
+        return number(text)
+    except ValueError:
+        return text
+
+
 def _callback(name: str, value: Any) -> Any:
     if callable(value):
         return value
@@ -159,6 +181,7 @@ YES_OR_NO = Kind('bool | Literal["yes", "no"]', _yes_or_no, {"metavar": "yes|no"
 SEED = whole("a whole number from 0", lambda n: n >= 0)
 SECONDS = real("a positive number of seconds", lambda seconds: seconds > 0)
 TOLERANCE = real("a number that is not negative", lambda delta: delta >= 0)
+DELTA = Kind("float | str", _delta, {"metavar": "X", "type": _number_or_text})
 ERROR_RATE = real(
     "an error rate from 1e-12 to below 0.5, such as 0.05 for 95% confidence",
     lambda alpha: 1e-12 <= alpha < 0.5,

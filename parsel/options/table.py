@@ -14,8 +14,17 @@ from parsel.options import kinds
 from parsel.options.kinds import Kind, anything, choice, count, several, text
 
 #: The public functions that take options, and the commands. `parsel screen` is also `screen_data`.
-FUNCTIONS = ("select", "screen", "screen_data", "plan", "evaluate", "replay", "GroupScreening")
-COMMANDS = ("select", "screen", "plan", "evaluate", "report", "replay", "study")
+FUNCTIONS = (
+    "select",
+    "screen",
+    "feasible",
+    "screen_data",
+    "plan",
+    "evaluate",
+    "replay",
+    "GroupScreening",
+)
+COMMANDS = ("select", "screen", "feasible", "plan", "evaluate", "report", "replay", "study")
 
 
 @dataclass(frozen=True)
@@ -72,8 +81,9 @@ def _by_name(*rows: Option) -> dict[str, Option]:
 # Who takes an option.
 SELECTING = {"select", "evaluate"}
 SCREENING = {"screen", "evaluate"}
-ONE_RUN = {"select", "screen"}
-SIMULATING = SELECTING | SCREENING
+FEASIBLE = {"feasible"}  # which compares no systems with each other
+ONE_RUN = {"select", "screen"} | FEASIBLE
+SIMULATING = SELECTING | SCREENING | FEASIBLE
 RECORDED = {"screen_data", "plan"}
 DECIDING = SIMULATING | RECORDED
 READING = ONE_RUN | RECORDED | {"replay"}
@@ -97,7 +107,7 @@ INPUTS = (
     Option("data", kinds.DATA, {"plan"},
            "The files with all the runs so far. In Python they are the first argument.",
            has_keyword=False),
-    Option("procedure", anything("P"), ONE_RUN | {"screen_data"},
+    Option("procedure", anything("P"), ONE_RUN - FEASIBLE | {"screen_data"},
            "The procedure to use: its name, or file.py:Class for one of your own.",
            "race to select, and sttb to screen"),
 )
@@ -105,18 +115,25 @@ INPUTS = (
 #: These ask for more than the best of one mean.
 QUESTION = _by_name(
     Option("constraints", kinds.CONSTRAINTS, DECIDING,
-           'A limit on the mean of an output, with its tolerance, as in "wait <= 15 +- 0.5".',
+           'A limit on the mean of an output, with its tolerance, as in "wait <= 15 +- 0.5". '
+           'It may also limit a percentile, a chance, or a share such as "late / patients".',
            singular="constraint", kept="fixed"),
     Option("objectives", kinds.OBJECTIVES, SCREENING | {"screen_data"},
            "Two or more outputs to trade off, each with min or max. The screen keeps the systems "
            "that no other beats on all of them.", singular="objective", kept="fixed"),
-    Option("top", count(1), DECIDING, "Find this many of the best systems.", kept="fixed"),
+    Option("top", count(1), DECIDING - FEASIBLE,
+           "Find this many of the best systems.", kept="fixed"),
+    Option("baseline", anything("SYSTEM"), {"select", "plan"},
+           "Today's system, which is kept unless another is shown to be better. Give its label, "
+           'or else the system itself, which a flag writes as "nurses=2, beds=5".',
+           from_rank_0=True),
 )
 
 #: A procedure accepts one of these if it has a field of that name.
 PROCEDURE = _by_name(
-    Option("delta", kinds.TOLERANCE, DECIDING | GROUPS,
-           "The smallest difference in means that matters to you.", "0 for a screen"),
+    Option("delta", kinds.DELTA, DECIDING - FEASIBLE | GROUPS,
+           "The smallest difference in means that matters to you. To select by the race, it may "
+           'be a percentage of the best mean, as in "2%".', "0 for a screen"),
     Option("alpha", kinds.ERROR_RATE, DECIDING | GROUPS,
            "The chance of error that you accept.", "0.05"),
     Option("n0", count(2), SIMULATING | GROUPS,
@@ -131,7 +148,7 @@ PROCEDURE = _by_name(
            "guarantee then assumes no distribution for that output.", kept="fixed"),
     Option("pooled", kinds.FLAG, SCREENING | {"screen_data"},
            "Assume that all systems have the same variance."),
-    Option("rule", choice("modified", "original"), SIMULATING | GROUPS | {"screen_data"},
+    Option("rule", choice("modified", "original"), SIMULATING - FEASIBLE | GROUPS | {"screen_data"},
            "The form of the screen. The original one protects the best system only if it leads "
            "by `delta`.", "modified for sttb"),
     Option("worker_screen", choice("none", "sttb", "dsttb", "dsttb+sttb"), SCREENING,
@@ -141,7 +158,7 @@ PROCEDURE = _by_name(
            "The screen that the master applies. Both choices give the same subset."),
     Option("set_wise", kinds.FLAG, SCREENING | {"screen_data"},
            "Promise that all good systems survive together, and not only that each one does."),
-    Option("size", count(1), SIMULATING,
+    Option("size", count(1), SIMULATING - FEASIBLE,
            "The largest subset that you want. Exact ties never separate, so add a `budget` if "
            "there may be any."),
     Option("standard", kinds.real(), SCREENING, "A mean that is known to be good enough."),
@@ -186,7 +203,8 @@ SCREEN_FIRST = _by_name(
 
 #: The engine handles these, for every procedure.
 RUN = _by_name(
-    Option("minimize", kinds.FLAG, DECIDING | GROUPS, "Smaller outputs are better."),
+    Option("minimize", kinds.FLAG, DECIDING - FEASIBLE | GROUPS,
+           "Smaller outputs are better."),
     Option("seed", kinds.SEED, SIMULATING | GROUPS,
            "The random seed. The same seed gives the same result.", "one is drawn and reported",
            from_rank_0=True),
@@ -239,8 +257,9 @@ RUN = _by_name(
 #: These say how to read a file or a data frame. What they leave open is guessed.
 READ = _by_name(
     Option("by", several(text("COLUMN")), READING, "A column that tells the systems apart."),
-    Option("response", text("NAME"), READING | SIMULATING | GROUPS,
-           "The output to compare. It may also be a column of the design."),
+    Option("response", text("NAME"), (READING | SIMULATING | GROUPS) - FEASIBLE,
+           "The output to compare. It may also be a column of the design, a percentile such as "
+           '"p90(wait)", or a chance such as "P(wait > 30)".'),
     Option("replication", text("COLUMN"), READING - {"replay"},
            "The column that numbers the runs."),
     Option("ignore", several(text("COLUMN")), READING, "A column to leave out."),

@@ -21,7 +21,7 @@ from parsel.procedures.kn import KN
 from parsel.procedures.kt import KT
 from parsel.procedures.nsgs import NSGS
 from parsel.procedures.ocba import OCBA
-from parsel.procedures.race import Questioning, Race, RaceScreen
+from parsel.procedures.race import Feasibility, Questioning, Race, RaceScreen
 from parsel.procedures.race.one_look import OneLook
 from parsel.procedures.restart import Restart, Restricted
 from parsel.procedures.rinott import Rinott
@@ -29,7 +29,7 @@ from parsel.procedures.screened import Screened
 from parsel.procedures.shared.base import Procedure
 from parsel.procedures.sort_screen import SortScreen
 from parsel.procedures.sttb import STTB
-from parsel.questions.intervals import Measure
+from parsel.questions.intervals import ONE_MEAN, Measure
 from parsel.stats import Ints
 from parsel.stats.summary import Summary
 
@@ -57,6 +57,7 @@ REGISTRY: dict[str, dict[str, type[Procedure]]] = {
         "fbkt": FBKT,
         "ocba": OCBA,
     },
+    "feasible": {"race": Feasibility},
 }
 
 
@@ -67,6 +68,7 @@ NEED_THE_RACE = [*sorted(QUESTION), "bounds"]
 FOR_QUESTIONS: dict[str, dict[str, type[Procedure]]] = {
     "screen": {"sttb": OneLook, "dsttb": OneLook, "race": RaceScreen},
     "select": {"race": Race},
+    "feasible": {"race": Feasibility},
 }
 
 
@@ -143,6 +145,11 @@ class Recipe:
             fix = f", or use a `procedure` that takes it: {', '.join(others)}" if others else ""
             raise InputError(f"{name} does not take `{keyword}`. Leave it out{fix}.")
         delta = self.options.get("delta")
+        if isinstance(delta, str) and (procedure is not Race or "screen" in given):
+            raise InputError(
+                f"Only a selection by the race alone can prove a `delta` of {delta}, since the "
+                "others fix it before the best mean is known. Give it in the output's units."
+            )
         needs_delta = any(f.name == "delta" and f.default is MISSING for f in fields(procedure))
         if (needs_delta and not delta) or (goal == "select" and delta == 0):
             raise InputError(
@@ -153,6 +160,8 @@ class Recipe:
         takers = FOR_QUESTIONS[self.goal]
         if "objectives" in given and self.goal == "select":
             raise InputError("Several `objectives` have no one best system. Use screen.")
+        if "baseline" in given and self.goal != "select":
+            raise InputError("A screen selects no system, so it has no `baseline`. Use select.")
         if self.name not in takers or self.user:
             raise InputError(
                 f"{self.name} does not take `{keyword}`. Leave it out, or use a `procedure` that "
@@ -170,14 +179,25 @@ class Recipe:
     def procedure(self) -> type[Procedure]:
         if self.user:
             return custom.CustomSelection if self.goal == "select" else custom.Custom
+        if any(measure.share is not None for measure in self.measures):
+            return FOR_QUESTIONS[self.goal][self.name]
         return class_for(self.goal, self.name, self.options)
+
+    def obstacle_to_percentiles(self) -> str | None:
+        """Say why it cannot bound a percentile, if it cannot."""
+        takers = FOR_QUESTIONS[self.goal]
+        if self.name not in takers or self.user:
+            return f"{self.name} compares only means. Use `procedure` {' or '.join(takers)}."
+        own = keywords(takers[self.name]) | {"least", *FROM_THE_ENGINE, *QUESTION}
+        others = sorted(self.options.keys() - own)
+        return f"`{others[0]}` is only for means. Leave it out." if others else None
 
     def chosen_among(self, listed: int) -> Recipe:
         return replace(self, listed=listed)
 
     @property
-    def allows_for_choice(self) -> bool:
-        """Whether its guarantee can hold for systems that were picked by their outputs."""
+    def puts_a_question(self) -> bool:
+        """Whether it is the race's bounds alone, which take `measures` and allow for `listed`."""
         return issubclass(self.procedure, Questioning) and "screen" not in self.options
 
     def keywords(self) -> dict[str, Any]:
@@ -185,11 +205,10 @@ class Recipe:
         unwanted = FROM_THE_ENGINE - keywords(self.procedure)
         options = {name: x for name, x in self.options.items() if name not in unwanted}
         options |= {"user": self.user} if self.user else {}
-        options |= {"listed": self.listed} if self.allows_for_choice else {}
-        if options.keys() & QUESTION.keys():
+        if self.puts_a_question:
             options.pop("constraints", None)
             options.pop("objectives", None)
-            options["measures"] = self.measures
+            options |= {"measures": self.measures or ONE_MEAN, "listed": self.listed}
         if least := options.pop("least", None):
             options |= _first_stages(self.procedure, options, least)
         return options

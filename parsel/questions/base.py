@@ -27,6 +27,7 @@ class Verdict:
     chosen: Ints = field(default_factory=lambda: NOBODY)
     selected: int | None = None
     settled: bool = False
+    relative: float | None = None  # delta as a share of the best mean
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,8 @@ class Gaps:
 
     All the `duties` must be closed. Each of the `rivals` must be dismissed, either by a proof that
     it leads no leader by more than `aim`, or by closing one of the `escapes`. No rival is expected
-    to stay nearer to the aim than `least_room`. If that is 0, any narrowing helps.
+    to stay nearer to the aim than `least_room`. If that is 0, any narrowing helps. The aim is
+    lower for a rival by its entry in `handicaps`.
     """
 
     leaders: Ints = field(default_factory=lambda: NOBODY)
@@ -57,6 +59,7 @@ class Gaps:
     least_room: float = 0.0
     duties: Sequence[Gap] = ()
     escapes: Sequence[Gap] = ()  # each is about all the rivals
+    handicaps: Floats | float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -82,6 +85,10 @@ class Question(metaclass=ABCMeta):
         """Say what the bounds prove while a plan still asks for more runs."""
         return self.verdict(found, leaders)
 
+    def cautions(self, found: Intervals, leaders: Ints, counts: Ints) -> list[str]:
+        """Return warnings that the race may never settle it, given each system's outputs."""
+        return []
+
     def stops_by(self) -> tuple[str, ...]:
         """Return the keywords that would make it end."""
         return ()
@@ -90,9 +97,9 @@ class Question(metaclass=ABCMeta):
         """Say whether this verdict is a full answer, when the budget or the time has run out."""
         return True
 
-    def tails(self, terms: split.Terms, pairing: split.Pairing) -> split.Tails:
+    def tails(self, scope: split.Scope, pairing: split.Pairing) -> split.Tails:
         """Split alpha among the bounds of a race."""
-        return split.for_race(self.measures, self.wanted, terms, pairing)
+        return split.for_race(self.measures, self.wanted, scope, pairing)
 
     def candidates(self, found: Intervals) -> Ints:
         """Return the systems that may be leaders. Of two that are equal, the earlier is taken."""
@@ -111,7 +118,7 @@ class Question(metaclass=ABCMeta):
     @property
     def is_plain(self) -> bool:
         """Whether it is about the best of one mean, and no more."""
-        return len(self.measures) == 1 and not self.top
+        return len(self.measures) == 1 and not self.top and self.measures[0].limit is None
 
     def noisy_limits(self) -> Iterator[tuple[int, float, float]]:
         """Yield the row, the limit and the tolerance of each constraint on an output."""

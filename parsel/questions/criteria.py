@@ -9,12 +9,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from parsel.errors import InputError
+from parsel.questions.terms import NUMBER, hint
 
 UNNAMED = ""  # stands for the name of a model's one output
 SIGNS = {"max": 1, "min": -1}
-NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+NAME = r"[^<>=≤≥]*[^<>=≤≥\s]|[pP]\s*\(.*\)"  # only a chance has a relation inside
 CONSTRAINT = re.compile(
-    rf"\s*([^<>=≤≥]*[^<>=≤≥\s])\s*(<=|>=|≤|≥)\s*({NUMBER})\s*(?:(?:\+/?-|±)\s*({NUMBER})\s*)?"
+    rf"\s*({NAME})\s*(<=|>=|≤|≥)\s*({NUMBER})\s*(?:(?:\+/?-|±)\s*({NUMBER})\s*)?"
 )
 
 
@@ -35,14 +36,24 @@ class Constraint:
             if math.isfinite(float(limit)) and 0 <= float(tolerance or 0) < math.inf:
                 sign = 1 if relation in (">=", "≥") else -1
                 return cls(name, sign, float(limit), float(tolerance) if tolerance else None)
+        if re.search(r"\d\s*%", str(text).rpartition("=")[2]):
+            raise InputError(
+                f"The constraint {text!r} has a percentage, which could mean points or a share of "
+                "the limit. Write plain numbers, as in 'P(wait > 30) <= 0.05 +- 0.01'."
+            )
+        name = re.sub(r"[<>=≤≥][^()/]*$", "", str(text))
         raise InputError(
             f"Cannot read the constraint {text!r}. Write one name, <= or >=, the limit, and its "
-            "tolerance, as in 'wait <= 15 +- 0.5'."
+            f"tolerance, as in 'wait <= 15 +- 0.5'. {hint(name)}".strip()
         )
+
+    @property
+    def loosened_limit(self) -> float:
+        return self.limit - self.sign * (self.tolerance or 0.0)
 
     def stated(self, loosened: bool = False) -> str:
         """Return it as "wait <= 15", or `loosened` by its tolerance."""
-        limit = self.limit - self.sign * (self.tolerance or 0.0) if loosened else self.limit
+        limit = self.loosened_limit if loosened else self.limit
         return f"{self.name} {'>=' if self.sign > 0 else '<='} {limit:.15g}"
 
     def __str__(self) -> str:
@@ -63,13 +74,15 @@ class Criteria:
         objectives = {options.get("response", UNNAMED): -1 if options.get("minimize") else 1}
         if "objectives" in options:
             objectives = {name: SIGNS[way] for name, way in options["objectives"].items()}
+        if options.get("goal") == "feasible":
+            objectives = {}
         constraints = tuple(map(Constraint.parse, options.get("constraints", ())))
         return cls(objectives, constraints, options.get("top"))
 
     @property
     def objective(self) -> str:
-        """The first objective, whose mean is a record's."""
-        return next(iter(self.objectives))
+        """The first objective, or else the first constraint. Its estimate is a record's mean."""
+        return self.names[0]
 
     @property
     def names(self) -> list[str]:

@@ -6,6 +6,7 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,11 +16,20 @@ from parsel.stats.pairs import Leads
 NOBODY: Ints = np.arange(0)
 
 
+class RatioParts(NamedTuple):
+    """Further outputs, with their signs, that a limit on a / b needs besides a - limit b."""
+
+    loosened: tuple[str, int]  # the same for the limit with its tolerance
+    weight: tuple[str, int]  # b
+
+
 @dataclass(frozen=True, eq=False)
 class Measure:
     """`sign` times an `output`, or times a column of the design, whose values are `known`.
 
-    The output "" is the one in `Answer.summary`. A constraint has a `limit` to reach.
+    The output "" is the one in `Answer.summary`. A constraint has a `limit` to reach. What is
+    measured is the mean, unless it is the quantile at some `share`, or a `ratio`. The mean is a
+    chance if there can be only two `values`.
     """
 
     output: str
@@ -27,11 +37,19 @@ class Measure:
     known: Floats | None = None
     limit: float | None = None
     tolerance: float = 0.0
+    share: float | None = None
+    values: tuple[float, float] | None = None
+    ratio: RatioParts | None = None
 
     @property
     def is_noisy(self) -> bool:
         """Whether it has to be estimated."""
         return self.known is None
+
+    @property
+    def can_pair(self) -> bool:
+        """Whether it is an objective on which systems can be compared by their differences."""
+        return self.is_noisy and self.limit is None and self.share is None
 
 
 ONE_MEAN = (Measure("", 1),)
@@ -51,11 +69,17 @@ class Intervals:
     lower: Floats
     pairing: Callable[[int, int, Ints], Leads | None] | None = None
     slack: float = 0.0
+    systems: Ints = field(default_factory=lambda: NOBODY)  # that the columns stand for, in order
     leads_used: dict[tuple[int, int], Leads | None] = field(default_factory=dict)
 
     @property
     def objectives(self) -> int:
         return sum(measure.limit is None for measure in self.measures)
+
+    def place_of(self, system: int) -> int | None:
+        """Return a system's column; None if it failed, or if its design breaks a limit."""
+        place = int(self.systems.searchsorted(system))
+        return place if system in self.systems[place : place + 1] else None
 
     def meet(self, values: Floats, tolerances: float = 0.0) -> Mask:
         """Return which systems have values within so many tolerances of every limit."""
@@ -118,12 +142,15 @@ class Intervals:
         beaten += sum(self.lead_over(s) + delta < 0 for s in leaders.tolist())
         return keep & (beaten < top)
 
+    def choices(self, top: int, leaders: Ints = NOBODY) -> list[Ints]:
+        """Return the sets of up to `top` safe systems that are worth trying as the answer."""
+        safe = np.flatnonzero(self.safe)
+        found = [largest(bound[0], safe, top) for bound in (self.lower, self.upper)]
+        return [*found, leaders] if len(leaders) == top and self.safe[leaders].all() else found
+
     def certified(self, top: int, leaders: Ints = NOBODY) -> tuple[Ints, float]:
         """Return up to `top` safe systems, and the most by which a feasible other may lead one."""
-        safe = np.flatnonzero(self.safe)
-        choices = [largest(bound[0], safe, top) for bound in (self.lower, self.upper)]
-        if len(leaders) == top and self.safe[leaders].all():
-            choices.append(leaders)
+        choices = self.choices(top, leaders)
         gaps = [self.lead_of_others(chosen, top, leaders) for chosen in choices]
         return choices[int(np.argmin(gaps))], max(min(gaps), 0.0)
 

@@ -31,7 +31,7 @@ Pairing = Literal["common", "independent", "none", "summaries"]
 Shares = tuple[float, float, float]  # of alpha: upper, lower and paired bounds
 
 
-class Terms(NamedTuple):
+class Scope(NamedTuple):
     """There are k systems, which may have been picked by their outputs from so many `listed`."""
 
     k: int
@@ -48,10 +48,10 @@ class Tails(NamedTuple):
 
 
 def for_race(
-    measures: tuple[Measure, ...], protected: int, terms: Terms, pairing: Pairing
+    measures: tuple[Measure, ...], protected: int, scope: Scope, pairing: Pairing
 ) -> Tails:
     """Return the tails of bounds that hold at every sample size."""
-    k = terms.k
+    k = scope.k
     pairing = pairing if _can_pair(measures, protected) else "none"
     has_one_output = not any(measure.is_noisy for measure in measures[1:])
     prior = LOWER_PRIOR if has_one_output and protected == 1 else EARLIER_LOWER_PRIOR
@@ -61,23 +61,23 @@ def for_race(
         shares = _for_one_mean(k, pairing)
     else:
         shares = (0.45, 0.05, 0.5) if pairing == "common" else (0.9, 1 - 0.9, 0.0)
-    return divided(shares, measures, protected, terms, prior)
+    return divided(shares, measures, protected, scope, prior)
 
 
-def for_one_look(measures: tuple[Measure, ...], protected: int, terms: Terms, crn: bool) -> Tails:
+def for_one_look(measures: tuple[Measure, ...], protected: int, scope: Scope, crn: bool) -> Tails:
     """Return the tails of bounds at sample sizes that were fixed beforehand."""
     shares = (0.3, 0.3, 0.4) if crn and _can_pair(measures, protected) else (0.5, 0.5, 0.0)
-    return divided(shares, measures, protected, terms, LOWER_PRIOR)
+    return divided(shares, measures, protected, scope, LOWER_PRIOR)
 
 
 def divided(
-    shares: Shares, measures: tuple[Measure, ...], protected: int, terms: Terms, low: Prior
+    shares: Shares, measures: tuple[Measure, ...], protected: int, scope: Scope, low: Prior
 ) -> Tails:
     """Divide each share of alpha among the bounds of its kind that have to hold."""
-    k, alpha, noisy = terms.k, terms.alpha, sum(measure.is_noisy for measure in measures)
-    if terms.listed:
+    k, alpha, noisy = scope.k, scope.alpha, sum(measure.is_noisy for measure in measures)
+    if scope.listed:
         # Any of them may be the one to protect, and another may fall short of it on any objective.
-        protected, k = terms.listed, terms.listed
+        protected, k = scope.listed, scope.listed
         objectives = max(sum(x.is_noisy and x.limit is None for x in measures), 1)
         shares = shares[0], shares[1] / objectives, shares[2] / objectives
     return Tails(
@@ -88,7 +88,7 @@ def divided(
 
 
 def _can_pair(measures: tuple[Measure, ...], protected: int) -> bool:
-    return protected <= MOST_PAIRED and any(x.is_noisy and x.limit is None for x in measures)
+    return protected <= MOST_PAIRED and any(measure.can_pair for measure in measures)
 
 
 def _for_one_mean(k: int, pairing: Pairing) -> Shares:

@@ -34,7 +34,9 @@ def guarantee(result: Result) -> str:
         return "This run gives no statistical guarantee."
     chance = f"probability at least {_rounded(100 * given.confidence, 13, ROUND_FLOOR)}%"
     delta = _rounded(given.delta, 3 if given.delta == given.epsilon else 8, ROUND_CEILING)
-    if criteria.is_simple:
+    if given.kind == "feasible":
+        claim = f"With {chance}, all systems with {_limits(criteria, result)} are kept"
+    elif criteria.is_simple:
         claim = _of_the_best(result, criteria, chance, delta)
     elif not result.survivors:
         claim = f"With {chance}, no system has {_limits(criteria, result)}"

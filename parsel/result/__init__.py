@@ -12,6 +12,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from parsel.errors import InputError
+from parsel.result.baseline import Baseline
 from parsel.result.guarantee import Guarantee
 from parsel.result.records import CHUNK, Loaded, Record, Records, Step, entries
 
@@ -21,7 +22,8 @@ VERSION = "0.2.0"
 FORMAT = 1
 # Keys that a result from version 0.1 lacks.
 LATER_KEYS = "notes", "failed", "versions", "records", "correlation", "top", "differences", "plan"
-OPTIONAL_KEYS = "reused", "new"  # left out when they do not apply
+# Keys that are left out where they do not apply.
+OPTIONAL_KEYS = "reused", "new", "baseline", "limits", "distributions"
 RECORD_LISTS = "survivors", "failed", "records", "top"
 
 
@@ -86,6 +88,11 @@ class Result:
         plan: From `parsel.plan`, the runs to make next; each step has a `label` and `more`.
         reused: With a `study`, how many of the replications it already held; or else None.
         new: With a `study`, how many of the replications had to be simulated; or else None.
+        baseline: With a `baseline`, whether it was kept, and the gain over it; or else None.
+        limits: For each `constraint`, the selected system's `estimate`, and the `bound` that it is
+            shown not to pass.
+        distributions: If the objective is a percentile, each leading system's `index`, an
+            `interval` for that percentile, and the `quantiles` of its outputs from 0 to 100%.
 
     >>> import parsel
     >>> result = parsel.select(lambda x, rng: rng.normal(x), [0, 90, 4], delta=1, seed=1)
@@ -114,6 +121,9 @@ class Result:
     plan: list[Step] = field(default_factory=list)
     reused: int | None = None
     new: int | None = None
+    baseline: Baseline | None = None
+    limits: list[dict[str, Any]] | None = None
+    distributions: list[dict[str, Any]] | None = None
 
     format: ClassVar[int] = FORMAT
     _views: ClassVar[Any]  # parsel.report.views, which depends on this module and fills this in
@@ -130,6 +140,7 @@ class Result:
         parts = {"format": FORMAT, **vars(self)}
         parts["guarantee"], parts["timing"] = self.guarantee.to_dict(), asdict(self.timing)
         parts["selected"] = self.selected and self.selected.to_dict()
+        parts["baseline"] = self.baseline and asdict(self.baseline)
         parts["plan"] = [step.to_dict() for step in self.plan]
         parts = {key: x for key, x in parts.items() if x is not None or key not in OPTIONAL_KEYS}
         return {key: x for key, x in parts.items() if self.versions or key not in LATER_KEYS}
@@ -201,6 +212,8 @@ class Result:
         for key in ("failed", "top"):
             parts[key] = [Record.from_dict(entry) for entry in stored.get(key, [])]
         parts["plan"] = [Step(**_known(Step, entry)) for entry in stored.get("plan", [])]
+        if "baseline" in stored:
+            parts["baseline"] = Baseline(**_known(Baseline, stored["baseline"]))
         if "records" in stored:
             parts["records"] = Loaded(stored["records"])
         else:  # version 0.1 stored only the survivors

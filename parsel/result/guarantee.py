@@ -8,6 +8,7 @@ from typing import Any
 # What a guarantee assumes.
 NORMAL = "normal outputs"
 BOUNDED = "only that outputs are independent and within the bounds given"
+INDEPENDENT = "only that replications are independent"
 BINARY = "that outputs take only the two values seen, such as 0 and 1"
 WIDENED = (
     "that the outputs seen show all that can happen; they are not normal, so the margins were "
@@ -20,13 +21,15 @@ class Guarantee:
     """What a run can promise. docs/guarantees.md defines each kind.
 
     Attributes:
-        kind: "pgs", "pcs-iz", "set-wise", "system-wise", "efer", "pgi" or "none".
+        kind: "pgs", "pcs-iz", "set-wise", "system-wise", "efer", "pgi", "feasible" or "none".
         confidence: The least probability with which the promise holds.
         delta: A system within this of the best is good.
         epsilon: The distance from the best that the race has certified.
         standard: The known standard of bi-PASS.
         assumes: The condition on the outputs, and any doubt about it.
         among: The systems that the promise covers, if some were dropped.
+        relative: If delta was given as a percentage, the share of the best mean that is promised,
+            such as 0.02. `delta` is then the distance that was proved, in the output's units.
 
     >>> import parsel
     >>> given = parsel.select("slippage", delta=0.5, alpha=0.01).guarantee
@@ -41,6 +44,7 @@ class Guarantee:
     standard: float | None = None
     assumes: str = NORMAL
     among: str | None = None
+    relative: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return the guarantee in JSON's types."""

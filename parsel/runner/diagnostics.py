@@ -17,8 +17,10 @@ from parsel.engine.run import SAMPLED_SYSTEMS
 from parsel.errors import PACKAGE, ParselWarning
 from parsel.procedures.shared.base import Decision
 from parsel.questions.criteria import Criteria
+from parsel.questions.terms import Chance, Percentile
 from parsel.report import wording
-from parsel.result.guarantee import Guarantee
+from parsel.result.guarantee import INDEPENDENT, Guarantee
+from parsel.runner.binding import Binding
 from parsel.stats import Floats, Ints, binary, pairs, shape
 from parsel.stats.summary import Summary
 
@@ -46,9 +48,16 @@ class Shape:
 
     @classmethod
     def of(
-        cls, sample: Floats, options: dict[str, Any], adapts: bool = False, recorded: bool = False
+        cls,
+        sample: Floats,
+        binding: Binding,
+        options: dict[str, Any],
+        adapts: bool = False,
+        recorded: bool = False,
     ) -> Shape:
-        departure = None if "bounds" in options else shape.departure(sample)
+        term = binding.terms.get(binding.outputs[0])
+        is_exact = isinstance(term, Percentile) or (adapts and isinstance(term, Chance))
+        departure = None if is_exact or "bounds" in options else shape.departure(sample)
         if departure and adapts and _has_two_values(sample):
             departure = TWO_VALUES
         paired = options.get("crn", False) or shape.clear_correlation(sample) is not None
@@ -67,7 +76,8 @@ class Shape:
             return self if self.adapts else replace(self, departure=None)
         total, kept = ledger.total, decision.survivors
         is_judged = decision.guarantee.confidence and kept.size and sample.size
-        if not is_judged or "bounds" in options or not Criteria.of(options).is_simple:
+        is_exact = "bounds" in options or decision.guarantee.assumes == INDEPENDENT
+        if not is_judged or is_exact or not Criteria.of(options).is_simple:
             return self
         sampled = np.arange(len(sample)) * -(-len(total) // SAMPLED_SYSTEMS)
         sample = -sample if options.get("minimize") else sample

@@ -11,6 +11,7 @@ import numpy as np
 from parsel.engine.ledger import Ledger
 from parsel.questions.intervals import largest
 from parsel.questions.split import UPPER_PRIOR
+from parsel.questions.terms import Percentile
 from parsel.runner.binding import Binding
 from parsel.stats import Floats, Ints, binary, pairs, screens, sequences
 from parsel.stats.summary import Summary
@@ -30,7 +31,9 @@ def of_runners_up(
 ) -> list[dict[str, Any]]:
     """Return the differences from the first survivor of the next ones, then of the best others."""
     criteria, total, order = binding.criteria, ledger.total, ranked[: RUNNERS_UP + 1]
-    if criteria.is_pareto or criteria.objective in binding.columns or not ranked.size:
+    is_percentile = isinstance(binding.terms.get(criteria.objective), Percentile)
+    is_mean = not (is_percentile or criteria.objective in binding.columns)
+    if len(criteria.objectives) != 1 or not (is_mean and ranked.size):
         return []
     if not criteria.constraints:
         is_other = total.n > 0

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
 
 from parsel import backends, problems
 from parsel import options as keywords
@@ -29,8 +29,11 @@ from parsel.runner import (
     setup,
     studying,
 )
+from parsel.runner.binding import NamedLikeTerms
 from parsel.runner.session import Session
 from parsel.stats import Floats
+
+T = TypeVar("T")
 
 
 @contextlib.contextmanager
@@ -77,10 +80,32 @@ def simulate(goal: str, model: Function | str, systems: Any, **given: Any) -> Re
         named = {"model": model, "systems": systems, "data": data, "procedure": procedure}
         backends.on_master(lambda: overwriting.refuse(options | named))
         recipe = setup.recipe(goal, procedure, options, data is not None)
-        resolved = _resolve(model, systems, options, data)
-        return Session(
-            setup.with_measures(recipe, resolved, options), resolved, options, callback
-        ).execute()
+        if goal == "feasible" and "constraints" not in options:
+            raise InputError("Give the `constraints` to check, as in 'wait <= 15 +- 0.5'.")
+
+        def run(resolved: inputs.Inputs) -> Result:
+            measured = setup.with_measures(recipe, resolved, options)
+            return Session(measured, resolved, options, callback).execute()
+
+        return _with_terms(run, [recipe], model, systems, options | {"goal": goal}, data)
+
+
+def _with_terms(
+    run: Callable[[inputs.Inputs], T],
+    recipes: list[Recipe],
+    model: Function | str,
+    systems: Any,
+    options: dict[str, Any],
+    data: Any = None,
+) -> T:
+    """Take names like p90(x) for terms. If the model has an output of that name, begin anew."""
+    obstacle = setup.obstacle_to_terms(recipes, options)
+    systems = list(systems) if isinstance(systems, Iterator) else systems  # to read twice
+    try:
+        return run(_resolve(model, systems, options, data, real=(), obstacle=obstacle))
+    except NamedLikeTerms as found:
+        real = found.args
+    return run(_resolve(model, systems, options, data, real=real, obstacle=obstacle))
 
 
 def screen_data(outputs: Any, systems: Any, procedure: str, **given: Any) -> Result:
@@ -119,9 +144,12 @@ def evaluate(
         goal = EVALUATE["goal"].check(goal or ("screen" if screens else "select"))
         agreement.on_call("evaluate", model, systems, options | {"procedure": names, "goal": goal})
         recipes, notes = evaluating.recipes(goal, listed, options)
-        resolved = _resolve(model, systems, options)
-        means = backends.on_every_rank(lambda: _loaded_on_master(means))
-        found = evaluating.run_each(recipes, resolved, means, count, options)
+
+        def run(resolved: inputs.Inputs) -> list[Evaluation]:
+            loaded = backends.on_every_rank(lambda: _loaded_on_master(means))
+            return evaluating.run_each(recipes, resolved, loaded, count, options)
+
+        found = _with_terms(run, recipes, model, systems, options)
         return Comparison(found, notes) if isinstance(asked, list | tuple) else found[0]
 
 

@@ -13,10 +13,9 @@ from parsel.options import READ, as_settings
 from parsel.procedures.shared.base import Decision, Procedure
 from parsel.result import Result, Timing, versions
 from parsel.result.records import Computed
-from parsel.runner import diagnostics, differences
+from parsel.runner import details, diagnostics, differences
 from parsel.runner.inputs import Inputs
 from parsel.stats import Floats, Ints, Mask, shape
-from parsel.stats.summary import Summary
 
 
 @dataclass(frozen=True)
@@ -68,18 +67,20 @@ class Findings:
         total, order = ledger.total[:k], _best_first(decision)
         objective, kept = binding.criteria.objective, decision.survivors[order]
 
-        figures, responses = _figures(total, minimize), {}
-        if self.names or (binding.columns and binding.outputs[0]):
-            main, *others = binding.names(self.names)
-            responses = {main: figures} | {
-                x: _figures(ledger.others[x][:k]) for x in others if x in ledger.others
-            }
+        figures, responses = details.figures(total, minimize), {}
+        if self.names or binding.terms or (binding.columns and binding.outputs[0]):
+            names, others = binding.names(self.names), ledger.others
+            responses = {} if binding.outputs[0] in binding.terms else {names[0]: figures}
+            responses |= {x: details.figures(others[x][:k]) for x in names if x in others}
+            responses |= details.of_terms(binding, ledger, decision.details, minimize)
+        if objective in binding.terms:
+            figures = responses[objective]
         if objective in binding.columns:
             figures = binding.columns[objective], np.zeros(k)
         # A procedure may rank by other figures than the ledger's, such as weighted means.
         own = total.n[kept], figures[0][kept], figures[1][kept]
-        if binding.criteria.is_simple:
-            own = decision.summary.n[order], *_figures(decision.summary[order], minimize)
+        if binding.criteria.is_simple and not binding.terms:
+            own = decision.summary.n[order], *details.figures(decision.summary[order], minimize)
 
         mcb = None if decision.mcb is None else decision.mcb[order]
         if minimize and mcb is not None:
@@ -111,7 +112,9 @@ def conclude(
 ) -> Findings:
     """Return a decision with all that goes with it. Every key of a result is filled in here."""
     ledger, sample = outputs.ledger, outputs.sample
-    seen = diagnostics.Shape.of(sample, options, procedure.adapts(), outputs.recorded)
+    seen = diagnostics.Shape.of(
+        sample, inputs.binding, options, procedure.adapts(), outputs.recorded
+    )
     seen = seen.after(decision, sample, ledger, options, inputs.label)
     about_outputs = diagnostics.about_outputs(decision, seen, ledger, outputs.unseeded)
 
@@ -158,6 +161,9 @@ def conclude(
             outputs.adaptive,
             outputs.listed,
         ),
+        baseline=details.baseline(decision, inputs, ledger.failed),
+        limits=details.limits(inputs.binding, decision.details),
+        distributions=details.distributions(inputs.binding, decision.details),
         reused=course.reused,
         new=None if course.reused is None else course.replications - course.reused,
     )
@@ -172,12 +178,6 @@ def _best_first(decision: Decision) -> Ints:
     unchosen = ~np.isin(survivors, [] if decision.top is None else decision.top)
     mean = np.where(decision.summary.n > 0, mean, np.nan)
     return np.lexsort((survivors, ties, -mean, unchosen, survivors != decision.selected))
-
-
-def _figures(summary: Summary, negated: bool = False) -> tuple[Floats, Floats]:
-    """Return the means, in the user's sign, and the standard deviations."""
-    mean = 0.0 - summary.mean if negated else summary.mean
-    return np.where(summary.n > 0, mean, np.nan), np.sqrt(summary.variance)
 
 
 def _mask(k: int, systems: Ints) -> Mask:

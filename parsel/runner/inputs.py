@@ -82,15 +82,22 @@ def resolve(
     options: dict[str, Any],
     data: Any = None,
     replaying: bool = False,
+    **about_terms: Any,
 ) -> Inputs:
+    """`about_terms` are the keywords of `Binding.of` that let a name be a term."""
     inputs = _resolve(model, systems, Hints.among(options), data)
-    return backends.on_every_rank(lambda: _bound(inputs, Criteria.of(options), replaying))
+    return backends.on_every_rank(
+        lambda: _bound(inputs, Criteria.of(options), replaying, about_terms)
+    )
 
 
-def _bound(inputs: Inputs, criteria: Criteria, replaying: bool) -> Inputs:
+def _bound(
+    inputs: Inputs, criteria: Criteria, replaying: bool, about_terms: dict[str, Any]
+) -> Inputs:
     """Fit the model to the systems and to the question."""
     assert inputs.model
-    binding = Binding.of(criteria, inputs.systems, inputs.data is not None or replaying)
+    has_data = inputs.data is not None or replaying
+    binding = Binding.of(criteria, inputs.systems, has_data, **({} if has_data else about_terms))
     inputs.binding, design = binding, inputs.systems[0]
     binding.check_tolerances()
     if isinstance(program := inputs.model.function, Command):

@@ -49,7 +49,12 @@ def check(
 def about_costly_delta(loop: Driver, options: dict[str, Any]) -> str | None:
     """Say if the delta asked for would cost far more than the limits allow, and which would not."""
     run, delta = loop.run, options.get("delta")
-    if not delta or len(run.history) < FROM_ROUND or run.replications <= run.recalled:
+    if (
+        not isinstance(delta, float)
+        or not delta
+        or len(run.history) < FROM_ROUND
+        or run.replications <= run.recalled
+    ):
         return None
     if not (forecast := run.forecast()) or forecast.guess:
         return None

@@ -14,6 +14,8 @@ from parsel.workers.task import Failure, Task
 
 
 def explain(failure: Failure, inputs: Inputs, seed: int, options: dict[str, Any]) -> ModelError:
+    if failure.names is not None:
+        inputs.binding.check_names(failure.names, is_fault=True)
     file = options.get("checkpoint") or options.get("study")
     saved = f"Finished work is saved in {file}. " if file else ""
     again = replaying.command(failure, inputs, seed, options)

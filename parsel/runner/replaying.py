@@ -59,8 +59,8 @@ def command(failure: Failure, inputs: Inputs, seed: int, options: dict[str, Any]
     reading = {name: options[key] for name, key in READ_IN_REPLAY.items() if key in options}
     if "study" in options:
         reading["study"] = str(options["study"])
-    if inputs.binding.outputs[0]:
-        reading["response"] = inputs.binding.outputs[0]
+    if inputs.binding.required[0]:
+        reading["response"] = inputs.binding.required[0]
     words = reproduce.model_words(inputs.names)
     if not words or data in (True, ["-"]):
         where |= reading | ({"crn": True} if crn else {})

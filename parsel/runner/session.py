@@ -50,7 +50,7 @@ class Session:
     run: Run | None = field(init=False, default=None)
     _study: Study | None = field(init=False, default=None)
     _warned: list[str] = field(init=False, default_factory=list)
-    _warned_of_workers: list[str] = field(init=False, default_factory=list)
+    _also_warned: list[str] = field(init=False, default_factory=list)
     _advised_on_delta: bool = field(init=False, default=False)
     _next_look: int = field(init=False, default=1)  # at the outputs' shape, in rounds
 
@@ -71,12 +71,13 @@ class Session:
             )
         result = findings.result(self.inputs)
         mpi.set_exit_status(0 if result.status == "complete" else 3)
-        said = self._warned + self._warned_of_workers
+        said = self._warned + self._also_warned
         diagnostics.warn([text for text in result.warnings if text not in said])
         return result
 
     def _open_study(self, files: contextlib.ExitStack) -> studying.Terms:
         self._study = files.enter_context(studying.opened(self.inputs, self.options))
+        self.inputs.binding.check_names(self._study.names)
         return studying.Terms.of(self._study.header, self._study.numbers)
 
     def _accept(self, terms: studying.Terms) -> None:
@@ -129,6 +130,7 @@ class Session:
             if "save_outputs" in options:
                 outputs.check(options["save_outputs"])
             if checkpoint:
+                self.inputs.binding.check_names(checkpoint.output_names())
                 files.enter_context(checkpoint.opened(run, options.get("seed")))
             if self._study:
                 self._study.begin(run, self.supervisor, progress.say)
@@ -153,6 +155,8 @@ class Session:
             return
         width = len(run.names or [""])
         with Spool.open(self.options.get("checkpoint"), path, run.spooled, width) as run.spool:
+            binding = self.inputs.binding
+            run.spool.skipped = {"" if x.name == binding.main else x.name for x in binding.series}
             if run.round and not run.round.raw:
                 run.begin_round(run.round.request)
             try:
@@ -164,8 +168,8 @@ class Session:
                         run.spool.chunks(),
                         self.inputs.systems,
                         self.inputs.labels,
-                        self.inputs.binding.names(run.names),
-                        self.simulator.minimize,
+                        binding.names(run.names),
+                        self.simulator.minimize and "" not in run.spool.skipped,
                     )
                 except disk.SavedElsewhere as error:
                     notes.append(str(error))
@@ -195,6 +199,8 @@ class Session:
             new = run.replications - run.recalled - before
             limits.tell_job_script(loop, new if is_saved else 0)
         if loop.failure:
+            if loop.failure.names is not None and isinstance(saver, Checkpoint):
+                saver.remove_if_empty(run)  # or it would refuse the question once that is put right
             raise model_errors.explain(loop.failure, self.inputs, run.seed, self.options)
 
     def _result_so_far(self, loop: Driver, in_force: dict[str, Any]) -> Result:
@@ -213,19 +219,25 @@ class Session:
     def _look_early(self, loop: Driver, progress: Progress) -> None:
         """After rounds 1, 2, 3, 5, 8 and so on, say what the user would rather know now."""
         run = loop.run
-        if new := [text for text in _about_workers(run) if text not in self._warned_of_workers]:
-            self._warned_of_workers += new
-            diagnostics.warn(new, EarlyWarning)
+        self._warn_once(_about_workers(run))
         if len(run.history) < self._next_look or not run.round:
             return
         self._next_look = math.ceil(1.5 * len(run.history))
         if not self._warned:
-            seen = diagnostics.Shape.of(run.sample, self.options, run.procedure.adapts())
+            seen = diagnostics.Shape.of(
+                run.sample, self.inputs.binding, self.options, run.procedure.adapts()
+            )
             self._warned = seen.warnings()
             diagnostics.warn(self._warned, EarlyWarning)
+        self._warn_once(run.procedure.cautions())
         if not self._advised_on_delta and (text := limits.about_costly_delta(loop, self.options)):
             self._advised_on_delta = True
             progress.say(text)
+
+    def _warn_once(self, texts: list[str]) -> None:
+        if new := [text for text in texts if text not in self._also_warned]:
+            self._also_warned += new
+            diagnostics.warn(new, EarlyWarning)
 
     def _checkpoint(self, run: Run, say: Callable[[str], None]) -> Checkpoint:
         inputs, options = self.inputs, self.options

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +14,9 @@ from parsel.errors import InputError
 from parsel.models import loader
 from parsel.procedures import Recipe, custom
 from parsel.procedures.shared.base import Procedure
+from parsel.questions.terms import Percentile, Ratio, Term
+from parsel.runner import baselines
+from parsel.runner.binding import Obstacle
 from parsel.runner.inputs import Inputs
 from parsel.workers.simulator import Simulator
 from parsel.workers.supervisor import Supervisor
@@ -44,7 +48,32 @@ def recipe(goal: str, procedure: Any, options: dict[str, Any], has_data: bool = 
 
 def with_measures(recipe: Recipe, inputs: Inputs, options: dict[str, Any]) -> Recipe:
     """Return the recipe with the measures that its question names."""
-    return replace(recipe, measures=inputs.binding.measures(options.get("minimize", False)))
+    recipe = replace(recipe, measures=inputs.binding.measures(options.get("minimize", False)))
+    if isinstance(options.get("delta"), str) and recipe.measures[0].values:
+        raise InputError(
+            f"For a chance, a `delta` of {options['delta']} could mean points or a share of the "
+            "best chance. Give a plain number, such as 0.02 for two points."
+        )
+    if "baseline" not in options:
+        return recipe
+    baseline = baselines.find(options["baseline"], inputs.systems, inputs.labels)
+    return replace(recipe, options=recipe.options | {"baseline": baseline})
+
+
+def obstacle_to_terms(recipes: Sequence[Recipe], options: dict[str, Any]) -> Obstacle:
+    """Return a function that says why a call cannot use a term, if it cannot."""
+
+    def obstacle(name: str, term: Term, is_first: bool) -> str | None:
+        if options.get("batch_means", 1) > 1 and not isinstance(term, Ratio):
+            return f"{name} is about single replications, so leave out `batch_means`."
+        if "bounds" in options and is_first:
+            return f"`bounds` is for the mean of an output, and not for {name}. Leave it out."
+        for each in recipes if isinstance(term, Percentile) else ():
+            if reason := each.obstacle_to_percentiles():
+                return f"{name} is a percentile, and {reason}"
+        return None
+
+    return obstacle
 
 
 def settings(
@@ -60,6 +89,12 @@ def settings(
     # With data, `response` is one of the keywords that say how to read it.
     if "response" in options and inputs.data is None:
         found["response"] = options["response"]
+    if inputs.binding.terms:
+        found["derived"] = list(inputs.binding.terms)
+    if "baseline" in options:
+        found["baseline"] = baselines.text(
+            recipe.options["baseline"], inputs.systems, inputs.labels
+        )
     if "study" in options:
         found["study"] = str(options["study"])
     return found | keywords.as_settings(options, "fixed")

@@ -140,7 +140,7 @@ def about_list(decision: Decision, recipe: Recipe, k: int) -> tuple[Decision, li
     if not recipe.listed or decision.guarantee.confidence is None:
         return decision, []
     share = f"This call lists {k:,} of the study's {recipe.listed:,} systems"
-    if recipe.allows_for_choice:
+    if recipe.puts_a_question:
         return decision, [
             f"{share}. The margins allow for your having chosen them by their outputs."
         ]

@@ -86,6 +86,12 @@ def clopper_pearson(n: np.ndarray, s: np.ndarray, tail: float) -> Floats:
     return np.where(s < n, 1 - scipy.special.betaincinv(np.maximum(n - s, 1), s + 1, tail), 1.0)
 
 
+def log_evidence(n: np.ndarray, s: np.ndarray, mu: float) -> Floats:
+    """Return the log of the evidence against a mean of mu or more, from s events in n outputs."""
+    logs = LOG_WEIGHTS - BETS * s[:, None] - n[:, None] * np.log1p(mu * np.expm1(-BETS))
+    return np.logaddexp.reduce(logs, axis=1)
+
+
 def _at_any_time(n: Floats, s: Floats, tail: float) -> Floats:
     """Start where one bet alone is enough. The log of the evidence is convex in mu, so Newton's
     steps from there stay above the root, and each is a bound."""

@@ -21,12 +21,16 @@ class Side(NamedTuple):
 
 @dataclass(frozen=True)
 class Bounds:
-    """`widened` bounds allow for a long tail. `binary` has the outputs' values, if just two."""
+    """`widened` bounds allow for a long tail. `binary` has the outputs' values, if just two.
+
+    `exact` bounds assume only that replications are independent.
+    """
 
     upper: Floats
     lower: Floats
     widened: bool = False
     binary: tuple[float, float] | None = None
+    exact: bool = False
 
     def only_for(self, ready: Mask) -> Bounds:
         """Return the bounds with none for the systems that are not ready to be judged."""
@@ -40,6 +44,28 @@ def for_any_distribution(total: Summary, up: Side, down: Side, low: float, high:
     """Return bounds that assume only that outputs lie from `low` to `high`."""
     above, below = (betting.margins(total, side.tail, high - low) for side in (up, down))
     return Bounds(total.mean + above, total.mean - below)
+
+
+def for_chance(
+    total: Summary, up: float, down: float, values: binary.Values, anytime: bool
+) -> Bounds:
+    """Return bounds for outputs that can take no other than these two values."""
+    above, below = binary.both_margins(total, up, down, values, anytime)
+    return Bounds(total.mean + above, total.mean - below, binary=values, exact=True)
+
+
+def for_ratio(
+    at_limit: Bounds, loosened: Bounds, weight: Floats, limit: float, tolerance: float
+) -> Bounds:
+    """Put bounds on the means of a - limit b, and of a - (limit - tolerance) b, in a / b's units.
+
+    They are on the right side of the limit and of its tolerance for any positive `weight`, and
+    bound the ratio itself as far as that is the mean of b.
+    """
+    lower = limit - tolerance + loosened.lower / weight
+    lower = np.where(at_limit.lower < 0, np.minimum(lower, np.nextafter(limit, -np.inf)), lower)
+    widened = at_limit.widened or loosened.widened
+    return Bounds(limit + at_limit.upper / weight, lower, widened, at_limit.binary)
 
 
 def for_outputs_seen(total: Summary, up: Side, down: Side, peers: Mask | None = None) -> Bounds:

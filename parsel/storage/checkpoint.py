@@ -21,6 +21,7 @@ from parsel.engine.run import Run
 from parsel.errors import InputError
 from parsel.host import disk, lock
 from parsel.models.keys import show_their_values
+from parsel.options import kinds
 from parsel.procedures.shared.base import Arrays
 from parsel.result import versions
 from parsel.result.labels import plain
@@ -68,6 +69,17 @@ class Checkpoint:
         with lock.locked(self.path, "checkpoint", self.say):
             self._open(run, seed)
             yield
+
+    def output_names(self) -> list[str]:
+        """Return the names of the model's outputs, if a file has them. Resuming reports damage."""
+        with contextlib.suppress(Exception), zipfile.ZipFile(self._newest()) as archive:
+            return list(json.loads(str(np.load(archive.open("names.npy")))))
+        return []
+
+    def remove_if_empty(self, run: Run) -> None:
+        if not run.replications:
+            with contextlib.suppress(OSError):
+                os.unlink(self.path)
 
     def _open(self, run: Run, seed: int | None) -> None:
         if Path(self.path).exists():
@@ -190,7 +202,7 @@ class Checkpoint:
             old, new = then.get(name), now.get(name)
             if name in ("systems", "data") or _in_order(old) == _in_order(new):
                 continue
-            if name in may_lower and (old is None or (new or 0) < old):
+            if name in may_lower and (old is None or _is_lower(new or 0, old)):
                 continue
             what = f"{name} {old}, not {new}"
             raise self._refusal(f"other systems: {old} of them, not {new}" if name == "k" else what)
@@ -230,6 +242,13 @@ class Checkpoint:
         return InputError(
             f"{self.path} is from a run with {what}. Repeat that run's settings to resume. {FRESH}"
         )
+
+
+def _is_lower(new: float | str, old: float | str) -> bool:
+    """A percentage cannot be compared with a number, and either may follow the other."""
+    if isinstance(new, str) and isinstance(old, str):
+        return kinds.share_of(new) < kinds.share_of(old)
+    return isinstance(new, str) or isinstance(old, str) or new < old
 
 
 def _in_order(setting: Any) -> Any:

@@ -146,7 +146,7 @@ class Study:
         caller, found = self._caller, self.earlier(phase).find(self._addresses(keys))
         if not (found and self._suit_the_call(found, keys)):
             return {}
-        found = caller.by_role(found) if self.names else found
+        found = caller.responses.by_role(found)
         found = {name: caller.batch_means(values) for name, values in found.items()}
         return found | {MAIN: -found[MAIN]} if caller.minimize else found
 
@@ -164,7 +164,7 @@ class Study:
         try:
             if caller.responses.are_named(held if self.names else 0.0):
                 caller.responses.check_columns(held, design)
-                held = caller.by_role(held)
+                held = caller.responses.by_role(held)
             for name, values in held.items():
                 contract.check_outputs(values[None], caller.bounds if name == MAIN else None)
         except contract.BadOutput:

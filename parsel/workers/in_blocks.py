@@ -154,13 +154,13 @@ def _matrices(caller: Caller, returned: Any, designs: Any, n: int, reply: Reply)
     if caller.responses.are_named(returned):
         named = responses.each(returned, lambda _, x: contract.as_matrix(x, shape))
         caller.responses.check_columns(named, lambda name: np.array([[d[name]] for d in designs]))
-        names, outputs = tuple(named), caller.by_role(named)
+        names = tuple(named)
     else:
-        names, outputs = (), {MAIN: contract.as_matrix(returned, shape)}
+        names, named = (), {MAIN: contract.as_matrix(returned, shape)}
     if reply.names not in (None, names):
         raise responses.changed(reply.names or (), names)
     reply.names = names
-    return outputs
+    return caller.responses.by_role(named)
 
 
 def _check(caller: Caller, outputs: Outputs) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -18,7 +18,7 @@ from parsel.models.responses import Responses
 from parsel.models.streams import COMMON, Streams
 from parsel.stats import Floats, Ints
 from parsel.stats.summary import Summary
-from parsel.workers.task import MAIN, SAMPLE_DEPTH, Failure, Task
+from parsel.workers.task import SAMPLE_DEPTH, Failure, Task
 
 T = TypeVar("T")
 NO_MISHAPS = OutOfBounds, Misnamed, EditedSystem
@@ -109,11 +109,6 @@ class Caller:
     def may_drop(self, error: BaseException) -> bool:
         return self.drop and _is_mishap(error)
 
-    def by_role(self, outputs: Mapping[str, T]) -> dict[str, T]:
-        """Return named outputs with the one that is compared first, as `MAIN`."""
-        main = self.responses.main(outputs)
-        return {MAIN: outputs[main]} | {name: x for name, x in outputs.items() if name != main}
-
     def batch_means(self, values: Floats) -> Floats:
         if self.batch == 1 or not values.size:
             return values
@@ -152,6 +147,7 @@ def failure(error: BaseException, systems: list[int], start: int, n: int, phase:
         where = systems[row], start + column, systems, start, n, phase
         is_mishap = not isinstance(error, NO_MISHAPS)
         details = error.details, isinstance(error, Died), is_mishap, error.folder
-        return Failure(str(error), *where, *details)
+        names = error.names if isinstance(error, Misnamed) else None
+        return Failure(str(error), *where, *details, names)
     what = "exited" if isinstance(error, SystemExit) else f"raised {type(error).__name__}"
     return Failure(what, systems[0], start, systems, start, n, phase, user_traceback(error))

@@ -93,10 +93,11 @@ def _names(value: float | dict[str, float]) -> tuple[str, ...]:
 def _summarize(caller: Caller, task: Task, values: list[Any], reply: Reply) -> None:
     reply.names = _names(values[0])
     named = {name: np.array([row[name] for row in values]) for name in reply.names}
-    columns = caller.by_role(named) if named else {MAIN: np.array(values)}
+    named = named or {MAIN: np.array(values)}
+    columns = caller.responses.by_role(named)
     if caller.in_study:
         rows = task.systems, task.starts * caller.batch, task.counts * caller.batch
-        reply.made = Made(task.phase, *rows, named or columns)
+        reply.made = Made(task.phase, *rows, named)
     ends = np.cumsum(task.counts)
     reply.rows = int(np.searchsorted(ends, reply.done, side="right")) if task.whole else 0
     in_rows = ends[reply.rows - 1] if reply.rows else 0

@@ -63,6 +63,7 @@ class Failure:
     died: bool = False  # the process that made the call
     is_mishap: bool = True  # and no fault of the call as a whole, such as wrong `bounds`
     folder: str | None = None  # where a program's files are kept
+    names: tuple[str, ...] | None = None  # of the outputs, if the fault lies in those
 
     @property
     def reason(self) -> str:

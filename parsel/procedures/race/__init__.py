@@ -6,11 +6,13 @@ import functools
 import math
 from abc import abstractmethod
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from parsel.errors import InputError
-from parsel.procedures.race import allocation
+from parsel.options import kinds
+from parsel.procedures.race import allocation, details
 from parsel.procedures.race.evidence import Evidence
 from parsel.procedures.shared.base import (
     Answer,
@@ -25,13 +27,21 @@ from parsel.procedures.shared.base import (
 from parsel.procedures.shared.stored import stored
 from parsel.questions import split
 from parsel.questions.base import Question, Verdict
+from parsel.questions.baseline import AgainstBaseline
 from parsel.questions.best import Best
+from parsel.questions.feasible import Feasible
 from parsel.questions.front import Front
 from parsel.questions.intervals import ONE_MEAN, Measure
 from parsel.questions.subset import Subset
 from parsel.result.guarantee import NO_GUARANTEE, Guarantee
 from parsel.stats import Ints, grid, sequences
 from parsel.stats.summary import Summary
+
+TIED_PERCENTILE = (
+    "The outputs take few distinct values, and a percentile that falls on the step between two of "
+    "them can never be proved, so the run may not end. Give a budget, or ask about a chance such "
+    "as P(x > c) instead."
+)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -49,6 +59,10 @@ class Questioning(Procedure):
             raise InputError(f"`top` is {self.top:,}, and there are only {self.k:,} systems.")
         self.question = self.make_question()
         self.evidence = self.make_evidence()
+
+    @property
+    def scope(self) -> split.Scope:
+        return split.Scope(self.k, self.alpha, self.listed)
 
     @abstractmethod
     def make_question(self) -> Question: ...
@@ -98,7 +112,7 @@ class Questioning(Procedure):
         guarantee, alive = NO_GUARANTEE, evidence.alive
         if verdict.kind != "none":
             promise = verdict.kind, 1 - self.alpha, verdict.delta, verdict.epsilon
-            guarantee = Guarantee(*promise, assumes=evidence.assumes())
+            guarantee = Guarantee(*promise, assumes=evidence.assumes(), relative=verdict.relative)
         decision = Decision(
             alive[keep],
             replace(evidence.summary(0), mean=found.mean[0])[keep],
@@ -106,6 +120,7 @@ class Questioning(Procedure):
             None if verdict.selected is None else int(alive[verdict.selected]),
             evidence.count_constant(),
             correlation=evidence.correlation(),
+            details=details.of(evidence, verdict, self.scope),
         )
         if self.question.is_plain:
             return decision
@@ -147,7 +162,7 @@ class Racing(Questioning):
             pairing = "summaries"
         elif self.bounds and not self.crn:  # a difference has twice the range
             pairing = "none"
-        tails = self.question.tails(split.Terms(self.k, self.alpha, self.listed), pairing)
+        tails = self.question.tails(self.scope, pairing)
         return Evidence(self.k, self.question, tails, self.n0, self.crn, self.bounds)
 
     def take_recorded(self, runs: Recorded) -> list[str]:
@@ -176,7 +191,9 @@ class Racing(Questioning):
         if aligned and self.rounds:
             want = np.where(counts > 0, grid.ceiling(want), have)
         asked = self.evidence.alive[systems]
-        return request(asked, have, want, extremes=True, raw=pairing, aligned=aligned)
+        return request(
+            asked, have, want, extremes=True, raw=self.evidence.takes_raw, aligned=aligned
+        )
 
     def forecast(self, delta: float | None = None) -> Forecast | None:
         n, alive = self.evidence.n, self.evidence.alive
@@ -188,6 +205,16 @@ class Racing(Questioning):
         need = np.maximum(need, n[systems])
         is_guess = not isinstance(question, Best) or question.is_endless() or sizes.is_rough
         return Forecast(alive[systems], need, n[systems], is_guess)
+
+    def cautions(self) -> list[str]:
+        if self.verdict.settled:
+            return []
+        evidence = self.evidence
+        found = self.question.cautions(evidence.intervals, evidence.leaders, evidence.n)
+        return found + [TIED_PERCENTILE] * evidence.has_tied_percentile()
+
+    def decide(self) -> Decision:
+        return replace(super().decide(), warnings=tuple(self.cautions()))
 
     def needs_limit(self) -> bool:
         return self.question.is_endless()
@@ -211,10 +238,16 @@ class Racing(Questioning):
 class Race(Racing):
     """The race as a selection. Guarantee: `pgs`, for any means."""
 
-    delta: float | None = None
+    delta: float | str | None = None
+    baseline: int | None = None
 
     def make_question(self) -> Question:
-        return Best(measures=self.measures, top=self.top, delta=self.delta)
+        asked: dict[str, Any] = {"measures": self.measures, "top": self.top, "delta": self.delta}
+        if isinstance(self.delta, str):
+            asked |= {"delta": None, "relative": kinds.share_of(self.delta)}
+        if self.baseline is None:
+            return Best(**asked)
+        return AgainstBaseline(baseline=self.baseline, **asked)
 
     def epsilon(self) -> float:
         return math.inf if self.verdict.epsilon is None else self.verdict.epsilon
@@ -238,7 +271,15 @@ class RaceScreen(Racing):
 
     def decide(self) -> Decision:
         found = super().decide()
-        return replace(found, warnings=unmet_size(self.remaining(), self.size))
+        return replace(found, warnings=found.warnings + unmet_size(self.remaining(), self.size))
+
+
+@dataclass(kw_only=True, eq=False)
+class Feasibility(Racing):
+    """The race that classes every system. Guarantee: `feasible`, whenever it stops."""
+
+    def make_question(self) -> Question:
+        return Feasible(measures=self.measures)
 
 
 def screening(

@@ -129,7 +129,9 @@ class SampleSizes:
 
 
 def _pace(evidence: Evidence) -> Pace:
-    is_plain = len(evidence.measures) == evidence.question.wanted == 1
+    is_plain = (
+        len(evidence.measures) == evidence.intervals.objectives == evidence.question.wanted == 1
+    )
     return COARSE if is_plain and not evidence.pairs.growing else FINE
 
 
@@ -153,7 +155,7 @@ def _compared(
     lower, upper = evidence.margins(0, False, leaders), evidence.margins(0, True, rivals)
     last = int(np.argmin(mean[leaders]))
     weakest, above_weakest = lower[last : last + 1], mean[leaders] - mean[leaders[last]]
-    lead = _closer(mean[rivals] - mean[leaders[last]], upper, luck)
+    lead = _closer(mean[rivals] - mean[leaders[last]], upper, luck) + gaps.handicaps
     least = gaps.least_room or NARROWER * (upper.typical + weakest.typical)
     room = np.maximum(gaps.aim - lead, least)
     urgency = _odds_against(gaps.aim, lead, upper)
@@ -199,15 +201,15 @@ def _in_pairs(gaps: Gaps, evidence: Evidence, luck: float, urgency: Floats) -> F
     if not (found.pairing and evidence.pairs.growing):
         return np.full((1, len(rivals)), np.inf)
     sizes, odds = np.zeros((2, len(gaps.leaders), len(rivals)))
-    odds[:] = np.inf
+    odds[:], handicaps = np.inf, np.broadcast_to(gaps.handicaps, len(rivals))
     for need, own_odds, s in zip(sizes, odds, gaps.leaders.tolist(), strict=True):
-        is_open = found.lead_over(s)[rivals] > gaps.aim
+        is_open = found.lead_over(s)[rivals] + handicaps > gaps.aim
         need[is_open] = np.inf
         if leads := found.leads(s):
             at = leads.rivals.searchsorted(rivals).clip(max=len(leads.rivals) - 1)
             is_open &= leads.rivals[at] == rivals
             margins = leads.margins(evidence.pairs.side)[at[is_open]]
-            lead = _closer(leads.differences.mean[at[is_open]], margins, luck)
+            lead = _closer(leads.differences.mean[at[is_open]], margins, luck) + handicaps[is_open]
             least = gaps.least_room or NARROWER * margins.typical
             need[is_open] = margins.needed(np.maximum(gaps.aim - lead, least))
             own_odds[is_open] = _odds_against(gaps.aim, lead, margins)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +15,8 @@ from parsel.procedures.shared.stored import stored
 from parsel.questions.base import Question
 from parsel.questions.intervals import NOBODY, Intervals, largest, nth_largest
 from parsel.questions.split import Tails
-from parsel.result.guarantee import BINARY, BOUNDED, NORMAL, WIDENED
-from parsel.stats import Floats, Ints, Mask, bounds, pairs, sequences
+from parsel.result.guarantee import BINARY, BOUNDED, INDEPENDENT, NORMAL, WIDENED
+from parsel.stats import Floats, Ints, Mask, bounds, pairs, percentiles, sequences
 from parsel.stats.bounds import Bounds, Side
 from parsel.stats.margins import Margins
 from parsel.stats.pairs import Leads
@@ -47,6 +49,8 @@ class Evidence(Stage):
     alive: Ints = stored("alive", "system", "alive")
     total: Summary = stored("total", "summary", "measures*alive")  # measure after measure
     pairs: Pairs = stored("pairs", "part")
+    # The outputs of each percentile's measure, system after system, each from the smallest up.
+    ordered: Floats = stored("ordered", "float", "any", True, default_factory=lambda: np.empty(0))
     leaders: Ints = stored("leaders", "system", "any", default_factory=lambda: NOBODY)
 
     def __post_init__(self) -> None:
@@ -56,18 +60,27 @@ class Evidence(Stage):
             if each.known is not None and each.limit is not None:
                 allowed &= each.sign * each.known >= each.limit
         self.up, self.down, self.alive = self.tails.up, self.tails.down, np.flatnonzero(allowed)
-        self.total = Summary.empty(len(measures) * len(self.alive), extremes=True)
-        self._paired_rows = [i for i, x in enumerate(measures) if x.is_noisy and x.limit is None]
+        # `total` has a row for each measure, and then for the further parts of each ratio.
+        self._series = [(each.output, each.sign) for each in measures]
+        self._series += [part for each in measures for part in each.ratio or ()]
+        self.total = Summary.empty(len(self._series) * len(self.alive), extremes=True)
+        self._paired_rows = [i for i, x in enumerate(measures) if x.can_pair]
+        self.ordered_rows = [i for i, x in enumerate(measures) if x.share is not None]
         self.pairs = Pairs(len(self.alive), len(self._paired_rows), self.tails.pair)
 
     def lengths(self) -> dict[str, int]:
-        return {"measures": len(self.measures), "objectives": len(self._paired_rows)}
+        return {"measures": len(self._series), "objectives": len(self._paired_rows)}
 
     @property
     def n(self) -> Ints:
         """Each system's runs. Recorded ones may lack an output, and then the scarcest counts."""
-        counts = self.total.n.reshape(len(self.measures), -1)
+        counts = self.total.n.reshape(len(self._series), -1)
         return counts[0] if len(counts) == 1 else counts.min(axis=0)
+
+    @property
+    def takes_raw(self) -> bool:
+        """Whether it has a use for single outputs."""
+        return self.pairs.growing or bool(self.ordered_rows)
 
     def summary(self, row: int) -> Summary:
         return self.total[row * len(self.alive) : (row + 1) * len(self.alive)]
@@ -79,23 +92,51 @@ class Evidence(Stage):
         if not (places := self.alive.searchsorted(answer.systems)).size:
             return
         summaries = {"": answer.summary, **answer.others}
-        for row, measure in enumerate(self.measures):
-            if measure.known is None:
-                new = summaries[measure.output]
+        outputs: dict[str, Any] = {"": answer.outputs, **answer.other_outputs}
+        if self.ordered_rows:
+            self._put_in_order(places, summaries, outputs)
+        for row, (output, sign) in enumerate(self._series):
+            if row < len(self.measures) and (known := self.measures[row].known) is not None:
+                new = Summary(answer.summary.n, known[answer.systems], 0.0 * places)
             else:
-                new = Summary(answer.summary.n, measure.known[answer.systems], 0.0 * places)
-            self.total[row * len(self.alive) + places] += new if measure.sign > 0 else -new
+                new = summaries[output]
+            self.total[row * len(self.alive) + places] += new if sign > 0 else -new
         if answer.outputs is not None and self.pairs.growing:
-            outputs = {"": answer.outputs, **answer.other_outputs}
             paired = [self.measures[row] for row in self._paired_rows]
             rows = np.array([measure.sign * outputs[measure.output] for measure in paired])
             self.pairs.add(places, answer.summary.n, rows)
         self.forget()
 
+    def _put_in_order(
+        self, places: Ints, summaries: dict[str, Summary], outputs: dict[str, Any]
+    ) -> None:
+        series = [self._series[row] for row in self.ordered_rows]
+        runs = [
+            np.repeat(i * len(self.alive) + places, summaries[output].n)
+            for i, (output, _) in enumerate(series)
+        ]
+        new = np.concatenate([sign * outputs[output] for output, sign in series])
+        self.ordered = percentiles.merged(
+            self.ordered, self._ordered_counts(), new, np.concatenate(runs)
+        )
+
+    def _ordered_counts(self) -> Ints:
+        return self.total.n.reshape(len(self._series), -1)[self.ordered_rows].ravel()
+
+    def in_order(self, row: int, system: int | None = None) -> Floats:
+        """Return the outputs of a percentile's measure: of one system, or of each in turn."""
+        edges = np.append(0, np.cumsum(self._ordered_counts()))
+        first = self.ordered_rows.index(row) * len(self.alive) + (system or 0)
+        return self.ordered[
+            edges[first] : edges[first + (len(self.alive) if system is None else 1)]
+        ]
+
     def exclude(self, systems: Ints) -> None:
         """Go on as if these systems had never been entered."""
         keep = ~np.isin(self.alive, systems)
-        self.alive, self.total = self.alive[keep], self.total[np.tile(keep, len(self.measures))]
+        kept_runs = np.tile(keep, len(self.ordered_rows))
+        self.ordered = self.ordered[np.repeat(kept_runs, self._ordered_counts())]
+        self.alive, self.total = self.alive[keep], self.total[np.tile(keep, len(self._series))]
         self.pairs.keep(keep)
         self.leaders = NOBODY
         self.forget()
@@ -107,10 +148,16 @@ class Evidence(Stage):
 
     @functools.cached_property
     def means(self) -> Floats:
-        means = self.total.mean.reshape(len(self.measures), -1).copy()
+        """The estimate of each measure."""
+        means = self.total.mean.reshape(len(self._series), -1)[: len(self.measures)].copy()
         for row, measure in enumerate(self.measures):
             if measure.known is not None:
                 means[row] = measure.sign * measure.known[self.alive]
+            elif measure.share is not None:
+                counts = self.summary(row).n
+                means[row] = percentiles.estimates(self.in_order(row), counts, measure.share)
+            elif measure.ratio:
+                means[row] = measure.limit + means[row] / self._weights(row)
         return means
 
     @functools.cached_property
@@ -122,7 +169,17 @@ class Evidence(Stage):
         upper = np.array([each.upper for each in self.bounds_by_row])
         lower = np.array([each.lower for each in self.bounds_by_row])
         pairing = functools.partial(self._leads, self.anytime) if self.pairs.outputs.size else None
-        return Intervals(self.measures, self.means, upper, lower, pairing, self.question.slack)
+        return Intervals(
+            self.measures, self.means, upper, lower, pairing, self.question.slack, self.alive
+        )
+
+    def with_tails(self, tails: Tails) -> Evidence:
+        """Return the same outputs under other tails, to be read and not added to."""
+        other = copy.copy(self)
+        other.up, other.down, other.pairs = tails.up, tails.down, copy.copy(self.pairs)
+        other.pairs.side = tails.pair
+        other.forget()
+        return other
 
     def intervals_with_floor(self) -> Intervals:
         """Return the intervals with the floor under paired margins, which one look goes without."""
@@ -132,20 +189,45 @@ class Evidence(Stage):
         return self.within if self.measures[row].output == "" else None
 
     def _bound(self, row: int) -> Bounds:
-        total = self.summary(row)
-        if not self.measures[row].is_noisy:
+        measure, total, tails = (
+            self.measures[row],
+            self.summary(row),
+            (self.up.tail, self.down.tail),
+        )
+        if not measure.is_noisy:
             return Bounds(self.means[row], self.means[row])
-        if ends := self._range(row):
+        if measure.share is not None:
+            ordered = self.in_order(row)
+            found = percentiles.bounds(ordered, total.n, measure.share, *tails, self.anytime)
+        elif measure.values:
+            found = bounds.for_chance(total, *tails, measure.values, self.anytime)
+        elif measure.ratio:
+            assert measure.limit is not None
+            loosened = self.summary(self._series.index(measure.ratio.loosened))
+            both = self._of_mean(total, 0.0), self._of_mean(loosened, 0.0)
+            found = bounds.for_ratio(*both, self._weights(row), measure.limit, measure.tolerance)
+        elif ends := self._range(row):
             found = bounds.for_any_distribution(total, self.up, self.down, *ends)
-        elif not self.anytime:
-            return bounds.for_one_look(total, self.up.tail, self.down.tail)
         else:
-            found = bounds.for_outputs_seen(total, self.up, self.down, self._peers(row, total))
+            return self._of_mean(total, measure.limit)
         return found.only_for(total.n >= self.n0)
 
-    def _peers(self, row: int, total: Summary) -> Mask | None:
+    def _of_mean(self, total: Summary, limit: float | None) -> Bounds:
+        if not self.anytime:
+            return bounds.for_one_look(total, self.up.tail, self.down.tail)
+        found = bounds.for_outputs_seen(total, self.up, self.down, self._peers(total, limit))
+        return found.only_for(total.n >= self.n0)
+
+    def _weights(self, row: int) -> Floats:
+        """Return the means of a ratio's denominator. Any positive number may stand in for a 0."""
+        parts = self.measures[row].ratio
+        assert parts
+        means = self.summary(self._series.index(parts.weight)).mean
+        return np.where(means > 0, means, 1.0)
+
+    def _peers(self, total: Summary, limit: float | None) -> Mask | None:
         """Return the systems whose outputs have reached the level at which this measure matters."""
-        if (limit := self.measures[row].limit) is not None:
+        if limit is not None:
             reached = total.high >= limit
             straddling = reached & (total.low <= limit)
             return straddling if straddling.any() else reached
@@ -166,6 +248,8 @@ class Evidence(Stage):
         single = self.bounds_by_row[row]
         if ends := self._range(row):
             return found.within(side, *ends)
+        if values := self.measures[row].values:
+            return found.within(side, *values)
         if single.binary:
             return found.of_two_values(side, *single.binary)
         if not self.anytime:
@@ -177,7 +261,16 @@ class Evidence(Stage):
         found, side = self.intervals, self.up if is_upper else self.down
         bound = (found.upper if is_upper else found.lower)[row, systems]
         now, trusted = np.abs(bound - found.mean[row, systems]), _trusted(side)
-        return Margins.of(self.summary(row)[systems], now, side, trusted)
+        measure, total = self.measures[row], self.summary(row)[systems]
+        if measure.ratio:
+            total = replace(total, m2=total.m2 / self._weights(row)[systems] ** 2)
+        if measure.share is None:
+            return Margins.of(total, now, side, trusted)
+        first = percentiles.first_useful(
+            1 - measure.share if is_upper else measure.share, side.tail
+        )
+        total = replace(total, m2=total.m2 * percentiles.noise_factor(measure.share) ** 2)
+        return replace(Margins.of(total, now, side, first), least=np.full(len(now), first))
 
     def choose_leaders(self, candidates: Ints) -> None:
         """Bet on the candidates whose means are high, and not just by luck.
@@ -234,19 +327,31 @@ class Evidence(Stage):
 
     def count_constant(self) -> int:
         """Count the systems of which some output has been taken not to vary."""
-        rows = [i for i, x in enumerate(self.measures) if x.is_noisy and not self._range(i)]
+        rows = self._inexact_rows()
         least = _trusted(self.up) if self.anytime else 2
         if any((x.differences.constant & np.isfinite(x.margin)).any() for x in self._leads_used()):
             least = min(least, self.n0 + 1)
         constant = [each.constant & (each.n >= least) for each in map(self.summary, rows)]
         return int(np.count_nonzero(np.any(constant, axis=0)))
 
+    def _inexact_rows(self) -> list[int]:
+        """Return the measures whose bounds assume something of the outputs' distribution."""
+        noisy = [row for row, measure in enumerate(self.measures) if measure.is_noisy]
+        return [row for row in noisy if not (self._range(row) or self.bounds_by_row[row].exact)]
+
+    def has_tied_percentile(self) -> bool:
+        """Say whether many of the most simulated system's outputs equal a percentile of theirs."""
+        for row in self.ordered_rows if self.n.size else ():
+            own = self.in_order(row, int(np.argmax(self.n)))
+            if percentiles.is_tied(own, self.measures[row].share or 0.0):
+                return True
+        return False
+
     def assumes(self) -> str:
         """Return what the bounds assume of the outputs."""
-        noisy = [row for row, measure in enumerate(self.measures) if measure.is_noisy]
-        others = [self.bounds_by_row[row] for row in noisy if not self._range(row)]
+        others = [self.bounds_by_row[row] for row in self._inexact_rows()]
         if not others:
-            return BOUNDED
+            return BOUNDED if self.within else INDEPENDENT
         found = assumption(others, self.anytime and self.has_long_differences())
         if self.within:
             return f"that the first output is within the bounds given, and for the others {found}"

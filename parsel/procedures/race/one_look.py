@@ -31,14 +31,13 @@ class OneLook(Questioning):
         return screening(self.measures, self.top, self.delta)
 
     def make_evidence(self) -> Evidence:
-        terms = split.Terms(self.k, self.alpha, self.listed)
-        shared = split.for_one_look(self.measures, self.top or 1, terms, self.crn)
+        shared = split.for_one_look(self.measures, self.top or 1, self.scope, self.crn)
         return Evidence(self.k, self.question, shared, 2, self.crn, self.bounds, anytime=False)
 
     def ask(self) -> Request | None:
         if self.rounds:
             return None
-        raw = self.evidence.pairs.growing
+        raw = self.evidence.takes_raw
         return request(self.evidence.alive, 0, self.n0, extremes=True, raw=raw)
 
     def is_last_round(self) -> bool:
@@ -56,7 +55,8 @@ class OneLook(Questioning):
         long = [
             measure.output
             for row, measure in enumerate(self.measures)
-            if measure.output and measure.is_noisy and not evidence.bounds_by_row[row].binary
+            if measure.output and measure.is_noisy and measure.share is None
+            if not evidence.bounds_by_row[row].binary
             if any(tails.long_tails(evidence.summary(row)))
         ]
         if evidence.has_long_differences():

@@ -15,7 +15,7 @@ from parsel.stats.screens import LocalScreen
 from parsel.stats.summary import Summary
 
 Arrays = dict[str, np.ndarray]
-NO_SETTINGS = "k", "data", "measures", "listed"
+NO_SETTINGS = "k", "data", "measures", "listed", "baseline"
 
 
 @dataclass(frozen=True)
@@ -116,6 +116,20 @@ class Forecast:
         return float(np.maximum(self.need - self.have, 0).sum())
 
 
+@dataclass
+class Details:
+    """Further figures of a decision, by the row of their measure.
+
+    `estimates` are of every system, for measures that are no means. `limits` has the selected
+    system's estimate and its pessimistic bound. The others are as in a result.
+    """
+
+    estimates: dict[int, Floats] = field(default_factory=dict)
+    limits: dict[int, tuple[float, float]] = field(default_factory=dict)
+    baseline: dict[str, Any] | None = None
+    distributions: list[dict[str, Any]] = field(default_factory=list)
+
+
 @dataclass(frozen=True)
 class Decision:
     """The survivors and their summaries, in any order, with what can be said of them.
@@ -135,6 +149,7 @@ class Decision:
     top: Ints | None = None  # the few that were chosen
     safe: Ints | None = None  # the systems shown to meet the constraints, within their tolerances
     tie_break: Floats | None = None  # orders survivors with equal means, the largest first
+    details: Details = field(default_factory=Details)
 
 
 class Stage:
@@ -204,6 +219,10 @@ class Procedure(metaclass=ABCMeta):
 
     def restored(self) -> None:
         """Forget anything worked out from the state, which a checkpoint has just replaced."""
+
+    def cautions(self) -> list[str]:
+        """Return warnings that it may never finish."""
+        return []
 
     def adapts(self) -> bool:
         """Whether it allows for outputs that are not normal."""
