@@ -98,7 +98,7 @@ def cases() -> dict[str, Case]:
                 found[label] = Case(values, options, selects(0), mean, shape)
             options = own | {"response": "p90(x)", "delta": 1}
             values = [0] + [-JUST] * 9
-            wide = lambda value, noise, _, sign=sign: {"x": sign * value + 2 * noise}  # noqa: E731
+            wide = lambda value, noise, _, sign=sign: {"x": sign * value + 4 * noise}  # noqa: E731
             found[f"90th percentile, {tag}"] = Case(values, options, selects(0), wide, shape)
         limit = 0.5 * SHAPES[shape].ppf(0.9)
         for name, constraint in (

@@ -57,6 +57,8 @@ def for_race(
     prior = LOWER_PRIOR if has_one_output and protected == 1 else EARLIER_LOWER_PRIOR
     if pairing == "summaries" and k <= FEW:
         shares, prior = (0.75, 0.25, 0.0), FEW_LOWER_PRIOR
+    elif measures[0].share is not None and k <= FEW:
+        shares = 0.75, 0.25, 0.0
     elif has_one_output and (protected == 1 or pairing == "common"):
         shares = _for_one_mean(k, pairing)
     else:

@@ -129,10 +129,12 @@ class SampleSizes:
 
 
 def _pace(evidence: Evidence) -> Pace:
-    is_plain = (
-        len(evidence.measures) == evidence.intervals.objectives == evidence.question.wanted == 1
+    is_plain = len(evidence.measures) == evidence.question.wanted == 1
+    return (
+        COARSE
+        if is_plain and evidence.measures[0].can_pair and not evidence.pairs.growing
+        else FINE
     )
-    return COARSE if is_plain and not evidence.pairs.growing else FINE
 
 
 def _to_close(gap: Gap, evidence: Evidence, give_up: bool = False) -> Floats:
