@@ -22,6 +22,7 @@ RUNS = {"a": [1.0, 2.0, 3.0], "b": [2.0, 3.0, 5.0]}
 CALLS = {
     "select": lambda **given: parsel.select("slippage", **{"delta": 1} | given),
     "screen": lambda **given: parsel.screen("slippage", **given),
+    "feasible": lambda **given: parsel.feasible("slippage", **given),
     "screen_data": lambda **given: parsel.screen_data(RUNS, **given),
     "plan": lambda **given: parsel.plan(RUNS, **{"delta": 1} | given),
     "evaluate": lambda **given: parsel.evaluate("slippage", **{"delta": 1} | given),
@@ -109,11 +110,11 @@ def test_an_option_out_of_place_is_refused_by_name(function):
             CALLS[function](**{name: a_value_for(options.OPTIONS[name])})
 
 
-@pytest.mark.parametrize("command", ["select", "screen", "plan", "evaluate"])
+@pytest.mark.parametrize("command", ["select", "screen", "feasible", "plan", "evaluate"])
 def test_every_setting_comes_back_from_the_command_that_repeats_it(command):
     for name, row in options.taken_by(command).items():
         if name in options.OPTIONS and row.has_flag:
-            value = a_value_for(row)
+            value = "as is" if name == "baseline" else a_value_for(row)
             _, given = parser.parse([command, *reproduce.flags({name: value})])
             assert row.check(given[name]) == value
 

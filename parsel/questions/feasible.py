@@ -52,3 +52,6 @@ class Feasible(Question):
 
     def is_endless(self) -> bool:
         return False
+
+    def ends_at_limit(self, verdict: Verdict) -> bool:
+        return False

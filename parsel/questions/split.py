@@ -51,7 +51,7 @@ def for_race(
     measures: tuple[Measure, ...], protected: int, scope: Scope, pairing: Pairing
 ) -> Tails:
     """Return the tails of bounds that hold at every sample size."""
-    k = scope.k
+    k = scope.listed or scope.k  # even the length of a list may follow from the outputs
     pairing = pairing if _can_pair(measures, protected) else "none"
     has_one_output = not any(measure.is_noisy for measure in measures[1:])
     prior = LOWER_PRIOR if has_one_output and protected == 1 else EARLIER_LOWER_PRIOR

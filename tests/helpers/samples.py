@@ -14,6 +14,8 @@ import parsel
 STORED = Path(__file__).parent.parent / "stored"
 SHARE = 0.7  # of a run, after which it is cut short
 LIMITED = {"response": "gain", "constraints": ["risk <= 0.78 +- 0.1"]}
+DERIVED = {"response": "p75(gain)", "constraints": ["P(risk > 1.5) <= 0.3 +- 0.2"]}
+TODAY = sample_models.SYSTEMS[0]
 FRONT = {"objectives": {"gain": "max", "risk": "min"}}
 EARLIER = {
     str(i): [x["mean"] + step for step in (-0.4, 0.1, 0.3)]
@@ -72,6 +74,9 @@ RUNS = {
     "race-constraint": ("select", "race", "two", {"delta": 0.1, **LIMITED}),
     "race-known-limit": ("select", "race", "normal", {"delta": 0.1, "constraints": ["staff >= 3"]}),
     "race-front": ("screen", "race", "two", {"budget": 300, "crn": True, **FRONT}),
+    "race-baseline": ("select", "race", "normal", {"delta": "20%", "baseline": TODAY}),
+    "race-percentile": ("select", "race", "two", {"delta": 0.2, **DERIVED}),
+    "race-feasible": ("feasible", "race", "two", {"constraints": LIMITED["constraints"]}),
     "sttb-top": ("screen", "sttb", "normal", {"top": 2, "crn": True}),
     "sttb-constraint": ("screen", "sttb", "two", LIMITED),
     "sttb-front": ("screen", "sttb", "two", FRONT),
@@ -91,6 +96,8 @@ def problem(model):
 def run(name, **more):
     function, procedure, model, options = RUNS[name]
     options = {"procedure": procedure() if callable(procedure) else procedure} | options
+    if function == "feasible":  # which has no other procedure
+        del options["procedure"]
     return getattr(parsel, function)(*problem(model), **{"seed": 7, "quiet": True} | options | more)
 
 

@@ -179,3 +179,16 @@ def test_a_percentile_on_a_step_draws_a_warning():
 
     with pytest.warns(parsel.ParselWarning, match="few distinct values"):
         parsel.select(model, [0, 1], response="p90(x)", delta=0.5, budget=1000, seed=1)
+
+
+def test_a_rival_with_no_event_so_far_is_simulated_further():
+    @parsel.vectorized
+    def model(chances, n, rng):
+        return rng.random((len(chances), n)) - np.array(chances)[:, None]
+
+    question = {"response": "P(x < 0)", "delta": 0.03, "budget": 30_000, **LEAST}
+    for seed in range(3):
+        assert (
+            parsel.select(model, [0.05] + [0.08] * 9, **question | {"seed": seed}).status
+            == "complete"
+        )

@@ -25,6 +25,7 @@ HOPED_LEAD = 1.5  # aims; rivals that may be this far ahead go first
 WIDEST, ALWAYS_ROOM_FOR = 0.12, 200  # a round: a share of all outputs so far, and outputs
 LEADER_SHARE = 0.05  # of a round that rivals could fill
 DUTY_GROWTH = 0.6  # of a leader's outputs, in a round that proves it safe
+RECHECK = 0.5  # of its outputs, the least that a rival needs if it looks ahead
 PLANNED_ON = 2000  # rivals
 SIZES_TRIED = np.linspace(0, 1, 16)[:, None]
 NEVER = 1e30  # outputs
@@ -161,12 +162,15 @@ def _compared(
     least = gaps.least_room or NARROWER * (upper.typical + weakest.typical)
     room = np.maximum(gaps.aim - lead, least)
     urgency = _odds_against(gaps.aim, lead, upper)
+    # A rival that looks ahead cannot be dismissed as it stands, however narrow its margin is.
+    fewest = np.where(lead > np.maximum(gaps.aim - least, 0), upper.n * (1 + RECHECK), 0)
     by_leader = _in_pairs(gaps, evidence, luck, urgency)
     paired = by_leader.max(axis=0)
 
     def costs(size: Floats, among: slice) -> tuple[Floats, Floats]:
         """Return what the rivals would cost alone and in pairs, if the weakest had this size."""
-        alone = np.minimum(upper[among].needed(room[among] - weakest.at(size)), escape[among])
+        alone = np.maximum(upper[among].needed(room[among] - weakest.at(size)), fewest[among])
+        alone = np.minimum(alone, escape[among])
         return alone, np.maximum(paired, upper.n)[among] + np.maximum(paired[among] - size, 0)
 
     # Try several sizes for the weakest leader, a row each, on a sample of the rivals.
