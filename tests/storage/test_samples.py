@@ -96,7 +96,7 @@ def test_a_sample_resumes_with_its_outputs_and_its_split_of_alpha(path, tmp_path
         assert resumed.selected.index == whole.selected.index
     if model != "vectorized" and not options.keys() & {"screen", "data"}:
         counts = {x.index: x.n for x in resumed.survivors}
-        means = {x.index: x.mean for x in resumed.survivors}
+        means = {x.index: x.responses.get("gain", x).mean for x in resumed.survivors}
         assert means == pytest.approx(means_of_first(name, counts), rel=1e-12)
 
 
