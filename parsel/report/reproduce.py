@@ -50,7 +50,7 @@ def model_words(settings: Mapping[str, Any]) -> list[str] | None:
 def command(result: Result) -> str:
     settings, recorded = result.settings, result.seed is None
     is_plan = settings["goal"] == "plan"
-    keywords = {} if is_plan else {"procedure": result.procedure}
+    keywords = {} if settings["goal"] in ("plan", "feasible") else {"procedure": result.procedure}
     keywords |= {
         name: value
         for name, value in settings.items()

@@ -11,6 +11,7 @@ from typing import Any
 
 from parsel.errors import ParselError
 from parsel.readers.saved import guarded
+from parsel.report import facts
 from parsel.result import Result
 from parsel.result.labels import plain
 
@@ -28,7 +29,8 @@ def columns(result: Result, every: bool) -> dict[str, list[Any]]:
     if records and records[0].safe is not None:
         found["safe"] = [record.safe for record in records]
     for name in records[0].responses if records else ():
-        found[f"{name}.mean"] = [record.responses[name].mean for record in records]
+        figure = "estimate" if name in result.settings.get("derived", ()) else "mean"
+        found[f"{name}.{figure}"] = [record.responses[name].mean for record in records]
         found[f"{name}.std"] = [record.responses[name].std for record in records]
     if every:
         found["survived"] = [record.survived for record in records]
@@ -36,6 +38,11 @@ def columns(result: Result, every: bool) -> dict[str, list[Any]]:
         found["lead_low"], found["lead_high"] = (
             [r.mcb and r.mcb[side] for r in records] for side in (0, 1)
         )
+    if result.baseline:
+        found["baseline"] = [record.index == result.baseline.index for record in records]
+        known = facts.gains(result)
+        for i, name in enumerate(("gain", "gain_low", "gain_high")):
+            found[name] = [known[r.index][i] if r.index in known else None for r in records]
     return found | factors([record.system for record in records], found)
 
 

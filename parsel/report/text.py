@@ -5,7 +5,7 @@ from __future__ import annotations
 import textwrap
 
 from parsel.questions.criteria import Criteria
-from parsel.report import claims, wording
+from parsel.report import claims, facts, wording
 from parsel.result import Record, Result
 
 MOST_RESPONSES = 4
@@ -16,7 +16,7 @@ def render(result: Result, most: int = 10) -> str:
     if result.plan:
         return _open_plan(result)
     blocks = [
-        claims.answer(result) + "\n" + wrap(claims.guarantee(result)),
+        _opening(result),
         _leaders(result, max(min(most, 5), min(len(result.top), 20)) if result.selected else most),
         "\n".join(map(wrap, wording.remarks(result))),
         "\n".join(
@@ -26,6 +26,13 @@ def render(result: Result, most: int = 10) -> str:
         ),
     ]
     return "\n\n".join(filter(None, blocks))
+
+
+def _opening(result: Result) -> str:
+    """Against a baseline the gain matters most, so there the facts come before the guarantee."""
+    lines = [wrap(f"{head}: {text}", "  ") for head, text in facts.of(result)]
+    lines.insert(len(lines) if result.baseline else 0, wrap(claims.guarantee(result)))
+    return "\n".join([claims.answer(result), *lines])
 
 
 def steps(result: Result) -> str:
@@ -48,8 +55,10 @@ def _open_plan(result: Result) -> str:
     return "\n\n".join([claims.answer(result), steps(result), "\n".join(map(wrap, paragraphs))])
 
 
-def wrap(text: str) -> str:
-    return textwrap.fill(text, 100, break_long_words=False, break_on_hyphens=False)
+def wrap(text: str, indent: str = "") -> str:
+    return textwrap.fill(
+        text, 100, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )
 
 
 def _leaders(result: Result, most: int) -> str:
@@ -62,14 +71,18 @@ def _leaders(result: Result, most: int) -> str:
     others = [name for name in others if name != criteria.objective][:MOST_RESPONSES]
     if not criteria.objective:  # the model's one output
         others = []
-    header = ["system", wording.printable(criteria.objective if others else "mean"), "std", "n"]
-    header += map(wording.printable, others)
+    heads = [criteria.objective if others else "mean", *others]
+    if "derived" in result.settings:  # so that a mean is not taken for a percentile
+        heads = [wording.measure(name, result.settings) for name in (criteria.objective, *others)]
+    header = ["system", wording.printable(heads[0]), "std", "n", *map(wording.printable, heads[1:])]
     if shown[0].safe is not None:
         header.append("meets limits")
     if shown[0].mcb:
         header.append("lead over the others")
     named = zip(wording.names(shown), shown, strict=True)
     rows = [header, *([name, *_row(record, others)] for name, record in named)]
+    if not criteria.objectives:
+        rows = [[*row[:-1], row[-1].replace("not shown", "still open")] for row in rows]
     if criteria.objective in result.settings.get("columns", ()):
         rows = [row[:2] + row[3:] for row in rows]
     lines = table(rows)

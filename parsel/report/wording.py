@@ -6,14 +6,18 @@ import math
 import re
 import zlib
 from collections.abc import Mapping, Sequence
+from decimal import Context, Decimal
 from typing import Any
 
+from parsel.questions import terms
 from parsel.questions.criteria import Criteria
 from parsel.result import Record, Result
 from parsel.result.labels import LABEL_KEYS, plain
 
 MOST_FAILED = 5
 FEW = 50  # systems
+RELATIONS = {">": "above", "<": "below", ">=": "at least", "<=": "at most"}
+RELATIONS |= {"≥": "at least", "≤": "at most"}
 
 
 def printable(text: str, most: int = 100) -> str:
@@ -74,6 +78,36 @@ def number(value: float, scale: float = math.nan) -> str:
         return "-"
     extra = math.ceil(math.log10(abs(value) / scale)) if scale > 0 and value else 0
     return f"{value:#.{min(max(extra + 3, 5), 15)}g}".rstrip(".") if value else "0"
+
+
+def rounded(value: float, digits: int, rounding: str) -> str:
+    """Round in the direction that keeps a claim true."""
+    return f"{float(Context(digits, rounding).create_decimal(Decimal(f'{value:.14g}'))):.{digits}g}"
+
+
+def term(name: str, settings: Mapping[str, Any]) -> terms.Term | None:
+    """Return the percentile, chance or share that a name stood for in a run, if any."""
+    return terms.parse(name) if name in settings.get("derived", ()) else None
+
+
+def measure(name: str, settings: Mapping[str, Any]) -> str:
+    """Return "mean wait" for an output, and the bare name of a term or a column of the design."""
+    is_bare = name in settings.get("columns", ()) or term(name, settings)
+    return name if is_bare else f"mean {name}".strip()
+
+
+def quantity(name: str, settings: Mapping[str, Any]) -> str:
+    """Return a measure in words that can follow "the"."""
+    match term(name, settings):
+        case terms.Percentile(output, share):
+            rank = f"{100 * share:.10g}"
+            ending = {"1": "st", "2": "nd", "3": "rd"}.get(rank[-1], "th")
+            return f"{rank}{'th' if rank in ('11', '12', '13') else ending} percentile of {output}"
+        case terms.Chance(output, relation, threshold):
+            return f"chance of {output} {RELATIONS[relation]} {threshold:.15g}"
+        case terms.Ratio(output, denominator):
+            return f"ratio of total {output} to total {denominator}"
+    return f"value of {name}" if name in settings.get("columns", ()) else measure(name, settings)
 
 
 def duration(seconds: float) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from parsel.options import kinds
 from parsel.report.page import axes
 from parsel.report.page.axes import Axis
 from parsel.report.page.intervals import Row, is_cut, table
@@ -32,7 +33,7 @@ def _level(study: Study) -> str:
 
 
 def _better(study: Study) -> str:
-    return "smaller" if study.criteria.objectives[study.criteria.objective] < 0 else "larger"
+    return "smaller" if study.sign < 0 else "larger"
 
 
 def _on_leads(study: Study) -> str:
@@ -43,6 +44,8 @@ def _on_leads(study: Study) -> str:
 
 def _differences(study: Study, most: int) -> str:
     result, delta = study.result, study.result.settings.get("delta") or 0.0
+    if isinstance(delta, str):
+        delta = kinds.share_of(delta) * abs(result.survivors[0].mean)
     survivors = {record.index: record for record in result.survivors[:most]}
     rows = [Row(result.survivors[0], 0.0)]
     for entry in result.differences[: most - 1]:

@@ -75,7 +75,8 @@ def _outputs(study: Study) -> list[Column]:
         return []
     others = [x for x in dict.fromkeys([*study.outputs, *records[0].responses]) if x != objective]
     titles = names.shortened(others, 40)
-    return [(f"mean {titles[x]}", True, [study.figure(r, x) for r in records]) for x in others]
+    titles |= {x: f"mean {titles[x]}" for x in others if not wording.term(x, study.result.settings)}
+    return [(titles[x], True, [study.figure(r, x) for r in records]) for x in others]
 
 
 def _factors(study: Study) -> list[Column]:

@@ -38,6 +38,8 @@ class Study:
         self.outputs = [name for name in self.criteria.names if name not in self.columns]
         chosen = [result.selected, *result.top] if result.selected else []
         self.chosen = {record.index for record in chosen}
+        signs = [*self.criteria.objectives.values(), *(c.sign for c in self.criteria.constraints)]
+        self.sign = signs[0]  # 1 if the larger of two records' means is the better
         self.chosen_are = "selected" if result.status == "complete" else "leading"
 
     @cached_property
@@ -46,8 +48,7 @@ class Study:
         first, records = list(self.result.survivors[:MOST_LISTED]), self.result.records
         if len(first) == MOST_LISTED:
             return first
-        sign = self.criteria.objectives[self.criteria.objective]
-        order = np.argsort(-sign * _means(records), kind="stable")[:MOST_LISTED]
+        order = np.argsort(-self.sign * _means(records), kind="stable")[:MOST_LISTED]
         known = {record.index for record in first}
         others = [r for r in map(records.__getitem__, order.tolist()) if r.index not in known]
         return [*first, *others][:MOST_LISTED]
@@ -95,9 +96,10 @@ class Study:
         return wording.number(value, self.std(record, measure))
 
     def title(self, measure: str) -> str:
-        """Return "mean wait" for an output, and the bare name of a column."""
+        """Return "mean wait" for an output, and the bare name of a term or a column."""
         short = names.shortened([*self.criteria.names, measure], 40)[measure]
-        return short if measure in self.columns else f"mean {short}".strip()
+        is_bare = wording.measure(measure, self.result.settings) == measure
+        return short if is_bare else f"mean {short}".strip()
 
     def kind(self, record: Record) -> str:
         """Return the class of a system's marks."""
