@@ -82,7 +82,7 @@ def test_report_makes_the_same_page_as_out(tmp_path):
         f"select {MODELS}:plain --systems {MODELS}:SYSTEMS --delta 0.2 --screen sttb --minimize",
         "select slippage:k=5 --procedure sort-screen --delta 0.3 --batch-means 2",
         "screen slippage --procedure bipass --standard=-1 --minimize --budget 400",
-        "select slippage:k=3 --response p90(x) --delta 20% --budget 300",
+        "select slippage:k=3 --response p90(x) --delta 40%",
         f"select {MODELS}:plain --systems {MODELS}:SYSTEMS --delta 0.5 --baseline mean=0.1",
         "feasible slippage:k=3 --constraint P(x>0)>=0.5+-0.2",
         "screen --data runs.csv --by 1 --response 2 --crn",
