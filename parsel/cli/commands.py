@@ -18,7 +18,7 @@ from parsel.errors import EarlyWarning, InputError, ParselError
 from parsel.evaluation import comparison
 from parsel.host import console, launcher
 from parsel.models.command import command
-from parsel.report import export, outputs, overwriting, text, wording
+from parsel.report import export, live_file, outputs, overwriting, text, wording
 from parsel.report import study as listing
 from parsel.result import Result
 from parsel.storage import study_contents
@@ -137,19 +137,20 @@ def _report(
     backends.on_master(lambda: overwriting.refuse(named))
     for path in out:
         backends.on_master(functools.partial(export.check, path))
-    with _stdout_to_stderr() if json else contextlib.nullcontext(), _warning_early() as shown:
-        result = run(first, **given)
-    if launcher.is_master():
-        try:
-            _save_each(lambda path: result.save(path, all), out)
-        finally:
-            console.take_error()  # what a model could not print is no loss of the result
-            if json and isinstance(result, Result):
-                sys.stdout.writelines(export.as_json(result))
-            else:
-                print(result.to_json() if json else result)
-            sys.stdout.flush()
-            warn([warning for warning in result.warnings if warning not in shown])
+    with live_file.asking(out):
+        with _stdout_to_stderr() if json else contextlib.nullcontext(), _warning_early() as shown:
+            result = run(first, **given)
+        if launcher.is_master():
+            try:
+                _save_each(lambda path: result.save(path, all), out)
+            finally:
+                console.take_error()  # what a model could not print is no loss of the result
+                if json and isinstance(result, Result):
+                    sys.stdout.writelines(export.as_json(result))
+                else:
+                    print(result.to_json() if json else result)
+                sys.stdout.flush()
+                warn([warning for warning in result.warnings if warning not in shown])
     return result.status == "complete"
 
 

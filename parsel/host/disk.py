@@ -9,7 +9,7 @@ import os
 import secrets
 import tempfile
 import time
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
@@ -77,6 +77,18 @@ def replacing(path: str | os.PathLike[str], spare: Path | None = None) -> Iterat
         with contextlib.suppress(OSError):
             draft.unlink()
         raise
+
+
+def refresh(path: str, content: bytes, unless: Callable[[], bool] = lambda: False) -> None:
+    """Replace a file whose content is soon out of date: in one step, but with only one try."""
+    target = Path(path).resolve()
+    draft = _draft(target)
+    try:
+        draft.write_bytes(content)
+        if not unless():
+            os.replace(draft, target)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def _rename(draft: Path, target: Path) -> None:

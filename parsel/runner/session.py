@@ -28,9 +28,10 @@ from parsel.models import folder
 from parsel.options import FILES_WRITTEN
 from parsel.procedures import Recipe
 from parsel.procedures.shared.base import Procedure
-from parsel.report import outputs
+from parsel.report import live, outputs, wording
 from parsel.report.progress import Progress, Status
 from parsel.result import Result
+from parsel.result.labels import plain
 from parsel.runner import agreement, diagnostics, limits, model_errors, setup, studying
 from parsel.runner.findings import Course, Findings, Outputs, conclude
 from parsel.runner.inputs import Inputs
@@ -71,7 +72,7 @@ class Session:
             )
         result = findings.result(self.inputs)
         mpi.set_exit_status(0 if result.status == "complete" else 3)
-        said = self._warned + self._also_warned
+        said = self._early_warnings()
         diagnostics.warn([text for text in result.warnings if text not in said])
         return result
 
@@ -180,6 +181,7 @@ class Session:
 
         def on_tick() -> None:
             progress.update()
+            update_page()
             if saver:
                 saver.save_if_due(run, stopping=bool(loop.stop))
             self._look_early(loop, progress)
@@ -188,7 +190,13 @@ class Session:
         loop.on_tick, loop.deadline = on_tick, limits.deadline(self.options)
         before = run.replications
         try:
-            with progress, signals.alarm(loop.deadline.until_interrupt, MAX_TIME):
+            with (
+                progress,
+                live.reporting(
+                    loop, self.recipe.name, self.recipe.goal, self._name, self._early_warnings
+                ) as update_page,
+                signals.alarm(loop.deadline.until_interrupt, MAX_TIME),
+            ):
                 loop.drive()
         except WorkerDied as death:
             raise model_errors.explain_death(death, self.inputs, run.batch) from None
@@ -202,6 +210,12 @@ class Session:
             if loop.failure.names is not None and isinstance(saver, Checkpoint):
                 saver.remove_if_empty(run)  # or it would refuse the question once that is put right
             raise model_errors.explain(loop.failure, self.inputs, run.seed, self.options)
+
+    def _name(self, system: int) -> str:
+        return wording.with_design(self.inputs.label(system), plain(self.inputs.systems[system]))
+
+    def _early_warnings(self) -> list[str]:
+        return self._warned + self._also_warned
 
     def _result_so_far(self, loop: Driver, in_force: dict[str, Any]) -> Result:
         """Return a result that shares nothing with the run. Call it only between two rounds."""
