@@ -59,8 +59,8 @@ def row(k, seconds_each, seconds, **question):
 if __name__ == "__main__":
     quick = arguments(__doc__).quick
     warnings.simplefilter("ignore", parsel.ParselWarning)
-    cases = [(100, 1e-4, 6, {})]
+    cases = [(100, 5e-3, 6, {})]
     if not quick:
-        cases = [(100, 1e-4, 20, {}), (10**6, 1e-6, 60, {}), (10**6, 1e-6, 60, {"baseline": 5})]
+        cases = [(100, 5e-3, 20, {}), (10**6, 3e-6, 120, {}), (10**6, 3e-6, 120, {"baseline": 5})]
     header = "Systems", "Options", "Run", "Rounds", "Decisions shown", "Share of the master's time"
     table("The live report", header, (row(*case[:3], **case[3]) for case in cases))

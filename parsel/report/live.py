@@ -18,7 +18,7 @@ from parsel.report.page import axes
 from parsel.report.progress import Status
 
 SHARE = 0.005  # of the master's time, which asking the procedure may take
-FIRST_GUESS = 2e-7  # seconds a system that asking takes, until it has been measured
+FIRST_GUESS = 5e-7  # seconds a system that asking takes, until it has been measured
 MOST_POINTS, MOST_NAMED = 200, 10
 GAP, SURVIVORS = "Certified gap", "Survivors"
 
@@ -46,7 +46,7 @@ class Live:
         self._due = self._started + live_file.AFTER / 2
         self._spent, self._cost = 0.0, FIRST_GUESS * loop.run.k
         self._rounds = 0  # that had ended when the procedure was last asked
-        self._answer, self._chart = "<h1>No result yet</h1>", ""
+        self._answer, self._chart = "<h1>No leader to show yet</h1>", ""
         self._share, self._needed, self._is_whole = 0.0, 0.0, False
         self._points: dict[str, list[tuple[float, float]]] = {GAP: [], SURVIVORS: []}
 
@@ -96,7 +96,8 @@ class Live:
         if self._goal == "feasible":
             safe = 0 if found.safe is None else int(np.isin(found.safe, found.survivors).sum())
             heading = f"Shown to meet the limits so far: {safe:,} of {wording.count(k, 'system')}"
-            return heading, [f"Ruled out: {k - kept:,}. Still open: {kept - safe:,}."]
+            others = f"Ruled out: {k - kept:,}. Still open: {kept - safe:,}."
+            return heading, ["A limit counts as met within its tolerance.", others]
         standing = f"Still in the running: {kept:,} of {wording.count(k, 'system')}"
         if found.selected is None:
             means = np.where(found.summary.n > 0, found.summary.mean, -np.inf)
@@ -124,7 +125,7 @@ class Live:
     def _body(self, elapsed: float) -> str:
         run, transport = self._run, self._loop.transport
         timing = run.clock.timing(transport.workers, transport.name)
-        busy = f", {min(timing.utilization, 1):.0%} busy" if timing.simulate else ""
+        busy = f" ({min(timing.utilization, 1):.0%} busy)" if timing.simulate else ""
         figures = {
             "Time left": self._time_left(elapsed),
             "Time so far": wording.duration(timing.wall),

@@ -80,7 +80,7 @@ OTHERS = "ikn", "kn", "rinott", "dudewicz-dalal", "nsgs", "group", "restart", "g
             long(("select", "slippage", "--delta", 0.5, "--procedure", x), "Time left")
             for x in OTHERS
         ),
-        long((*SELECT, "--workers", 2), "<dd>2, "),
+        long((*SELECT, "--workers", 2), "<dd>2 ("),
     ],
 )
 def test_looking_changes_no_result_and_the_final_report_comes_last(folder, bodies, command, said):
@@ -97,14 +97,17 @@ def test_looking_changes_no_result_and_the_final_report_comes_last(folder, bodie
 def test_no_change_is_advised_among_ties(folder, bodies):
     tied = "--systems", "m.py:TIED", "--baseline", "today", "--response", "gain", "--delta", 0.3
     cli_here("select", "m.py:model", *tied, "--seed", 1, "--out", "r.html", cwd=folder)
-    assert headings(bodies) == ["No result yet", "So far, keep the baseline: system today (0.0)"]
+    assert headings(bodies) == [
+        "No leader to show yet",
+        "So far, keep the baseline: system today (0.0)",
+    ]
 
 
 def test_it_moves_within_a_round_and_asks_only_when_it_can_afford_to(folder, bodies, monkeypatch):
     monkeypatch.setattr(live, "FIRST_GUESS", 1e9)
     monkeypatch.setattr(live, "SHARE", 0.005)
     cli_here(*SELECT, "--seed", 1, "--out", "r.html", cwd=folder)
-    assert headings(bodies) == ["No result yet"]
+    assert headings(bodies) == ["No leader to show yet"]
     first = [body for body in bodies if "round 1<" in body]
     assert len({re.search(r"Replications</dt><dd>(\d+)", body)[1] for body in first}) > 1
 
