@@ -44,7 +44,10 @@ nav:
       - how-to/program.md
   - Ask your question:
       - how-to/choose-delta.md
+      - how-to/baseline.md
       - how-to/constraints.md
+      - how-to/service-levels.md
+      - how-to/feasible.md
       - how-to/top.md
       - how-to/shortlist.md
       - how-to/trade-off.md
