@@ -7,6 +7,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN
 from typing import Any
 
 from parsel.questions.criteria import Constraint, Criteria
+from parsel.questions.terms import Ratio
 from parsel.report import wording
 from parsel.result import Record, Result
 from parsel.result.baseline import Baseline
@@ -102,13 +103,19 @@ def _limit(result: Result, entry: dict[str, Any]) -> str:
         return f"{subject} is {estimate:.10g}, which is {place} {stated}."
     digits = digits_for(estimate, limit.tolerance or abs(margin))
     place = f"{rounded(abs(margin), 2, ROUND_HALF_EVEN)} {side}" if margin else "at"
-    text = f"{subject} is about {rounded(estimate, digits, ROUND_HALF_EVEN)}, {place} {stated}."
+    about = rounded(estimate, digits, ROUND_HALF_EVEN)
+    text = f"{subject} is about {about}, which is {place} {stated}."
     if bound is None:
         return text
     worst = rounded(bound, digits, ROUND_FLOOR if is_floor else ROUND_CEILING)
     is_met = limit.sign * (bound - limit.limit) >= 0
+    if isinstance(wording.term(limit.name, result.settings), Ratio):
+        # A ratio's bound is sure only of which side of the limit and of the tolerance it lies on.
+        if limit.sign * (bound - limit.loosened_limit) < 0:
+            return text
+        worst = f"{limit.limit if is_met else limit.loosened_limit:.15g}"
     leeway = "" if is_met else f", and the tolerance allows {limit.loosened_limit:.15g}"
-    return f"{text} It is at {'least' if is_floor else 'most'} {worst}{leeway}."
+    return f"{text} It is shown to be at {'least' if is_floor else 'most'} {worst}{leeway}."
 
 
 def rounded(value: float, digits: int, rounding: str) -> str:

@@ -6,18 +6,27 @@ from html import escape
 from importlib import resources
 
 from parsel.report import claims, reproduce, text, wording
-from parsel.report.page import charts, effects, leaders, listing, tradeoffs
+from parsel.report.page import (
+    charts,
+    effects,
+    gains,
+    leaders,
+    listing,
+    opening,
+    region,
+    spreads,
+    tradeoffs,
+)
 from parsel.report.page.study import Study
 from parsel.result import Result
-
-MOST_WARNINGS = 20
 
 
 def page(result: Result) -> str:
     study = Study(result)
     body = [
-        _answer(result) + _steps(result),
-        leaders.section(study, 10),
+        opening.section(result) + _steps(result),
+        region.section(study),
+        _findings(study, 10),
         effects.section(study),
         tradeoffs.section(study),
         listing.section(study),
@@ -34,7 +43,7 @@ def page(result: Result) -> str:
 
 
 def cell(result: Result) -> str:
-    body = _answer(result) + _steps(result) + leaders.section(Study(result), 5) + _account(result)
+    body = opening.section(result) + _steps(result) + _findings(Study(result), 5) + _account(result)
     # Notebooks would otherwise typeset the text between two dollar signs.
     classes = "parsel parsel-cell tex2jax_ignore mathjax_ignore"
     return f'<style>{_file("style.css")}</style><div class="{classes}">{body}</div>'
@@ -44,13 +53,10 @@ def _file(name: str) -> str:
     return resources.files("parsel.report").joinpath(name).read_text("utf-8")
 
 
-def _answer(result: Result) -> str:
-    warnings = [wording.printable(warning, 1000) for warning in result.warnings[:MOST_WARNINGS]]
-    return (
-        f"<h1>{escape(claims.answer(result))}</h1>"
-        f'<p class="guarantee">{escape(claims.guarantee(result))}</p>'
-        + "".join(f'<p class="warning">{escape(warning)}</p>' for warning in warnings)
-    )
+def _findings(study: Study, most: int) -> str:
+    """Return the charts that fit the question, or else the leading systems."""
+    fitting = gains.section(study, most) + spreads.section(study, most)
+    return fitting or leaders.section(study, most)
 
 
 def _steps(result: Result) -> str:

@@ -18,7 +18,7 @@ function overflow(frame, width) {
 
 function sorts(page) {
   const table = page.querySelector(".sortable");
-  const head = [...table.tHead.rows[0].cells].find(cell => cell.textContent.startsWith("mean"));
+  const head = [...table.tHead.rows[0].cells].find(cell => cell.className === "number");
   const button = head.querySelector("button");
   return [1, 2].map(() => {
     button.focus();

@@ -50,6 +50,10 @@ def results():
         30: parsel.select(hill, parsel.grid(x=range(6), y=range(5)), delta=0.5, seed=1),
         100_000: parsel.screen(hill, parsel.grid(x=range(400), y=range(250)), n0=5, seed=1),
         "constrained": hostile(parsel.select, response=GAIN, delta=0.5),
+        "baseline": hostile(
+            parsel.select, response=f"p50({LIMITED})", delta="50%", baseline=f"{HOSTILE}18"
+        ),
+        "feasible": hostile(parsel.feasible),
         "pareto": hostile(parsel.screen, objectives={GAIN: "max", LIMITED: "min"}),
     }
 
@@ -90,6 +94,6 @@ def test_the_report_in_a_browser(tmp_path):
             assert "-" not in sort["cells"][: len(means)], name
             assert len(sort["cells"]) == min(made[name].settings["k"], 3000), name
             assert (sort["way"], sort["focused"]) == (way, True), name
-    for name in ("constrained", "pareto"):
+    for name in ("constrained", "baseline", "feasible", "pareto"):
         assert all(text in found[name]["text"] for text in (HOSTILE, LIMITED, GAIN, FACTOR))
     assert HOSTILE in found["constrained"]["title"]

@@ -29,7 +29,7 @@ def section(study: Study, factors: list[Factor]) -> str:
     points = [point for point in points if math.isfinite(point[1])]
     if len(factors) < 2 or not points:
         return ""
-    pair = sorted(factors, key=lambda f: (f.name not in study.columns, -_effect(f, points)))[:2]
+    pair = sorted(factors, key=lambda f: (f.name not in study.columns, -effect(f, points)))[:2]
     across, up = sorted(pair, key=lambda f: (not f.is_numeric, f.cells, factors.index(f)))
     cells = defaultdict(list)
     for point in points:
@@ -48,10 +48,6 @@ def section(study: Study, factors: list[Factor]) -> str:
     def figure(mean: float) -> str:
         return axes.minus(f"{float(f'{mean:.{digits}g}'):.15g}")
 
-    def box(i: int, j: int) -> str:
-        size = f'width="{100 / across.cells:.2f}%" height="{100 / up.cells:.2f}%"'
-        return f'x="{100 * i / across.cells:.2f}%" y="{100 - 100 * (j + 1) / up.cells:.2f}%" {size}'
-
     width = across.cells * max(len(figure(mean)) + 1 for mean in means.values())
     width += max(len(text) for _, text in y.ticks)
     tight = " tight" if width > NARROW else ""
@@ -59,16 +55,16 @@ def section(study: Study, factors: list[Factor]) -> str:
     for (i, j), mean in sorted(means.items()):
         depth = (mean - low) / (high - low) if high > low else 0.5
         tip = f"<title>{figure(mean)}, from {wording.count(len(cells[i, j]), 'system')}</title>"
-        marks += f'<rect class="cell" {box(i, j)} fill="{_colour(depth)}">{tip}</rect>'
+        marks += f'<rect class="cell" {box(across, up, i, j)} fill="{_colour(depth)}">{tip}</rect>'
         if (i, j) in rough:
-            marks += f'<rect class="hatch" {box(i, j)}/>'
+            marks += f'<rect class="hatch" {box(across, up, i, j)}/>'
         if width <= WIDE:
             ink = ("on-deep" if depth > 0.55 else "on-pale") + tight
             marks += f'<text class="{ink}" x="{x.x(i)}" y="{y.y(j)}" dy="4">{figure(mean)}</text>'
     chosen = [design(record) for record in study.listed if record.index in study.chosen]
     for i, j in dict.fromkeys((across.cell(each), up.cell(each)) for each in chosen):
         if i is not None and j is not None:
-            marks += f'<rect class="outline" {box(i, j)}/>'
+            marks += f'<rect class="outline" {box(across, up, i, j)}/>'
 
     notes = []
     if len(factors) > 2:
@@ -76,7 +72,7 @@ def section(study: Study, factors: list[Factor]) -> str:
         notes.append(f"The two factors are those {asked}that singly move the response most.")
     if any(len(held) > 1 for held in cells.values()):
         sample = f", in a sample of {len(study.sampled):,}" if len(study.sampled) < study.k else ""
-        notes.append(f"A cell averages the means of its systems{sample}.")
+        notes.append(f"A cell averages the {study.figures_are}s of its systems{sample}.")
     if across.is_binned or up.is_binned:
         notes.append("Levels are grouped, and each group is named by its lowest.")
     if rough:
@@ -92,11 +88,17 @@ def section(study: Study, factors: list[Factor]) -> str:
     )
 
 
+def box(across: Factor, up: Factor, i: int, j: int) -> str:
+    """Return the attributes that place a cell."""
+    size = f'width="{100 / across.cells:.2f}%" height="{100 / up.cells:.2f}%"'
+    return f'x="{100 * i / across.cells:.2f}%" y="{100 - 100 * (j + 1) / up.cells:.2f}%" {size}'
+
+
 def _colour(depth: float) -> str:
     return "#" + "".join(f"{round(part):02x}" for part in PALE + depth * (DEEP - PALE))
 
 
-def _effect(factor: Factor, points: list[Point]) -> float:
+def effect(factor: Factor, points: list[Point]) -> float:
     """Return the sum of squares between a factor's cells, less what chance alone would give."""
     groups = defaultdict(list)
     for each, mean, _ in points:

@@ -16,16 +16,27 @@ MOST_MEASURES = 4
 
 @dataclass(frozen=True)
 class Row:
-    """A system's place on the axis, and the half widths of its intervals."""
+    """A system's place on the axis, and the half widths of its intervals.
+
+    `marks` are drawn behind its dot, and `text` stands for its centre in the table.
+    """
 
     record: Record
     centre: float
     alone: float = math.nan
     together: float = math.nan
+    marks: str = ""
+    text: str = ""
 
 
 def is_cut(row: Row, axis: Axis) -> bool:
     return row.centre - row.together < axis.low or row.centre + row.together > axis.high
+
+
+def interval(low: float, high: float, axis: Axis) -> str:
+    """Return a bar, which is dotted if it runs past the axis."""
+    kind = "medium" if axis.low <= low and high <= axis.high else "medium cut"
+    return f'<line class="{kind}" x1="{axis.x(low)}" x2="{axis.x(high)}" y1="50%" y2="50%"/>'
 
 
 def _bars(row: Row, axis: Axis) -> str:
@@ -38,7 +49,7 @@ def _bars(row: Row, axis: Axis) -> str:
         for kind, half in ((thin, row.together), ("thick", row.alone))
         if not math.isnan(half)
     )
-    return f'{lines}<circle cx="{axis.x(row.centre)}" cy="50%" r="5"/>'
+    return f'{row.marks}{lines}<circle cx="{axis.x(row.centre)}" cy="50%" r="5"/>'
 
 
 def _figures(study: Study, row: Row, centre: str) -> list[tuple[str, str]]:
@@ -46,13 +57,13 @@ def _figures(study: Study, row: Row, centre: str) -> list[tuple[str, str]]:
     measures = study.criteria.names[:MOST_MEASURES]
     found = [(study.title(measure), study.figure(record, measure)) for measure in measures]
     found.append(("n", f"{record.n:,}"))
-    if record.safe is not None:
-        found.append(("meets limits", "yes" if record.safe else "not shown"))
-    if study.result.survivors[0].mcb:
+    if record.safe is not None and study.criteria.objectives:
+        found.append(("meets limits", study.meets(record)))
+    if any(first.mcb for first in study.result.survivors[:1]):
         lead = "{:.3g} to {:.3g}".format(*record.mcb) if record.mcb else ""
         found.append(("lead over the others", lead))
     if centre:
-        found.append((centre, _difference(row)))
+        found.append((centre, row.text or _difference(row)))
     return found
 
 

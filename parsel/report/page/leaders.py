@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 
 from parsel.options import kinds
+from parsel.questions.terms import Percentile
+from parsel.report import wording
 from parsel.report.page import axes
 from parsel.report.page.axes import Axis
 from parsel.report.page.intervals import Row, is_cut, table
@@ -21,19 +23,13 @@ def section(study: Study, most: int) -> str:
         return _differences(study, most)
     records = list(result.survivors[:most])
     heading = "Leading systems" if result.selected else "Survivors"
+    if not study.criteria.objectives:
+        heading = "Systems that meet the limits" if result.status == "complete" else "Systems kept"
     if len(result.survivors) > most:
         heading += f": the first {most} of {len(result.survivors):,}"
     if study.criteria.is_pareto:
         return f"<h2>{heading}</h2>{table(study, [Row(r, math.nan) for r in records])}"
     return f"<h2>{heading}</h2>{_means(study, records)}"
-
-
-def _level(study: Study) -> str:
-    return f"{100 * (1 - study.result.settings.get('alpha', 0.05)):.10g}%"
-
-
-def _better(study: Study) -> str:
-    return "smaller" if study.sign < 0 else "larger"
 
 
 def _on_leads(study: Study) -> str:
@@ -44,8 +40,9 @@ def _on_leads(study: Study) -> str:
 
 def _differences(study: Study, most: int) -> str:
     result, delta = study.result, study.result.settings.get("delta") or 0.0
-    if isinstance(delta, str):
-        delta = kinds.share_of(delta) * abs(result.survivors[0].mean)
+    if isinstance(asked := delta, str):
+        delta = kinds.share_of(asked) * abs(result.survivors[0].mean)
+    size = f"{asked}, or about {delta:.3g}" if isinstance(asked, str) else f"{delta:.8g}"
     survivors = {record.index: record for record in result.survivors[:most]}
     rows = [Row(result.survivors[0], 0.0)]
     for entry in result.differences[: most - 1]:
@@ -58,7 +55,7 @@ def _differences(study: Study, most: int) -> str:
     ends += [r.centre + s * r.together for r in rows if r.together <= span for s in (-1, 1)]
     leader = f"the {study.chosen_are} system" if len(study.chosen) == 1 else "the first system"
     title = f"difference in {study.title(study.criteria.objective)} from {leader}"
-    axis = Axis.over(f"{title}\n{_better(study)} is better", ends, 0.08)
+    axis = Axis.over(f"{title}\n{study.better} is better", ends, 0.08)
     behind, above = axes.upright(axis.x(0), "zero"), ""
     if delta:
         width = axis.share(delta) - axis.share(-delta)
@@ -70,12 +67,12 @@ def _differences(study: Study, most: int) -> str:
         )
 
     notes = [
-        f"Each thick bar is a {_level(study)} interval for one difference alone, and does not "
+        f"Each thick bar is a {study.level} interval for one difference alone, and does not "
         "allow for picking the systems or for when the run stopped.",
-        f"The thin lines all hold together, with probability at least {_level(study)}.",
+        f"The thin lines all hold together, with probability at least {study.level}.",
     ]
     if delta:
-        notes.insert(0, f"The band is ±δ, with δ = {delta:.8g}.")
+        notes.insert(0, f"The band is ±δ, with δ = {size}.")
     if delta and result.guarantee.confidence:
         notes.append(
             "They are wider than the guarantee needs, as it has to cover only the best system, so "
@@ -95,8 +92,10 @@ def _differences(study: Study, most: int) -> str:
 def _means(study: Study, records: list[Record]) -> str:
     output, alpha = study.outputs[0], study.result.settings.get("alpha", 0.05)
 
+    term = wording.term(output, study.result.settings)
+
     def margin(record: Record) -> float:
-        if record.n < 2:
+        if record.n < 2 or isinstance(term, Percentile):
             return math.nan
         quantile = float(screens.t_quantile(alpha / 2, record.n - 1))
         return quantile * study.std(record, output) / math.sqrt(record.n)
@@ -105,16 +104,19 @@ def _means(study: Study, records: list[Record]) -> str:
     limits = [each.limit for each in study.criteria.constraints if each.name == output]
     ends = [row.centre + side for row in rows for side in (-row.alone, 0, row.alone)]
     title = study.title(output)
-    if output == study.criteria.objective:
-        title += f"\n{_better(study)} is better"
+    if output in study.criteria.objectives:
+        title += f"\n{study.better} is better"
     axis = Axis.over(title, [*ends, *limits], 0.08)
     behind = "".join(axes.upright(axis.x(limit), "limit") for limit in limits)
     above = "".join(
         f'<text x="{axis.x(x)}" y="14" text-anchor="middle">limit</text>' for x in limits
     )
+    if isinstance(term, Percentile):
+        return table(study, rows, axis, behind, above)
     return (
         f'{table(study, rows, axis, behind, above)}<p class="quiet">Each bar is a '
-        f"{_level(study)} interval for one mean alone. The bars do not hold together or allow for "
-        "picking the systems, so they are a guide, and no part of the guarantee."
+        f"{study.level} interval for one {'estimate' if term else 'mean'} alone. The bars do not "
+        "hold together or allow for picking the systems, so they are a guide, and no "
+        "part of the guarantee."
         f"{_on_leads(study)}</p>"
     )

@@ -12,6 +12,7 @@ from parsel.report.page.study import FEW_OUTPUTS, Study, design
 
 MOST_OUTPUTS = 8
 MOST_FACTORS = 12
+MOST_PRINTED = 50  # rows, as page.css has it
 Column = tuple[str, bool, list[str]]  # a heading, whether it holds numbers, and the cells
 
 
@@ -34,9 +35,12 @@ def section(study: Study) -> str:
         f"<tr class={study.kind(record)}>{''.join(row)}"
         for record, *row in zip(records, *cells, strict=True)
     )
-    notes = ["Survivors come first. Press a heading to sort."]
+    notes = ['Survivors come first. <span class="on-screen">Press a heading to sort.</span>']
+    if len(records) > MOST_PRINTED:
+        notes.append(f'<span class="on-paper">Only the first {MOST_PRINTED} are printed.</span>')
     if any(study.kind(record) == "rough" for record in records):
-        notes.append(f"A muted row has fewer than {FEW_OUTPUTS} outputs, so its means are rough.")
+        rough = f"so its {study.figures_are}s are rough"
+        notes.append(f"A muted row has fewer than {FEW_OUTPUTS} outputs, {rough}.")
     if len(study.result.records) < study.k:
         notes.append("This result holds only its survivors.")
     narrowed = len(outputs) > MOST_OUTPUTS or len(factors) > MOST_FACTORS
@@ -64,8 +68,8 @@ def _basics(study: Study) -> list[Column]:
     if objective not in study.columns:
         columns.append(("std", True, [wording.number(record.std) for record in records]))
     columns.append(("n", True, [f"{record.n:,}" for record in records]))
-    if study.criteria.constraints:
-        columns.append(("meets limits", False, ["yes" if r.safe else "not shown" for r in records]))
+    if study.criteria.constraints and study.criteria.objectives:
+        columns.append(("meets limits", False, [study.meets(record) for record in records]))
     return columns
 
 

@@ -22,6 +22,7 @@ MOST_SAMPLED = 10_000
 MOST_PLOTTED = 1500
 LEADERS_PLOTTED = 200
 FEW_OUTPUTS = 30
+MEETS, OPEN, BREAKS = "meets the limits", "still open", "breaks a limit"
 
 
 class Study:
@@ -40,6 +41,9 @@ class Study:
         self.chosen = {record.index for record in chosen}
         signs = [*self.criteria.objectives.values(), *(c.sign for c in self.criteria.constraints)]
         self.sign = signs[0]  # 1 if the larger of two records' means is the better
+        self.better = "larger" if self.sign > 0 else "smaller"
+        self.level = f"{100 * (1 - result.settings.get('alpha', 0.05)):.10g}%"
+        self.figures_are = "estimate" if "derived" in result.settings else "mean"
         self.chosen_are = "selected" if result.status == "complete" else "leading"
 
     @cached_property
@@ -65,6 +69,8 @@ class Study:
     def plotted(self) -> list[Record]:
         """The leading systems and some of the sample, in the order given."""
         found = {record.index: record for record in self.listed[:LEADERS_PLOTTED]}
+        if today := self.result.baseline:
+            found[today.index] = self.result.records[today.index]
         for record in self.sampled:
             if len(found) < MOST_PLOTTED:
                 found.setdefault(record.index, record)
@@ -106,10 +112,24 @@ class Study:
         if record.index in self.chosen:
             return "chosen"
         if record.survived:
-            return "kept"
+            return "open" if self.fate(record) == OPEN else "kept"
         return "rough" if record.n < FEW_OUTPUTS else "out"
 
+    def is_baseline(self, record: Record) -> bool:
+        return self.result.baseline is not None and record.index == self.result.baseline.index
+
+    def meets(self, record: Record) -> str:
+        """Say whether a system was shown to meet the limits."""
+        today = self.result.baseline
+        breaks = today and today.breaks_limit and self.is_baseline(record)
+        return "yes" if record.safe else "no" if breaks else "not shown"
+
     def fate(self, record: Record) -> str:
+        if self.is_baseline(record):
+            kept = ", kept" if record.index in self.chosen else ""
+            return f"baseline{', dropped' if record.reason else kept}"
+        if not (self.criteria.objectives or record.reason):
+            return (MEETS if record.safe else OPEN) if record.survived else BREAKS
         if record.index in self.chosen:
             return self.chosen_are
         if record.survived:

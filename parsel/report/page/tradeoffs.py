@@ -7,7 +7,6 @@ import math
 from html import escape
 
 from parsel.report.page import axes, names, scatter
-from parsel.report.page.axes import Axis
 from parsel.report.page.study import Study
 
 MOST_PANELS = 6
@@ -19,10 +18,12 @@ def section(study: Study) -> str:
         pairs = [pair[::-1] for pair in itertools.combinations(criteria.objectives, 2)]
         note = "Survivors may lie behind the front: the runs could not rule them out."
         if len(pairs) == 1:
-            note = f"The line joins the survivors that no other beats on both means. {note}"
+            both = f"both {study.figures_are}s"
+            note = f"The line joins the survivors that no other beats on {both}. {note}"
         parts += _plots(study, "The Pareto front", pairs, note)
     if criteria.constraints:
         pairs = list(dict.fromkeys((c.name, criteria.objective) for c in criteria.constraints))
+        pairs = [pair for pair in pairs if criteria.objectives or pair[0] != pair[1]]
         stated = "; ".join(names.cut(str(each), 100) for each in criteria.constraints)
         note = f"The shaded side of a line breaks its limit: {stated}."
         if any(each.tolerance for each in criteria.constraints):
@@ -32,7 +33,7 @@ def section(study: Study) -> str:
 
 
 def _plots(study: Study, heading: str, pairs: list[tuple[str, str]], note: str) -> str:
-    if not any(record.n for record in study.plotted):
+    if not (pairs and any(record.n for record in study.plotted)):
         return ""
     if len(pairs) > MOST_PANELS:
         note += f" These are the first {MOST_PANELS} of {len(pairs)} plots."
@@ -45,15 +46,9 @@ def _plots(study: Study, heading: str, pairs: list[tuple[str, str]], note: str) 
 
 def _panel(study: Study, across: str, up: str) -> str:
     xs, ys = ([study.value(record, name) for record in study.plotted] for name in (across, up))
-    limits = [each for each in study.criteria.constraints if each.name == across]
-    loose = [each.limit - each.sign * each.tolerance for each in limits if each.tolerance]
-    x = Axis.over(_title(study, across), [*xs, *loose, *(each.limit for each in limits)])
-    y = Axis.over(_title(study, up), ys)
-    marks = "".join(axes.upright(x.x(at), "limit loose") for at in loose)
-    for each in limits:
-        start, end = (0, x.share(each.limit)) if each.sign > 0 else (x.share(each.limit), 100)
-        marks += f'<rect class="beyond" x="{start:.1f}%" width="{end - start:.1f}%" height="100%"/>'
-        marks += axes.upright(x.x(each.limit), "limit")
+    x = scatter.axis(study, across, _title(study, across), xs)
+    y = scatter.axis(study, up, _title(study, up), ys)
+    marks = scatter.limits(study, across, x, True) + scatter.limits(study, up, y, False)
     if across != up and {across, up} == set(study.criteria.objectives):
         corners = [f"{x.share(a):.1f},{100 - y.share(b):.1f}" for a, b in _front(study, across, up)]
         marks += (
