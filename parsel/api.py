@@ -95,7 +95,7 @@ def screen(
 
 
 def feasible(
-    model: Function | str,
+    model: Function | str | None = None,
     systems: Iterable[Any] | None = None,
     *,
     alpha: float = 0.05,
@@ -109,7 +109,8 @@ def feasible(
     systems that are still open, whose records are not `safe`.
 
     Args:
-        model: As for `select`.
+        model: As for `select`. Without one, the runs in `data` are classed, and the result's
+            `plan` says what to run next for the systems that are still open.
         systems: As for `select`.
         alpha: The chance of error.
         seed: Fixes the result. By default one is drawn and reported.
@@ -122,10 +123,12 @@ def feasible(
     >>> sorted(record.system for record in result.survivors)
     [4, 5]
     """
-    named = {"procedure": "race", "alpha": alpha, "seed": seed}
+    named = {"alpha": alpha, "seed": seed}
     if "procedure" in options:
         raise InputError("feasible always uses the race. Leave out `procedure`.")
-    return entry_points.simulate("feasible", model, systems, **named, **options)
+    if model is None:
+        return entry_points.feasible_data(systems, **named, **options)
+    return entry_points.simulate("feasible", model, systems, procedure="race", **named, **options)
 
 
 def screen_data(

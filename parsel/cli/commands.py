@@ -38,6 +38,9 @@ def screen(model: str | None, **given: Any) -> bool:
 
 def feasible(model: str | None, **given: Any) -> bool:
     """Find the systems that meet the constraints."""
+    if model is None and "command" not in given and "data" in given:
+        _report(api.feasible, None, **given)
+        return True
     return _report(api.feasible, _model(model, given), **given)
 
 

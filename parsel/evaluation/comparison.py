@@ -13,6 +13,7 @@ from typing import Any
 from parsel.errors import InputError
 from parsel.evaluation import plot
 from parsel.evaluation.estimates import FORMAT, Estimate, Evaluation
+from parsel.evaluation.text import what_is_good
 from parsel.host.disk import check_writable
 from parsel.report import export, overwriting, text, wording
 
@@ -88,7 +89,7 @@ class Comparison(Sequence[Evaluation]):
         head = (
             f"{wording.printable(first.settings['model'])}: {first.macroreplications:,} "
             f"macroreplications each, seed {first.seed}.\n"
-            f"A good system is within {first.settings.get('delta', 0):g} of the best."
+            f"{what_is_good(first.settings)}"
         )
         stopped = [
             f"The budget stopped {each.stopped.value:.0%} of the runs of {each.procedure}."
@@ -104,5 +105,8 @@ class Comparison(Sequence[Evaluation]):
 def _promise(found: Evaluation) -> str:
     """Name the guarantees stated, with the mean epsilon if that often fell short of delta."""
     kinds, epsilon = "/".join(found.guarantees), found.epsilon
-    is_short = epsilon and (epsilon.p90 or 0) > found.settings.get("delta", 0)
+    if isinstance(delta := found.settings.get("delta", 0), str):  # a share, and epsilon is in units
+        is_short = found.stopped.value > 0.1
+    else:
+        is_short = bool(epsilon and (epsilon.p90 or 0) > delta)
     return f"{kinds}, epsilon {epsilon.value:.2g}" if epsilon and is_short else kinds

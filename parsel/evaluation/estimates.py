@@ -132,7 +132,7 @@ def measure(trials: list[Trial], truth: Truth) -> dict[str, Estimate | None]:
     certified = [(gap, e) for gap, e in zip(gaps, epsilons, strict=True) if e is not None]
     return {
         "correct_selection": share([gap == 0 for gap in picks]),
-        "good_selection": share([within(gap, truth.delta) for gap in picks]),
+        "good_selection": share([t.is_good for t in trials if picks]),
         "epsilon": average([e for _, e in certified]) if len(certified) > 1 else None,
         "epsilon_covers": share([within(*pair) for pair in certified]),
         "set_wise": share([count == m for count in kept]),

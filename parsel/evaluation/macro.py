@@ -40,6 +40,7 @@ class Trial:
     guarantee: Guarantee
     stopped: bool
     not_normal: bool
+    is_good: bool
 
 
 @dataclass
@@ -110,6 +111,7 @@ class Macroreplicator:
             found.guarantee,
             not loop.complete,
             shape.departure(run.sample) is not None,
+            chosen is not None and self.truth.is_good(chosen),
         )
 
 

@@ -24,6 +24,12 @@ FIGURES = {
 RARE = ("stopped", "not_normal")  # shown only if they happened
 
 
+def what_is_good(settings: dict[str, Any]) -> str:
+    delta = settings.get("delta", 0)
+    shown = delta if isinstance(delta, str) else f"{delta:g}"
+    return f"A good system is within {shown} of the best."
+
+
 def render_evaluation(found: Any) -> str:
     settings = found.settings
     rows = [["", "estimate", "95% interval"]]
@@ -38,7 +44,7 @@ def render_evaluation(found: Any) -> str:
     return (
         f"{found.procedure} on {wording.printable(settings['model'])}: "
         f"{found.macroreplications:,} macroreplications, seed {found.seed}.\n"
-        f"A good system is within {settings.get('delta', 0):g} of the best. "
+        f"{what_is_good(settings)} "
         f"Guarantee stated: {', '.join(found.guarantees)}, with alpha {settings['alpha']:g}.\n\n"
         f"{table(rows)}\n\n{wording.duration(found.timing.wall)} on "
         f"{wording.count(found.timing.workers, 'worker')}."

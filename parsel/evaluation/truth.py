@@ -21,11 +21,12 @@ def within(gap: Floats | float, delta: float) -> Any:
 
 @dataclass(frozen=True)
 class Truth:
-    """The bounds of `exact` are the true means."""
+    """The bounds of `exact` are the true means. A `relative` delta is a share of the better one."""
 
     exact: Intervals
     top: int
     delta: float
+    relative: float = 0.0
 
     @functools.cached_property
     def good(self) -> Mask:
@@ -33,8 +34,17 @@ class Truth:
         exact = self.exact
         if exact.objectives > 1:
             return undominated(exact)
-        gap = nth_largest(exact.mean[0, exact.possible], self.top) - exact.mean[0]
-        return exact.possible & within(gap, self.delta)
+        best = nth_largest(exact.mean[0, exact.possible], self.top)
+        return exact.possible & within(best - exact.mean[0], self._allowed(best))
+
+    def _allowed(self, better: float) -> float:
+        return self.relative * abs(better) if self.relative else self.delta
+
+    def is_good(self, chosen: Ints) -> bool:
+        """Say whether no feasible system that is left out leads one of these by more than delta."""
+        if math.isinf(gap := self.gap(chosen)):
+            return False
+        return not gap or bool(within(gap, self._allowed(self.exact.mean[0, chosen].min() + gap)))
 
     def gap(self, chosen: Ints) -> float:
         """Return the lead of the best feasible system left out; infinity if one breaks a limit."""

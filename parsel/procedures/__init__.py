@@ -167,8 +167,12 @@ class Recipe:
                 f"{self.name} does not take `{keyword}`. Leave it out, or use a `procedure` that "
                 f"takes it: {', '.join(takers)}."
             )
-        if "data" in given and keyword in ("constraints", "objectives"):
-            raise InputError(f"`data` holds one output, so it cannot go with `{keyword}`.")
+        if "data" in given and (several := sorted(given & {"constraints", "objectives"})):
+            alone = "use plan" if self.goal == "select" else "leave out the model"
+            raise InputError(
+                f"Beside a model, `data` holds one output, so it cannot go with `{several[0]}`. "
+                f"To judge the runs alone, {alone}."
+            )
         for other in sorted(given - QUESTION.keys() - keywords(takers[self.name])):
             if keyword == "bounds" and self.name == "race":
                 return  # the race refuses it with or without `bounds`

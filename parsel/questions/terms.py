@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import operator
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -64,6 +64,20 @@ def parse(text: str) -> Term | None:
 
 def outputs_of(term: Term) -> tuple[str, ...]:
     return (term.output, term.denominator) if isinstance(term, Ratio) else (term.output,)
+
+
+def begins_like_one(name: str) -> bool:
+    """Say whether a name begins as a percentile or a chance does, and so is no name for a mean."""
+    return bool(re.match(r"\s*[pP][\d.]*\s*\(", name))
+
+
+def spelled_out(names: Iterable[str], real: Collection[str] = ()) -> tuple[str, ...]:
+    """Return the names with each term that is not `real` replaced by the outputs it rests on."""
+    found: list[str] = []
+    for name in names:
+        term = None if name in real else parse(name)
+        found += outputs_of(term) if term else [name]
+    return tuple(dict.fromkeys(found))
 
 
 def hint(name: str) -> str:

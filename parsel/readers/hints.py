@@ -18,6 +18,11 @@ class Hints(ReadingOptions):
     measure: str | None = None  # the one whose rows were kept; no keyword
 
     @property
+    def asked(self) -> Sequence[str]:
+        """The names to read."""
+        return self.measures or ([self.response] if self.response else [])
+
+    @property
     def say_long(self) -> bool:
         return bool(self.by or self.response or self.per_run or self.measure)
 

@@ -13,6 +13,7 @@ import numpy as np
 from parsel.errors import InputError
 from parsel.host import disk
 from parsel.models.systems import check_count
+from parsel.questions import terms
 from parsel.readers import designs, files, several_outputs, suspect_runs, tables
 from parsel.readers.columns import some
 from parsel.readers.formats import binary, limits, sources
@@ -35,22 +36,26 @@ def read_designs(path: str, hints: Hints) -> Designs:
 def read_runs(data: Any, hints: Hints) -> Runs:
     # Layouts are tried on cells that are not yet checked, which may overflow.
     with limits.enough_memory(some(paths_in(data), 3) or "`data`"), np.errstate(all="ignore"):
-        read = _loaded(data, hints)
-        return several_outputs.read(read, hints) if hints.measures else read(hints)
+        parts = [x for x in terms.spelled_out(hints.asked) if x not in hints.asked]
+        read, titles = _loaded(data, replace(hints, measures=(*hints.measures, *parts)))
+        return several_outputs.read(read, hints, titles)
 
 
-def _loaded(data: Any, hints: Hints) -> several_outputs.Reader:
-    """Load the data once. Return a function that reads one response from them."""
+def _loaded(data: Any, hints: Hints) -> tuple[several_outputs.Reader, list[str]]:
+    """Load the data once. Return a function that reads one response, and the columns' titles."""
     if paths := paths_in(data):
         if len(set(map(disk.identity, paths))) < len(paths):
             raise InputError("`data` names one file twice, which would count its runs twice.")
         stems = [Path(path).stem for path in paths]
         labels = stems if len(set(stems)) == len(stems) else paths
         loaded = [_file(path, label, hints) for path, label in zip(paths, labels, strict=True)]
-        return functools.partial(_read, loaded, labels)
-    if hasattr(data, "columns"):
-        return functools.partial(_read, [_frame(data)], [])
-    return functools.partial(_read_object, data)
+    elif hasattr(data, "columns"):
+        loaded, labels = [_frame(data)], []
+    else:
+        keys = list(map(str, data)) if isinstance(data, Mapping) else []
+        return functools.partial(_read_object, data), keys
+    titles = [name for x in loaded if isinstance(x, Cells) for name in x.names or ()]
+    return functools.partial(_read, loaded, labels), titles
 
 
 def _read(loaded: list[Cells | Runs], labels: list[str], hints: Hints) -> Runs:

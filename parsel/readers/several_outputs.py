@@ -2,19 +2,55 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import contextlib
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
 from parsel.errors import InputError
 from parsel.options import suggest
+from parsel.questions import terms
 from parsel.readers.hints import Hints
 from parsel.readers.runs import Runs
 
 Reader = Callable[[Hints], Runs]
 
 
-def read(reader: Reader, hints: Hints) -> Runs:
+def read(reader: Reader, hints: Hints, titles: Collection[str]) -> Runs:
+    """Read what a question names. For a term like p90(x), `responses` has the outputs behind it.
+
+    A name is no term if it is among the columns' `titles`, or can be read as it stands.
+    """
+    names, known = hints.asked, {title.casefold() for title in titles}
+    like_terms = [name for name in names if terms.parse(name)]
+    real = [x for x in like_terms if x.casefold() in known or _can_read(reader, hints, x)]
+    derived = [name for name in like_terms if name not in real]
+    try:
+        if not derived:
+            return _each(reader, hints) if hints.measures else reader(hints)
+        parts = replace(hints, response=None, measures=terms.spelled_out(names, real))
+        return _each(reader, parts)
+    except InputError as error:
+        if derived and hints.measures:  # an unnamed output may go by a name like cost/day
+            with contextlib.suppress(InputError):
+                return _each(reader, hints)
+        mistyped = [x for x in names if x not in like_terms and x.casefold() not in known]
+        if any(terms.hint(x) and repr(x) in str(error) for x in mistyped) or any(
+            map(terms.begins_like_one, mistyped)
+        ):
+            error.args = (f"{error} {terms.EXAMPLES}",)
+        raise
+
+
+def _can_read(reader: Reader, hints: Hints, name: str) -> bool:
+    try:
+        reader(replace(hints, response=name))
+    except InputError:
+        return False
+    return True
+
+
+def _each(reader: Reader, hints: Hints) -> Runs:
     """Read each of the `measures` that is no factor. A lone one may stand for an unnamed output."""
     found, errors = {}, {}
     for name in hints.measures:
@@ -26,7 +62,8 @@ def read(reader: Reader, hints: Hints) -> Runs:
     outputs = {name: runs for name, runs in found.items() if name not in factors}
     if not outputs and errors and (unnamed := _unnamed(reader, hints)):
         factors = set(_factors(unnamed))
-        if len(lone := errors.keys() - factors) == 1:
+        lone = errors.keys() - factors
+        if len(lone) == 1 and not any(map(terms.begins_like_one, lone)):
             outputs = {lone.pop(): unnamed}
     outputs = outputs or found
     missing = [name for name in errors if name not in outputs]

@@ -75,6 +75,8 @@ def command(result: Result) -> str:
             ]
         )
     given = ", ".join(f"{name}={value!r}" for name, value in keywords.items())
+    if recorded and settings["goal"] == "feasible":
+        return f"parsel.feasible(data=outputs, {given})"
     if recorded:
         return f"parsel.{'plan' if is_plan else 'screen_data'}(outputs, {given})"
     return (

@@ -71,7 +71,7 @@ def as_frame(result: Result, every: bool) -> Any:
 
 
 def as_csv(result: Result, every: bool = False) -> str:
-    is_plan = result.settings.get("goal") == "plan" and not every
+    is_plan = (result.plan or result.settings.get("goal") == "plan") and not every
     found, buffer = steps(result) if is_plan else columns(result, every), io.StringIO()
     rows = [list(found), *zip(*found.values(), strict=True)]
     csv.writer(buffer, quoting=csv.QUOTE_NONNUMERIC).writerows(map(cell, row) for row in rows)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import textwrap
+from dataclasses import replace
 
 from parsel.questions.criteria import Criteria
 from parsel.report import claims, facts, wording
@@ -51,8 +52,22 @@ def steps(result: Result) -> str:
 def _open_plan(result: Result) -> str:
     left = f"{len(result.survivors):,} of {wording.count(result.settings['k'], 'system')}"
     known = f"So far, {left} may be the answer. {claims.guarantee(result)}"
+    if not Criteria.of(result.settings).objectives:
+        return _open_limits(result)
     paragraphs = [*result.notes, known, wording.source(result)]
     return "\n\n".join([claims.answer(result), steps(result), "\n".join(map(wrap, paragraphs))])
+
+
+def _open_limits(result: Result) -> str:
+    """Class the systems as far as their runs allow, and then say what to run next."""
+    classed = replace(result, plan=[])
+    blocks = [
+        _opening(classed),
+        _leaders(classed, MOST_STEPS),
+        claims.answer(result),
+        steps(result),
+    ]
+    return "\n\n".join([*blocks, "\n".join(map(wrap, [*result.notes, wording.source(result)]))])
 
 
 def wrap(text: str, indent: str = "") -> str:

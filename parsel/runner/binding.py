@@ -73,7 +73,8 @@ class Binding:
             )
         found, refusals = _terms(outputs, outputs if real is None else real, criteria, obstacle)
         # A model's one output may go by any name that tells it from the design's columns.
-        is_told_apart = bool(columns) and not _column_like(outputs[0], design)
+        is_mistyped = terms.begins_like_one(outputs[0])
+        is_told_apart = bool(columns) and not (is_mistyped or _column_like(outputs[0], design))
         is_in_data = has_data and criteria.is_simple
         may_be_bare = outputs[0] == UNNAMED or is_in_data or is_told_apart or bool(found)
         unnamed = len(_required(outputs, found)) == 1 and may_be_bare and not refusals
@@ -127,6 +128,9 @@ class Binding:
         """Raise what follows from the names of the model's outputs, if they do not suit a term."""
         if real := [name for name in self.terms if name in returned]:
             raise NamedLikeTerms(*real)
+        is_bare = is_fault and not returned and self.columns and len(self.outputs) == 1
+        if is_bare and isinstance(self.terms.get(self.outputs[0]), Ratio):
+            raise NamedLikeTerms(*self.outputs)  # its one output goes by a name like cost/day
         for name in self.required if is_fault else ():
             if name not in returned and (text := self.refusals.get(name)):
                 raise InputError(text)
@@ -191,8 +195,7 @@ def _terms(
 
 
 def _required(outputs: Sequence[str], found: Mapping[str, Term]) -> tuple[str, ...]:
-    parts = (terms.outputs_of(found[name]) if name in found else [name] for name in outputs)
-    return tuple(dict.fromkeys(name for part in parts for name in part))
+    return terms.spelled_out(outputs, real=set(outputs) - set(found))
 
 
 def _column_like(name: str, design: Mapping[str, Any]) -> str:

@@ -80,14 +80,19 @@ def simulate(goal: str, model: Function | str, systems: Any, **given: Any) -> Re
         named = {"model": model, "systems": systems, "data": data, "procedure": procedure}
         backends.on_master(lambda: overwriting.refuse(options | named))
         recipe = setup.recipe(goal, procedure, options, data is not None)
-        if goal == "feasible" and "constraints" not in options:
-            raise InputError("Give the `constraints` to check, as in 'wait <= 15 +- 0.5'.")
+        if goal == "feasible":
+            _check_constraints_given(options)
 
         def run(resolved: inputs.Inputs) -> Result:
             measured = setup.with_measures(recipe, resolved, options)
             return Session(measured, resolved, options, callback).execute()
 
         return _with_terms(run, [recipe], model, systems, options | {"goal": goal}, data)
+
+
+def _check_constraints_given(options: dict[str, Any]) -> None:
+    if "constraints" not in options:
+        raise InputError("Give the `constraints` to check, as in 'wait <= 15 +- 0.5'.")
 
 
 def _with_terms(
@@ -128,6 +133,20 @@ def plan(outputs: Any, systems: Any, **given: Any) -> Result:
         recipe = Recipe("select", "race", keywords.for_procedure(options))
         _import_on_master(systems)
         return backends.on_master(lambda: recorded.plan(recipe, outputs, systems, options))
+
+
+def feasible_data(systems: Any, **given: Any) -> Result:
+    with _call(given.pop("comm", None)):
+        options = keywords.check(given, "feasible")
+        if (data := options.pop("data", None)) is None:
+            raise InputError("Give a model to simulate, or runs that were already made as `data`.")
+        for name in sorted(options.keys() - keywords.taken_by("plan").keys()):
+            raise InputError(f"Nothing is simulated, so `{name}` would be ignored. Leave it out.")
+        _check_constraints_given(options)
+        agreement.on_call("feasible", None, None, {})
+        recipe = Recipe("feasible", "race", keywords.for_procedure(options))
+        _import_on_master(systems)
+        return backends.on_master(lambda: recorded.plan(recipe, data, systems, options))
 
 
 def evaluate(

@@ -22,7 +22,7 @@ from parsel.evaluation.macro import MacroDriver, Macroreplicator
 from parsel.evaluation.truth import Truth
 from parsel.host.signals import signals
 from parsel.models import loader
-from parsel.options import PROCEDURE, as_settings
+from parsel.options import PROCEDURE, as_settings, kinds
 from parsel.procedures import REGISTRY, Recipe
 from parsel.procedures.custom import Custom
 from parsel.procedures.shared.base import Procedure
@@ -36,13 +36,19 @@ from parsel.stats import Floats
 def _truth(means: Any, inputs: Inputs, options: dict[str, Any]) -> Truth:
     """Read `means`, a list or a function that gives each system a number or a dict of outputs."""
     binding, means = inputs.binding, loader.load(means) if isinstance(means, str) else means
+    for term in binding.terms if means is None else ():
+        raise InputError(_without_truth(term))
     try:
         if means is None and inputs.means:
             means = inputs.means()
         elif callable(means):
             means = list(map(means, inputs.systems))
-        outputs = [_column(means, name, inputs.labels) for name in binding.outputs]
+        by_name = bool(binding.terms) and len(binding.outputs) > 1
+        outputs = [_column(means, name, inputs.labels, by_name) for name in binding.outputs]
     except Exception as error:
+        name = str(next(iter(error.args), "")) if isinstance(error, KeyError) else ""
+        if name in binding.refusals or (binding.terms and name in binding.outputs):
+            raise InputError(binding.refusals.get(name, _without_truth(name))) from None
         raise InputError(f"`means` gave no numbers: {type(error).__name__}: {error}") from None
     k = len(inputs.systems)
     if not all(x.shape == (k,) and np.isfinite(x).all() for x in outputs):
@@ -50,21 +56,33 @@ def _truth(means: Any, inputs: Inputs, options: dict[str, Any]) -> Truth:
             f"Give `means`: the true mean of each of the {k:,} systems, or a function that returns "
             "a system's."
         )
-    known = dict(zip(["", *binding.outputs[1:]], outputs, strict=True)) | binding.columns
-    measures = binding.measures(negated=False)
-    exact = np.array([measure.sign * known[measure.output] for measure in measures])
-    intervals = Intervals(measures, exact, exact, exact)
-    return Truth(intervals, options.get("top", 1), options.get("delta", 0.0))
+    known = dict(zip(binding.outputs, outputs, strict=True)) | binding.columns
+    measures, criteria = binding.measures(negated=False), binding.criteria
+    names = [*criteria.objectives, *(each.name for each in criteria.constraints)]
+    exact = np.array([x.sign * known[name] for x, name in zip(measures, names, strict=True)])
+    intervals, top = Intervals(measures, exact, exact, exact), options.get("top", 1)
+    if isinstance(delta := options.get("delta", 0.0), str):
+        return Truth(intervals, top, 0.0, kinds.share_of(delta))
+    return Truth(intervals, top, delta)
 
 
-def _column(means: Any, name: str, labels: Sequence[str] | None) -> Floats:
+def _without_truth(name: str) -> str:
+    return f"Give `means` the true value of {name} for each system, as in {{{name!r}: [...]}}."
+
+
+def _column(means: Any, name: str, labels: Sequence[str] | None, by_name: bool) -> Floats:
+    """Return an output's true values. They must stand under its name if that is `by_name`."""
     if isinstance(means, Mapping) and name in means:
-        means = means[name]
-    elif isinstance(means, Mapping):
+        return np.array(means[name], float)
+    if isinstance(means, Mapping):
+        if not labels:
+            raise KeyError(name)
         by_label = {str(label): mean for label, mean in means.items()}
-        means = [by_label[label] for label in labels or ()]
+        means = [by_label[label] for label in labels]
     if isinstance(means, list | tuple) and isinstance(means[0], Mapping):
         means = [entry[name or next(iter(entry))] for entry in means]
+    elif by_name:
+        raise KeyError(name)
     return np.array(means, float)
 
 

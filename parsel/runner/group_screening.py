@@ -23,6 +23,10 @@ from parsel.runner import agreement, inputs
 from parsel.runner.session import Session
 
 
+def _only_means(name: str, *_: Any) -> str:
+    return f"GroupScreening compares only the means of outputs. For {name}, use select."
+
+
 class GroupScreening:
     """Select among up to `k` systems that arrive in groups. The guarantee is that of `group`.
 
@@ -76,9 +80,8 @@ class GroupScreening:
                 f"That makes {len(known):,} systems, and the guarantee was set up for at most "
                 f"{self._k:,}. Start again with a larger k."
             )
-        session = Session(
-            self._recipe, inputs.resolve(self._model, known, self._options), self._options
-        )
+        resolved = inputs.resolve(self._model, known, self._options, real=(), obstacle=_only_means)
+        session = Session(self._recipe, resolved, self._options)
 
         def begin() -> Run:
             run = copy.deepcopy(self._run) or session.new_run(

@@ -23,7 +23,8 @@ from parsel.readers.hints import Hints, paths_in
 from parsel.readers.runs import Designs, Runs
 from parsel.report.wording import count
 from parsel.result.labels import label
-from parsel.runner.binding import Binding
+from parsel.runner import recorded_terms
+from parsel.runner.binding import Binding, Obstacle
 from parsel.stats import Floats, Ints
 from parsel.stats.summary import Summary
 
@@ -112,9 +113,7 @@ def _resolve(model: Function | str, systems: Any, hints: Hints, data: Any) -> In
     runs = None
     hints = hints if data is not None else replace(hints, response=None)
     if data is not None:
-        runs = backends.on_master(
-            lambda: replace(read(data, hints), outputs=None, replication=None)
-        )
+        runs = backends.on_master(lambda: _earlier_runs(data, hints))
     elif hints != (hints.for_designs() if _is_file(systems) else Hints()):
         raise InputError(
             "`by`, `layout` and the like say how to read `data`. Give it, or leave them out."
@@ -132,8 +131,18 @@ def _resolve(model: Function | str, systems: Any, hints: Hints, data: Any) -> In
     return inputs if runs is None else _with_runs(inputs, runs, data, hints)
 
 
+def _earlier_runs(data: Any, hints: Hints) -> Runs:
+    runs = read(data, hints)
+    if runs.responses:  # the outputs behind a term
+        raise InputError(
+            f"Beside a model, `data` counts only towards the mean of an output, and not towards "
+            f"{hints.response}. Judge the runs with plan, or keep runs in a `study`."
+        )
+    return replace(runs, outputs=None, replication=None)
+
+
 def of_runs(
-    data: Any, systems: Any, options: dict[str, Any], every_design: bool = False
+    data: Any, systems: Any, options: dict[str, Any], obstacle: Obstacle, every_design: bool = False
 ) -> tuple[Inputs, Runs]:
     """Return the systems that have runs, with their designs from `systems` if it is given.
 
@@ -163,8 +172,8 @@ def of_runs(
         inputs.systems = [inputs.systems[i] for i in places]
         is_renamed = runs.saved and inputs.labels
         inputs.labels = runs.labels if runs.named and not is_renamed else own
-    inputs.binding = Binding.of(criteria, inputs.systems, has_data=True)
-    return _described(inputs, runs, data), runs
+    inputs.binding = Binding.of(criteria, inputs.systems, True, runs.responses or None, obstacle)
+    return _described(inputs, runs, data), recorded_terms.derived(runs, inputs.binding)
 
 
 def read(data: Any, hints: Hints) -> Runs:

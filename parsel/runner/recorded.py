@@ -13,8 +13,9 @@ from parsel.engine.ledger import Ledger
 from parsel.engine.run import SAMPLED_SYSTEMS, Clock
 from parsel.errors import InputError
 from parsel.procedures import Recipe
-from parsel.procedures.race import Questioning, Race, RaceScreen, batches
+from parsel.procedures.race import Questioning, Race, RaceScreen, Racing, batches
 from parsel.procedures.shared.base import Answer, Decision, Recorded
+from parsel.questions.terms import Percentile
 from parsel.readers.runs import Runs, positions
 from parsel.report import wording
 from parsel.result import Result
@@ -33,7 +34,8 @@ UNPAIRED = (
 
 
 def screen(recipe: Recipe, data: Any, designs: Any, options: dict[str, Any]) -> Result:
-    session = RecordedSession(recipe, *of_runs(data, designs, options), options)
+    obstacle = setup.obstacle_to_terms([recipe], options)
+    session = RecordedSession(recipe, *of_runs(data, designs, options, obstacle), options)
     crn, least = options.get("crn", False), recipe.options.get("least", 2)
     if isinstance(session.procedure, RaceScreen):
         least = session.procedure.n0
@@ -50,23 +52,28 @@ def screen(recipe: Recipe, data: Any, designs: Any, options: dict[str, Any]) -> 
 
 
 def plan(recipe: Recipe, data: Any, designs: Any, options: dict[str, Any]) -> Result:
-    inputs, runs = of_runs(data, designs, options, every_design=True)
+    """Answer a selection or a question of feasibility, or else say what to run next."""
+    asked, obstacle = options | {"goal": recipe.goal}, setup.obstacle_to_terms([recipe], options)
+    inputs, runs = of_runs(data, designs, asked, obstacle, every_design=True)
     inputs.binding.check_tolerances()
     session = RecordedSession(recipe, inputs, runs, options)
     race, runs, crn = session.procedure, session.runs, options.get("crn", False)
-    assert isinstance(race, Race)
+    assert isinstance(race, Racing)
     if crn and race.question.is_plain:
         _check_no_gaps(runs)
     if race.needs_limit():
         raise InputError("plan needs a positive `delta`: the smallest difference that matters.")
     # Rows may have been sorted, so only `crn` or the runs' own numbers say which make a pair.
     session.tell(least=1, may_pair=crn or runs.numbers is not None)
-    session.settings["goal"] = "plan"
+    if isinstance(race, Race):
+        session.settings["goal"] = "plan"
     more = batches.next_batch(race, options.get("budget"))
     if not more.any():
         return session.result(race.decide(), "complete")
     session.notes += _about_the_batch(race.epsilon(), options)
-    result = session.result(race.shortlist(), "stopped")
+    result = session.result(
+        race.shortlist() if isinstance(race, Race) else race.decide(), "stopped"
+    )
     return replace(result, plan=_steps(result, runs, more))
 
 
@@ -76,9 +83,10 @@ class RecordedSession:
     def __init__(self, recipe: Recipe, inputs: Inputs, runs: Runs, options: dict[str, Any]) -> None:
         self.name, self.inputs, self.options = recipe.name, inputs, options
         self.started = perf_counter()
-        self.runs = runs = runs.of_response(inputs.binding.outputs[0])
+        self.runs = runs
         inputs.check_bounds(runs.summary, options.get("bounds"))
-        self.procedure = setup.with_measures(recipe, inputs, options).build(len(runs.labels))
+        recipe = setup.with_measures(recipe, inputs, options)
+        self.procedure = recipe.build(len(runs.labels))
         self.settings = setup.settings(recipe, inputs, self.procedure, options)
         del self.settings["n0"]
         self.negated = options.get("minimize", False)
@@ -93,12 +101,13 @@ class RecordedSession:
         runs, ledger, crn = self.runs, self.ledger, self.options.get("crn", False)
         everyone, in_step = np.arange(len(runs.labels)), False
         answer = Answer(everyone, ledger.total, everyone[:0], others=ledger.others)
-        if may_pair and runs.outputs is not None:
+        has_percentile = any(isinstance(x, Percentile) for x in self.inputs.binding.terms.values())
+        if (may_pair or has_percentile) and runs.outputs is not None:
             others: dict[str, Any] = {name: runs.responses[name].outputs for name in ledger.others}
             outputs = -runs.outputs if self.negated else runs.outputs
             answer = replace(answer, outputs=outputs, other_outputs=others)
             even = all(np.array_equal(x.n, ledger.total.n) for x in ledger.others.values())
-            in_step = even and not (crn and _has_gaps(runs))
+            in_step = may_pair and even and not (crn and _has_gaps(runs))
         if crn and not in_step and isinstance(self.procedure, Questioning):
             self.notes.append(UNPAIRED)
         correlation = None if crn else shape.clear_correlation(self.sample)
@@ -111,10 +120,11 @@ class RecordedSession:
         total, seconds = int(self.ledger.total.n.sum()), perf_counter() - self.started
         if self.inputs.binding.criteria.is_simple:  # a survivor may have had too few runs to judge
             decision = replace(decision, summary=self.ledger.total[decision.survivors])
+        derived = {each.name for each in self.inputs.binding.series}
         outputs = Outputs(
             self.ledger,
             self.sample,
-            tuple(self.runs.responses),
+            tuple(name for name in self.runs.responses if name not in derived),
             functools.partial(_differences, self.runs, self.negated),
             adaptive=self.procedure.adapts(),
             recorded=True,

@@ -74,6 +74,10 @@ class Questioning(Procedure):
         self.evidence.add(answer)
         self._choose_leaders()
 
+    def take_recorded(self, runs: Recorded) -> list[str]:
+        self.tell(runs.as_round(raw=bool(self.evidence.ordered_rows)))
+        return []
+
     def exclude(self, systems: Ints) -> None:
         self.evidence.exclude(systems)
         self._choose_leaders()

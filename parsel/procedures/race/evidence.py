@@ -101,7 +101,7 @@ class Evidence(Stage):
             else:
                 new = summaries[output]
             self.total[row * len(self.alive) + places] += new if sign > 0 else -new
-        if answer.outputs is not None and self.pairs.growing:
+        if answer.outputs is not None and answer.in_step and self.pairs.growing:
             paired = [self.measures[row] for row in self._paired_rows]
             rows = np.array([measure.sign * outputs[measure.output] for measure in paired])
             self.pairs.add(places, answer.summary.n, rows)

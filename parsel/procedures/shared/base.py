@@ -56,6 +56,7 @@ class Answer:
     outputs: Floats | None = None
     others: dict[str, Summary] = field(default_factory=dict)  # the model's other responses
     other_outputs: dict[str, Floats] = field(default_factory=dict)  # and their raw outputs
+    in_step: bool = True  # whether raw outputs pair by their places
 
     def only(self, wanted: Mask) -> Answer:
         """Return the part that is about some of its systems."""
@@ -63,9 +64,12 @@ class Answer:
         found = Answer(self.systems[wanted], self.summary[wanted], self.dropped, None, others)
         if self.outputs is None:
             return found
-        rows = np.repeat(wanted, self.summary.n)
-        raw = {name: outputs[rows] for name, outputs in self.other_outputs.items()}
-        return replace(found, outputs=self.outputs[rows], other_outputs=raw)
+        own = self.outputs[np.repeat(wanted, self.summary.n)]
+        raw = {
+            name: outputs[np.repeat(wanted, self.others[name].n)]
+            for name, outputs in self.other_outputs.items()
+        }
+        return replace(found, outputs=own, other_outputs=raw, in_step=self.in_step)
 
     @property
     def matrix(self) -> Floats:
@@ -92,10 +96,10 @@ class Recorded:
         summaries = self.answer.summary, *self.answer.others.values()
         return np.all([each.n >= self.least for each in summaries], axis=0)
 
-    def as_round(self) -> Answer:
-        """Return the runs of the systems that have enough."""
-        answer = self.answer if self.in_step else replace(self.answer, outputs=None)
-        return answer.only(self.enough)
+    def as_round(self, raw: bool = False) -> Answer:
+        """Return the runs of the systems that have enough. `raw` keeps outputs that do not pair."""
+        outputs = self.answer.outputs if self.in_step or raw else None
+        return replace(self.answer, outputs=outputs, in_step=self.in_step).only(self.enough)
 
 
 @dataclass(frozen=True)
