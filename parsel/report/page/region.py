@@ -36,11 +36,12 @@ def section(study: Study) -> str:
             cells[i, j][study.fate(record)] += 1
 
     x, y, marks, present = across.cell_axis(8), up.cell_axis(20), "", set()
+    has_counts = False
     for (i, j), fates in sorted(cells.items()):
         kind = next(iter(fates)) if len(fates) == 1 else MIXED
         look, sign = LOOKS[kind]
         if kind == MIXED and across.cells <= MOST_COUNTED and fates.total() < 100:
-            sign = f"{fates[MEETS]}/{fates.total()}"
+            sign, has_counts = f"{fates[MEETS]}/{fates.total()}", True
         tip = ", ".join(f"{fate}: {n:,}" for fate, n in sorted(fates.items()))
         marks += (
             f'<rect class="cell {look}" {heat.box(across, up, i, j)}><title>{tip}</title></rect>'
@@ -56,7 +57,7 @@ def section(study: Study) -> str:
     notes = ["A system that misses a limit by less than its tolerance may be classed either way."]
     if len(factors) > 2:
         notes.append("The two factors are those that singly matter most to meeting the limits.")
-    if MIXED in present:
+    if has_counts:
         notes.append("A count such as 2/5 says how many of a cell's systems meet the limits.")
     if across.is_binned or up.is_binned:
         notes.append("Levels are grouped, and each group is named by its lowest.")
