@@ -62,5 +62,5 @@ if __name__ == "__main__":
     cases = [(100, 5e-3, 6, {})]
     if not quick:
         cases = [(100, 5e-3, 20, {}), (10**6, 3e-6, 120, {}), (10**6, 3e-6, 120, {"baseline": 5})]
-    header = "Systems", "Options", "Run", "Rounds", "Decisions shown", "Share of the master's time"
+    header = "Systems", "Options", "Run", "Rounds", "Leader found", "Share of the master's time"
     table("The live report", header, (row(*case[:3], **case[3]) for case in cases))
