@@ -26,6 +26,12 @@ DELTA, ALPHA = 0.5, 1e-6  # means are 1 apart, so thousands of draws give no wro
 SYSTEMS = list(parsel.grid(a=[0, 1, 2], b=[0, 1]))
 SCORES = np.array([2, 0, 5, 3, 1, 4])
 WAITS = np.array([2, 5, 9, 0, 1, 3])  # the best score is not feasible
+LIMITS = {
+    None: "wait <= 7 +- 0.5",
+    "percentile": "p60(wait) <= 7 +- 0.5",
+    "chance": "P(wait > 7) <= 0.5 +- 0.1",
+    "share": "wait / calls <= 7 +- 0.5",
+}
 
 SELECTING = "race ikn kn rinott dudewicz-dalal nsgs group restart sort-screen gsp kt fbkt ocba"
 PROCEDURES = [
@@ -40,6 +46,8 @@ SPEND_A_BUDGET = {"fbkt", "ocba"}
 #: Each feature's values, with their weights.
 FEATURES = {
     "question": {"best": 4, "top": 1, "constraints": 1, "pareto": 1},
+    "term": {None: 14, "percentile": 1, "chance": 1, "share": 1},
+    "asks": {None: 14, "baseline": 1, "percentage": 1, "feasible": 1},
     "crn": {False: 3, True: 1},
     "minimize": {False: 1, True: 1},
     "vectorized": {False: 1, True: 1},
@@ -60,6 +68,12 @@ def draw(number):
     is_plain = case.question == "best" and not (case.crn or case.earlier)
     any_one = is_plain or chance.random() < 0.3  # most of the others would be refused
     case.goal, case.procedure = chance.choice(PROCEDURES if any_one else FOR_QUESTIONS)
+    if case.asks == "feasible" or case.term in ("chance", "share"):
+        case.question = "constraints"
+    if case.question == "pareto":
+        case.asks = case.term = None
+    if case.asks or case.term:
+        case.goal, case.procedure = "feasible" if case.asks == "feasible" else "select", "race"
     case.systems = chance.sample(SYSTEMS, len(SYSTEMS)) if case.reordered else SYSTEMS
     case.stop_at = chance.random()  # as a share of the run
     return case
@@ -73,7 +87,9 @@ def refusals(case):
     if asks:
         takes_data = (case.question, case.procedure) == ("top", "race")
     reasons = {
-        f"does not take `{keyword}`": asks and (case.goal, case.procedure) not in FOR_QUESTIONS,
+        f"does not take `{keyword}`": asks and case.procedure not in ("race", "sttb", "dsttb"),
+        "leave out `top`": case.question == "top" and case.asks == "baseline",
+        "only towards the mean": case.earlier and case.term == "percentile",
         "have no one best": case.question == "pareto" and case.goal == "select",
         "`crn`": case.crn and not asks and case.procedure not in TAKE_CRN,
         "`data`": case.earlier and not takes_data,
@@ -94,6 +110,7 @@ def model_of(case):
         return {
             "score": sign * (SCORES[number] + rng.normal(0, 0.4, size)),
             "wait": WAITS[number] + rng.normal(0, 0.4, size),
+            "calls": 1 + 0.1 * rng.random(size),
             "tag": 1000 * number + rng.random(size),
         }
 
@@ -121,8 +138,15 @@ def keywords(case):
         given["delta"] = DELTA
     if case.goal == "screen" and case.procedure in ("race", "bipass"):
         given["budget"] = 200
-    asked = {"top": {"top": 2}, "constraints": {"constraints": ["wait <= 7 +- 0.5"]}}
-    return given | asked.get(case.question, {})
+    if case.term == "percentile":
+        given["response"] = "p60(score)"
+    given |= {"top": {"top": 2}, "constraints": {"constraints": [LIMITS[case.term]]}}.get(
+        case.question, {}
+    )
+    if case.asks == "feasible":
+        return {name: given[name] for name in ("seed", "crn", "quiet", "alpha", "constraints")}
+    asked = {"baseline": {"baseline": SYSTEMS[0]}, "percentage": {"delta": "10%"}}
+    return given | asked.get(case.asks, {})
 
 
 def run(case, **more):
@@ -201,7 +225,9 @@ def answer(result):
 
 def check_truth(case, result):
     right = {"best": {2}, "top": {2, 5}, "constraints": {5}, "pareto": {2, 3, 5}}[case.question]
-    if case.goal == "select":
+    if case.goal == "feasible":
+        assert {number_of(x.system) for x in result.survivors} == {0, 1, 3, 4, 5}
+    elif case.goal == "select":
         assert {number_of(x.system) for x in result.top} == right
     else:
         assert {number_of(x.system) for x in result.survivors} >= right
@@ -222,7 +248,8 @@ def check_saved(case, result, folder):
     earlier = rows_of(folder / "earlier.csv") if case.earlier else []
     for record in result.records:
         scores = scores_of(record.system, rows + earlier)
-        assert (record.n, record.mean) == (len(scores), pytest.approx(np.mean(scores)))
+        mean = record.responses["score"].mean if case.term or case.asks else record.mean
+        assert (record.n, mean) == (len(scores), pytest.approx(np.mean(scores)))
     if all(len(scores_of(system, rows)) > 1 for system in SYSTEMS):
         for record in parsel.screen_data(
             path, systems=SYSTEMS[::-1], response="score", quiet=True

@@ -105,8 +105,6 @@ class Comparison(Sequence[Evaluation]):
 def _promise(found: Evaluation) -> str:
     """Name the guarantees stated, with the mean epsilon if that often fell short of delta."""
     kinds, epsilon = "/".join(found.guarantees), found.epsilon
-    if isinstance(delta := found.settings.get("delta", 0), str):  # a share, and epsilon is in units
-        is_short = found.stopped.value > 0.1
-    else:
-        is_short = bool(epsilon and (epsilon.p90 or 0) > delta)
+    delta = found.settings.get("delta", 0)  # epsilon may always fall short of a percentage
+    is_short = epsilon and (isinstance(delta, str) or (epsilon.p90 or 0) > delta)
     return f"{kinds}, epsilon {epsilon.value:.2g}" if epsilon and is_short else kinds

@@ -60,6 +60,18 @@ def test_a_share_is_of_all_patients(crn):
     assert set(result.selected.responses) == {"wait", "late", "patients", "late / patients"}
 
 
+def test_the_bound_on_a_share_holds_where_the_limit_hides_its_noise():
+    """Here late is 0.3 patients - 6, so it hardly varies about the loosened limit of 0.3."""
+    rng, misses = np.random.default_rng(1), 0
+    for _ in range(20):
+        patients = rng.normal(40, 5, 30)
+        runs = {"a": {"late": 0.3 * patients - 6 + rng.normal(0, 0.01, 30), "patients": patients}}
+        limit = "late / patients <= 0.29 +- 0.01"
+        result = parsel.plan(runs, response="late", delta=1, constraints=limit)
+        misses += not 0.15 <= result.limits[0]["bound"] < 0.3
+    assert misses <= 1
+
+
 def test_a_percentile_in_a_constraint_takes_outputs_of_unequal_number():
     runs = days()
     runs.loc[[3, 500, 501], "wait"] = np.nan

@@ -30,7 +30,9 @@ def of(evidence: Evidence, verdict: Verdict, scope: split.Scope) -> Details:
     limits = {}
     if selected is not None:
         rows = range(found.objectives, len(evidence.measures))
-        limits = {row: (found.mean[row, selected], found.lower[row, selected]) for row in rows}
+        limits = {
+            row: (found.mean[row, selected], evidence.at_worst(row, selected)) for row in rows
+        }
     details = Details(estimates, limits)
     has_distributions = found.objectives == 1 and evidence.measures[0].share is not None
     if not (isinstance(question, AgainstBaseline) or has_distributions):

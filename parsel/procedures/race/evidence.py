@@ -225,6 +225,16 @@ class Evidence(Stage):
         means = self.summary(self._series.index(parts.weight)).mean
         return np.where(means > 0, means, 1.0)
 
+    def at_worst(self, row: int, system: int) -> float:
+        """Bound a measure of a safe system below. A ratio's denominator has to be bounded too."""
+        measure, lower = self.measures[row], float(self.intervals.lower[row, system])
+        if not measure.ratio or measure.limit is None:
+            return lower
+        weights, seen = self.summary(self._series.index(measure.ratio.weight)), self._weights(row)
+        most = np.fmax(bounds.for_outputs_seen(weights, self.down, self.down).upper, seen)
+        loosened = measure.limit - measure.tolerance
+        return loosened + (lower - loosened) * float(seen[system] / most[system])
+
     def _peers(self, total: Summary, limit: float | None) -> Mask | None:
         """Return the systems whose outputs have reached the level at which this measure matters."""
         if limit is not None:
