@@ -37,6 +37,7 @@ class SelectKeywords(TypedDict, total=False):
     screen_alpha: float | None
     screen_delta: float | None
     screen_n: int | None
+    best_share: float | None
     workers: int | None
     budget: float | None
     max_time: float | None

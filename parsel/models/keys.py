@@ -55,7 +55,7 @@ def content_keys(systems: Sequence[Any]) -> Ints:
     """Return a key for each system, which equal systems share."""
     walk = _Walk()
 
-    def entries(name: str, values: list[Any]) -> Ints:
+    def entries(name: str, values: Sequence[Any]) -> Ints:
         return np.array([_entry(repr(name), walk.text(value)) for value in values], np.uint64)
 
     if isinstance(systems, Grid):

@@ -13,12 +13,16 @@ from parsel.errors import InputError
 from parsel.stats import Floats, Ints
 
 MOST_SYSTEMS = 10_000_000
+LARGEST_SPACE = 9 * 10**18  # to take a sample from; an index must fit in 64 bits
+TAKE_A_SAMPLE = (
+    "Give fewer, or select with `best_share`, such as 0.001 for a system among the best thousandth."
+)
 
 
 class Grid(Sequence[dict[str, Any]]):
     """Every combination of some values, made on demand. The last name varies fastest."""
 
-    def __init__(self, axes: dict[str, list[Any]]) -> None:
+    def __init__(self, axes: dict[str, Sequence[Any]]) -> None:
         self.axes = axes
         self._k = math.prod(map(len, axes.values()))
 
@@ -34,6 +38,17 @@ class Grid(Sequence[dict[str, Any]]):
             position, rest = divmod(rest, stride)
             system[name] = values[position]
         return system
+
+    def __contains__(self, system: object) -> bool:
+        if not (isinstance(system, Mapping) and system.keys() == self.axes.keys()):
+            return False
+        return all(system[name] in values for name, values in self.axes.items())
+
+    def rows(self, places: Ints) -> Rows:
+        """Return the systems at these places."""
+        positions = np.unravel_index(places, [len(values) for values in self.axes.values()])
+        columns = zip(self.axes.items(), positions, strict=True)
+        return Rows({name: [axis[i] for i in own.tolist()] for (name, axis), own in columns})
 
     def __repr__(self) -> str:
         return f"<grid of {self._k:,} systems: {', '.join(self.axes)}>"
@@ -55,6 +70,9 @@ class Rows(Sequence[dict[str, Any]]):
 def grid(**axes: Iterable[Any]) -> Sequence[dict[str, Any]]:
     """Return every combination of the given values, as dicts.
 
+    The systems are made only when they are asked for, so a grid may be far too large to list. Give
+    `select` such a grid together with `best_share`.
+
     Args:
         **axes: The values of each factor. The last one varies fastest.
 
@@ -63,31 +81,37 @@ def grid(**axes: Iterable[Any]) -> Sequence[dict[str, Any]]:
     """
     if not axes:
         raise InputError("A grid needs at least one name, as in grid(servers=[1, 2, 3]).")
-    lists = {}
+    lists: dict[str, Sequence[Any]] = {}
     for name, values in axes.items():
         if isinstance(values, str) or not isinstance(values, Iterable):
             raise InputError(f"A grid needs a list of values, as in {name}=[{values!r}].")
-        if isinstance(values, range):
-            check_count(len(values))
-        lists[name] = values.tolist() if isinstance(values, np.ndarray) else list(values)
-    check_count(math.prod(map(len, lists.values())))
+        values = values.tolist() if isinstance(values, np.ndarray) else values
+        lists[name] = values if isinstance(values, range) else list(values)
+    check_count(math.prod(map(_length, lists.values())), LARGEST_SPACE)
     return Grid(lists)
 
 
-def check_count(k: int) -> None:
+def _length(values: Sequence[Any]) -> int:
+    try:
+        return len(values)
+    except OverflowError:  # of a range
+        return LARGEST_SPACE + 1
+
+
+def check_count(k: int, most: int = MOST_SYSTEMS, fix: str = "Give fewer.") -> None:
     if k == 0:
         raise InputError("There are no systems. Give at least one.")
-    if k > MOST_SYSTEMS:
-        raise InputError(f"{k:,} systems are past the limit of {MOST_SYSTEMS:,}. Give fewer.")
+    if k > most:
+        raise InputError(f"{k:,} systems are past the limit of {most:,}. {fix}")
 
 
-def with_labels(systems: Any) -> tuple[Sequence[Any], list[str] | None]:
+def with_labels(systems: Any, most: int = MOST_SYSTEMS) -> tuple[Sequence[Any], list[str] | None]:
     """Return the systems, with the labels that a mapping's keys or a data frame's index give."""
     if isinstance(systems, Mapping):
         return as_sequence(list(systems.values())), list(map(str, systems))
     index: Any = systems.index if hasattr(systems, "iloc") else None
     is_named = index is not None and (index.name is not None or index.dtype.kind not in "iu")
-    return as_sequence(systems), list(map(str, index)) if is_named else None
+    return as_sequence(systems, most), list(map(str, index)) if is_named else None
 
 
 def column(systems: Sequence[Any], name: str) -> Floats:
@@ -101,7 +125,7 @@ def column(systems: Sequence[Any], name: str) -> Floats:
     return values
 
 
-def as_sequence(systems: Any) -> Sequence[Any]:
+def as_sequence(systems: Any, most: int = MOST_SYSTEMS) -> Sequence[Any]:
     """Return what the user gave as `systems` in a form that can be indexed by position."""
     if hasattr(systems, "iloc"):  # pandas
         systems = systems.to_dict("records") if systems.ndim == 2 else systems.tolist()
@@ -114,7 +138,7 @@ def as_sequence(systems: Any) -> Sequence[Any]:
         )
     if not (hasattr(systems, "__getitem__") and hasattr(systems, "__len__")):
         systems = list(systems)
-    check_count(len(systems))
+    check_count(_length(systems), most, TAKE_A_SAMPLE if most == MOST_SYSTEMS else "Give fewer.")
     return systems
 
 

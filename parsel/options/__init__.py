@@ -88,6 +88,13 @@ def _check_together(checked: Mapping[str, Any]) -> None:
         )
     if "baseline" in checked and "top" in checked:
         raise InputError("A `baseline` is kept or replaced by one system, so leave out `top`.")
+    for name in ("top", "constraints", "data") if "best_share" in checked else ():
+        if name in checked:
+            why = "those runs are of other systems" if name == "data" else "it may hold no answer"
+            raise InputError(
+                f"`best_share` races a random sample, so it cannot go with `{name}`: {why}. Leave "
+                "one of them out."
+            )
     for name in ("response", "minimize", "top", "delta"):
         if "objectives" in checked and name in checked:
             raise InputError(f"`{name}` is for one objective, not for `objectives`. Leave it out.")

@@ -187,6 +187,7 @@ ERROR_RATE = real(
     lambda alpha: 1e-12 <= alpha < 0.5,
 )
 RARITY = real("a probability from 1e-9 to below 1, such as 0.01", lambda chance: 1e-9 <= chance < 1)
+SHARE = real("a share between 0 and 1, such as 0.001", lambda share: 0 < share < 1)
 RANGE = Kind("Sequence[float]", _range, {"nargs": 2, "metavar": ("LOW", "HIGH"), "type": number})
 
 PATH = text("FILE", "a path", annotation="str | os.PathLike[str]")

@@ -205,6 +205,9 @@ SCREEN_FIRST = _by_name(
 RUN = _by_name(
     Option("minimize", kinds.FLAG, DECIDING - FEASIBLE | GROUPS,
            "Smaller outputs are better."),
+    Option("best_share", kinds.SHARE, {"select"},
+           "For a space that is too large to list: race a random sample of it, and select a system "
+           "within `delta` of this best share of all the systems, such as 0.001.", kept="fixed"),
     Option("seed", kinds.SEED, SIMULATING | GROUPS,
            "The random seed. The same seed gives the same result.", "one is drawn and reported",
            from_rank_0=True),

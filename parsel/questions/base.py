@@ -81,6 +81,15 @@ class Question(metaclass=ABCMeta):
     def is_endless(self) -> bool:
         """Say whether the race may never settle it, and so needs a budget or a time limit."""
 
+    @property
+    def goes_in_order(self) -> bool:
+        """Whether systems get their first outputs only when `to_try` says so, and not at once."""
+        return False
+
+    def to_try(self, found: Intervals, leaders: Ints) -> Ints:
+        """Return the untried systems that should get their first outputs now."""
+        return found.untried
+
     def shortlist(self, found: Intervals, leaders: Ints) -> Verdict:
         """Say what the bounds prove while a plan still asks for more runs."""
         return self.verdict(found, leaders)

@@ -48,6 +48,10 @@ class AgainstBaseline(Best):
         today = found.place_of(self.baseline)
         return leaders if today is None else np.array([today])
 
+    def to_try(self, found: Intervals, leaders: Ints) -> Ints:
+        today = found.untried[found.systems[found.untried] == self.baseline]
+        return np.union1d(super().to_try(found, leaders), today)
+
     def gaps(self, found: Intervals, leaders: Ints) -> Gaps:
         today = found.place_of(self.baseline)
         if today is None or not leaders.size or breaks_limit(found, today):

@@ -8,11 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from parsel.questions.base import Gap, Gaps, Question, Verdict
-from parsel.questions.intervals import Intervals
+from parsel.questions.intervals import Intervals, largest
 from parsel.stats import Floats, Ints, Mask
 
 LEAST_ROOM = 0.3  # of delta or of a tolerance, since a rival's high mean is partly luck
 NEXT_AIM = 0.6  # with no delta, aim for this share of the present epsilon
+FIRST_TRIED, MORE_TRIED = 8, 0.5  # systems in a round: at least, and as a share of those tried
 LONG_ENOUGH = 200  # outputs, to expect a mean that is not zero to have shown it
 USUAL_SHORTFALL = 0.55  # of a tolerance; a leader that is further short is dear to prove safe
 
@@ -44,6 +45,10 @@ class Best(Question):
         if math.isinf(epsilon):
             chosen = self.unproved(found, leaders)
             return Verdict("none", keep, chosen=chosen, selected=self.first(found, chosen))
+        if self.goes_in_order:  # those that need never be tried are no contenders
+            keep[found.untried] &= (
+                found.lead_over_any(chosen)[found.untried] > 0 if chosen.size else True
+            )
         proved = Verdict("pgs", keep, epsilon, epsilon, chosen, self.first(found, chosen))
         if self.relative is None:
             delta = self.delta or 0.0
@@ -106,8 +111,19 @@ class Best(Question):
         allowed = self.relative * _least_sizes(found, leaders)
         return is_rival, aim, np.clip(aim - allowed, 0, aim / 2)
 
+    @property
+    def goes_in_order(self) -> bool:
+        return not self.measures[0].is_noisy
+
+    def to_try(self, found: Intervals, leaders: Ints) -> Ints:
+        """Go through the systems from the best objective down, while any stand in the way."""
+        waiting = found.untried[self.rivals(found, leaders)[0][found.untried]]
+        tried = found.mean.shape[1] - len(found.untried)
+        return largest(found.mean[0], waiting, max(FIRST_TRIED, int(MORE_TRIED * tried)))
+
     def gaps(self, found: Intervals, leaders: Ints) -> Gaps:
         is_rival, aim, handicaps = self.rivals(found, leaders)
+        is_rival[found.untried] = False
         rivals = np.flatnonzero(is_rival)
         if not self.measures[0].is_noisy:  # only a broken limit can dismiss a rival
             rivals, aim = rivals[np.argsort(-found.mean[0, rivals], kind="stable")], None

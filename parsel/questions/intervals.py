@@ -70,6 +70,7 @@ class Intervals:
     pairing: Callable[[int, int, Ints], Leads | None] | None = None
     slack: float = 0.0
     systems: Ints = field(default_factory=lambda: NOBODY)  # that the columns stand for, in order
+    untried: Ints = field(default_factory=lambda: NOBODY)  # the columns that have no outputs yet
     leads_used: dict[tuple[int, int], Leads | None] = field(default_factory=dict)
 
     @property

@@ -21,7 +21,8 @@ class Guarantee:
     """What a run can promise. docs/guarantees.md defines each kind.
 
     Attributes:
-        kind: "pgs", "pcs-iz", "set-wise", "system-wise", "efer", "pgi", "feasible" or "none".
+        kind: "pgs", "pcs-iz", "set-wise", "system-wise", "efer", "pgi", "feasible", "best-share" or
+            "none".
         confidence: The least probability with which the promise holds.
         delta: A system within this of the best is good.
         epsilon: The distance from the best that the race has certified.
@@ -30,6 +31,7 @@ class Guarantee:
         among: The systems that the promise covers, if some were dropped.
         relative: If delta was given as a percentage, the share of the best mean that is promised,
             such as 0.02. `delta` is then the distance that was proved, in the output's units.
+        share: For "best-share", the share of all the systems that the promise is about.
 
     >>> import parsel
     >>> given = parsel.select("slippage", delta=0.5, alpha=0.01).guarantee
@@ -45,6 +47,7 @@ class Guarantee:
     assumes: str = NORMAL
     among: str | None = None
     relative: float | None = None
+    share: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return the guarantee in JSON's types."""

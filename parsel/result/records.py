@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -173,6 +174,7 @@ class Computed(Records):
     reasons: dict[int, str] = field(default_factory=dict)
     responses: dict[str, tuple[Floats, Floats]] = field(default_factory=dict)
     safe: Mask | None = None
+    places: Ints | None = None  # of the k systems among the user's, if they are a sample
 
     def __len__(self) -> int:
         return len(self.indices)
@@ -180,10 +182,11 @@ class Computed(Records):
     def _slice(self, rows: slice) -> list[Record]:
         indices = self.indices[rows].tolist()
         systems = [_unboxed(self.systems[i]) for i in indices]
+        places = indices if self.places is None else self.places[indices].tolist()
         if self.labels:
             labels = [self.labels[i] for i in indices]
         else:
-            labels = list(map(label, indices, systems))
+            labels = list(map(label, places, systems))
         figures = [column[rows].tolist() for column in (self.n, self.mean, self.std)]
         count = len(indices)
         mcb = [None] * count if self.mcb is None else list(map(tuple, self.mcb[rows].tolist()))
@@ -196,7 +199,7 @@ class Computed(Records):
                 own[name] = response
         safe = [None] * count if self.safe is None else self.safe[indices].tolist()
         more = mcb, reasons, survived, responses, safe
-        return list(map(Record, indices, labels, systems, *figures, *more))
+        return list(map(Record, places, labels, systems, *figures, *more))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -210,6 +213,13 @@ class Loaded(Records):
 
     def _slice(self, rows: slice) -> list[Record]:
         return list(map(Record.from_dict, self.stored[rows]))
+
+
+def record_of(records: Sequence[Record], index: int) -> Record:
+    """Return the record with this index, from a result's `records`, which may be of a sample."""
+    if index < len(records) and (record := records[index]).index == index:
+        return record
+    return records[bisect.bisect_left(records, index, key=lambda record: record.index)]
 
 
 def entries(records: Sequence[Record]) -> list[dict[str, Any]]:

@@ -52,7 +52,7 @@ def text(index: int, systems: Sequence[Any], labels: Sequence[str] | None) -> st
 def _names(systems: Sequence[Any], labels: Sequence[str] | None) -> list[str]:
     if labels:
         return list(labels)
-    if isinstance(systems, Grid) and not _name(systems[0]):
+    if isinstance(systems, Grid | range) and not _name(systems[0]):
         return []
     return [_name(systems[i]) for i in range(len(systems))]
 
@@ -74,6 +74,8 @@ def _with_value(value: Any, systems: Sequence[Any]) -> list[int]:
     """Return the systems that equal a value, or else those that have all the entries of a dict."""
     if isinstance(systems, Grid):
         return _in_grid(value, systems)
+    if isinstance(systems, range):
+        return [systems.index(value)] if isinstance(value, int) and value in systems else []
     equal = np.flatnonzero(content_keys(systems) == content_keys([value])[0]).tolist()
     if equal or not (value and isinstance(value, Mapping)):
         return equal
@@ -96,7 +98,10 @@ def _in_grid(value: Any, grid: Grid) -> list[int]:
         return []
     found = [0]
     for name, levels in grid.axes.items():
-        wanted = [(name, plain(value[name]))] if name in value else []
-        fitting = [i for i, level in enumerate(levels) if _has({name: plain(level)}, wanted)]
+        fitting = list(range(min(len(levels), 2)))
+        if name in value and isinstance(levels, range) and isinstance(value[name], int):
+            fitting = _with_value(value[name], levels)
+        elif name in value:
+            fitting = [i for i, x in enumerate(levels) if _is_same(plain(x), plain(value[name]))]
         found = [index * len(levels) + i for index in found for i in fitting[:2]][:2]
     return found

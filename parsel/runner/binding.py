@@ -59,13 +59,13 @@ class Binding:
         design = systems[0] if isinstance(systems[0], Mapping) else {}
         if has_data and criteria.is_simple:
             design = {}
-        columns = {name: column(systems, name) for name in criteria.names if name in design}
-        outputs = tuple(name for name in criteria.names if name not in columns)
+        outputs = tuple(name for name in criteria.names if name not in design)
         if not outputs:
             raise InputError(
-                f"Only the design's {listed(columns)} would count, so there is nothing to "
+                f"Only the design's {listed(criteria.names)} would count, so there is nothing to "
                 "estimate. Make an output the `response`, or limit one with `constraints`."
             )
+        columns = {name: column(systems, name) for name in criteria.names if name in design}
         if UNNAMED in outputs and len(outputs) > 1:
             raise InputError(
                 f"Give `response`: the output, or the column of the design, to make best within "

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from parsel.engine.ledger import Ledger
 from parsel.procedures.shared.base import Decision, Details
 from parsel.questions.terms import Chance, Percentile
+from parsel.result import Result
 from parsel.result.baseline import Baseline
 from parsel.runner.binding import Binding
 from parsel.runner.inputs import Inputs
@@ -95,6 +97,21 @@ def baseline(decision: Decision, inputs: Inputs, failed: Collection[int]) -> Bas
     breaks_limit = found["breaks_limit"] and index not in failed
     about = index, inputs.label(index), selected == index, breaks_limit
     return Baseline(*about, own["gain"], own["interval"], list(gains.values()))
+
+
+def at_their_places(result: Result, inputs: Inputs) -> Result:
+    """Give the indices of a sample's systems as their positions among the user's."""
+
+    def placed(entries: Any) -> Any:
+        return entries and [each | {"index": inputs.place(each["index"])} for each in entries]
+
+    today = result.baseline and replace(
+        result.baseline,
+        index=inputs.place(result.baseline.index),
+        others=placed(result.baseline.others),
+    )
+    listed = {key: placed(getattr(result, key)) for key in ("differences", "distributions")}
+    return replace(result, baseline=today, **listed)
 
 
 def _plain(value: float) -> float | None:

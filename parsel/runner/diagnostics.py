@@ -228,6 +228,27 @@ def about_few_outputs(counts: Ints, kept: Ints, options: dict[str, Any]) -> list
     ]
 
 
+def about_unsimulated(ledger: Ledger, binding: Binding, status: str) -> list[str]:
+    """Say how many systems were never simulated, and why."""
+    never, criteria = ledger.total.n == 0, binding.criteria
+    never[list(ledger.failed)] = False
+    if not (binding.columns and never.any()):
+        return []
+    breaks = np.zeros(len(never), dtype=bool)
+    for each in criteria.constraints:
+        if each.name in binding.columns:
+            breaks |= each.sign * binding.columns[each.name] < each.sign * each.limit
+    others = "the run stopped first"
+    if status == "complete":
+        others = f"they cannot improve enough on the answer's {criteria.objective}"
+    counts = {"their design breaks a limit": never & breaks, others: never & ~breaks}
+    return [
+        f"{wording.count(int(which.sum()), 'system')} went unsimulated, with n of 0, as {reason}."
+        for reason, which in counts.items()
+        if which.any()
+    ]
+
+
 def about_pairing(correlation: float | None) -> list[str]:
     if correlation is None:
         return []

@@ -26,6 +26,7 @@ from parsel.runner import (
     model_errors,
     recorded,
     replaying,
+    sampling,
     setup,
     studying,
 )
@@ -84,8 +85,9 @@ def simulate(goal: str, model: Function | str, systems: Any, **given: Any) -> Re
             _check_constraints_given(options)
 
         def run(resolved: inputs.Inputs) -> Result:
-            measured = setup.with_measures(recipe, resolved, options)
-            return Session(measured, resolved, options, callback).execute()
+            racing, resolved, seeded = sampling.sampled(recipe, resolved, options)
+            measured = setup.with_measures(racing, resolved, seeded)
+            return Session(measured, resolved, seeded, callback).execute()
 
         return _with_terms(run, [recipe], model, systems, options | {"goal": goal}, data)
 
@@ -192,7 +194,7 @@ def replay(
     with console.forgiving(), folder.at(folder.current()):
         study = study and folder.Anchored(study)
         resolved = _resolve(model, systems, reading, data, replaying=True)
-        resolved = studying.for_replay(study, resolved) if study else resolved
+        resolved = studying.for_replay(study, resolved, system) if study else resolved
         reply = replaying.call(resolved, system=system, crn=crn, **where)
     if reply.failure:
         raise ModelError(model_errors.describe(reply.failure, resolved, where["seed"]))

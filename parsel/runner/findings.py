@@ -13,7 +13,7 @@ from parsel.options import READ, as_settings
 from parsel.procedures.shared.base import Decision, Procedure
 from parsel.result import Result, Timing, versions
 from parsel.result.records import Computed
-from parsel.runner import details, diagnostics, differences
+from parsel.runner import details, diagnostics, differences, sampling
 from parsel.runner.inputs import Inputs
 from parsel.stats import Floats, Ints, Mask, shape
 
@@ -76,7 +76,8 @@ class Findings:
         if objective in binding.terms:
             figures = responses[objective]
         if objective in binding.columns:
-            figures = binding.columns[objective], np.zeros(k)
+            nothing = np.where(total.n > 0, 0.0, np.nan)
+            figures = binding.columns[objective] + nothing, nothing
         # A procedure may rank by other figures than the ledger's, such as weighted means.
         own = total.n[kept], figures[0][kept], figures[1][kept]
         if binding.criteria.is_simple and not binding.terms:
@@ -87,7 +88,12 @@ class Findings:
             mcb = 0.0 - mcb[:, ::-1]
         safe = None if decision.safe is None else _mask(k, decision.safe)
         records = functools.partial(
-            Computed, inputs.systems, inputs.labels, responses=responses, safe=safe
+            Computed,
+            inputs.systems,
+            inputs.labels,
+            responses=responses,
+            safe=safe,
+            places=inputs.places,
         )
         survivors, out = records(kept, *own, mcb=mcb), ledger.failed
         everyone = records(np.arange(k), total.n, *figures, survived=_mask(k, kept), reasons=out)
@@ -119,6 +125,8 @@ def conclude(
     about_outputs = diagnostics.about_outputs(decision, seen, ledger, outputs.unseeded)
 
     guarantee = seen.qualified(decision.guarantee)
+    if inputs.space:
+        guarantee = sampling.about_the_space(guarantee, options)
     settings = course.settings | as_settings(options, "always")
     settings |= as_settings(options, "on failure") if ledger.failed else {}
     settings |= {name: options[name] for name in READ if name in options}
@@ -130,6 +138,9 @@ def conclude(
     if course.status == "complete" or not outputs.recorded:  # an open plan rules nothing out yet
         spared = np.concatenate([np.array([*ledger.failed], dtype=np.int64), decision.survivors])
         notes = diagnostics.about_few_outputs(ledger.total.n, spared, options) + notes
+
+    if not outputs.recorded:
+        notes = notes + diagnostics.about_unsimulated(ledger, inputs.binding, course.status)
 
     correlation, pairing = None, None
     if options.get("crn"):
@@ -167,6 +178,7 @@ def conclude(
         reused=course.reused,
         new=None if course.reused is None else course.replications - course.reused,
     )
+    draft = details.at_their_places(draft, inputs)
     summaries = Ledger(ledger.total, ledger.failed, ledger.others)  # without the outputs it holds
     return Findings(draft, decision, summaries, outputs.names)
 

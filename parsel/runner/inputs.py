@@ -16,7 +16,7 @@ from parsel.models.command import Command
 from parsel.models.contract import Function
 from parsel.models.keys import keys
 from parsel.models.model import Model
-from parsel.models.systems import with_labels
+from parsel.models.systems import LARGEST_SPACE, MOST_SYSTEMS, with_labels
 from parsel.questions.criteria import UNNAMED, Criteria
 from parsel.readers import matching
 from parsel.readers.hints import Hints, paths_in
@@ -47,10 +47,16 @@ class Inputs:
     warnings: list[str] = field(default_factory=list)
     from_master: bool = False  # whether the master sent the systems to every rank
     binding: Binding = ONE_OUTPUT
-    stream_numbers: Ints | None = None  # that a study gives the systems
+    stream_numbers: Ints | None = None  # of the systems, unless they are 0, 1, 2 and so on
+    places: Ints | None = None  # of the systems, if they are a sample
+    space: int | None = None  # the number of systems that the sample is from
+
+    def place(self, index: int) -> int:
+        """Return a system's position among those that the user gave."""
+        return index if self.places is None else int(self.places[index])
 
     def label(self, index: int) -> str:
-        return self.labels[index] if self.labels else label(index, self.systems[index])
+        return self.labels[index] if self.labels else label(self.place(index), self.systems[index])
 
     def check_bounds(self, runs: Summary, bounds: list[float] | None) -> None:
         """Refuse runs outside the `bounds`. Of summaries, only the means can be checked."""
@@ -86,7 +92,9 @@ def resolve(
     **about_terms: Any,
 ) -> Inputs:
     """`about_terms` are the keywords of `Binding.of` that let a name be a term."""
-    inputs = _resolve(model, systems, Hints.among(options), data)
+    may_be_huge = "best_share" in options or (replaying and data is None)
+    most = LARGEST_SPACE if may_be_huge else MOST_SYSTEMS
+    inputs = _resolve(model, systems, Hints.among(options), data, most)
     return backends.on_every_rank(
         lambda: _bound(inputs, Criteria.of(options), replaying, about_terms)
     )
@@ -109,7 +117,7 @@ def _bound(
     return inputs
 
 
-def _resolve(model: Function | str, systems: Any, hints: Hints, data: Any) -> Inputs:
+def _resolve(model: Function | str, systems: Any, hints: Hints, data: Any, most: int) -> Inputs:
     runs = None
     hints = hints if data is not None else replace(hints, response=None)
     if data is not None:
@@ -126,7 +134,7 @@ def _resolve(model: Function | str, systems: Any, hints: Hints, data: Any) -> In
         inputs = Inputs(Model(problem.model), problem.systems, {"model": model}, problem.means)
     else:
         loaded = backends.on_every_rank(lambda: _load(model))
-        inputs = _systems(systems, runs, hints)
+        inputs = _systems(systems, runs, hints, most)
         inputs.model, inputs.names = loaded, _names(model) | inputs.names
     return inputs if runs is None else _with_runs(inputs, runs, data, hints)
 
@@ -202,7 +210,7 @@ def _is_file(systems: Any) -> bool:
     return isinstance(systems, os.PathLike)
 
 
-def _systems(systems: Any, runs: Runs | None, hints: Hints) -> Inputs:
+def _systems(systems: Any, runs: Runs | None, hints: Hints, most: int = MOST_SYSTEMS) -> Inputs:
     def from_file() -> Designs:
         from parsel.readers import reader
 
@@ -217,9 +225,9 @@ def _systems(systems: Any, runs: Runs | None, hints: Hints) -> Inputs:
         names = {"systems": str(systems)}
         return Inputs(None, designs, names, labels=labels, warnings=warnings, from_master=True)
     if isinstance(systems, str):
-        loaded, labels = backends.on_every_rank(lambda: with_labels(loader.load(systems)))
+        loaded, labels = backends.on_every_rank(lambda: with_labels(loader.load(systems), most))
         return Inputs(None, loaded, {"systems": systems}, labels=labels)
-    loaded, labels = backends.on_every_rank(lambda: with_labels(systems))
+    loaded, labels = backends.on_every_rank(lambda: with_labels(systems, most))
     return Inputs(None, loaded, labels=labels)
 
 

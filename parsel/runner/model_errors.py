@@ -66,4 +66,5 @@ def _name(index: int, inputs: Inputs) -> str:
     shortener.maxdict = shortener.maxlist = 12
     shortener.maxstring = 60
     shown = shortener.repr(plain(inputs.systems[index]))
+    index = inputs.place(index)
     return f"system {index}" if shown == str(index) else f"system {index} ({shown})"

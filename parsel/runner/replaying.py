@@ -33,7 +33,7 @@ def call(
     crn: bool,
 ) -> Reply:
     assert inputs.model
-    systems = _indices(str(system), len(inputs.systems))
+    systems = indices(str(system), len(inputs.systems))
     starts, counts = np.full(len(systems), replication), np.full(len(systems), count)
     task = Task(0, systems, starts, counts, True, seed, phase, block=len(systems) * count, raw=True)
     details = {"responses": inputs.binding.responses, "stream_numbers": inputs.stream_numbers}
@@ -50,7 +50,7 @@ def command(failure: Failure, inputs: Inputs, seed: int, options: dict[str, Any]
     """Return a shell command if the model and its systems have names, or else a Python call."""
     where: dict[str, Any] = {
         "seed": seed,
-        "system": _ranges(failure.systems),
+        "system": _ranges([inputs.place(i) for i in failure.systems]),
         "replication": failure.start,
     }
     where |= {"count": failure.count} if failure.count > 1 else {}
@@ -83,7 +83,7 @@ def _ranges(systems: list[int]) -> int | str:
     return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
 
 
-def _indices(text: str, k: int) -> Ints:
+def indices(text: str, k: int) -> Ints:
     if re.fullmatch(r"\d+(-\d+)?(,\d+(-\d+)?)*", text):
         ends = [[int(end) for end in part.split("-")] for part in text.split(",")]
         if all(pair[0] <= pair[-1] < k for pair in ends):

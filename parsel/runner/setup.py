@@ -89,6 +89,8 @@ def settings(
     # With data, `response` is one of the keywords that say how to read it.
     if "response" in options and inputs.data is None:
         found["response"] = options["response"]
+    if inputs.space:
+        found |= {"sampled_from": inputs.space, "alpha": options["alpha"]}
     if inputs.binding.terms:
         found["derived"] = list(inputs.binding.terms)
     if "baseline" in options:

@@ -16,9 +16,10 @@ from parsel.backends.base import working
 from parsel.engine.ledger import NUMBER_BITS
 from parsel.errors import InputError
 from parsel.host import disk, lock
+from parsel.models.systems import MOST_SYSTEMS, take
 from parsel.procedures import Recipe
 from parsel.procedures.shared.base import Decision
-from parsel.runner import model_errors, setup
+from parsel.runner import model_errors, replaying, setup
 from parsel.runner.inputs import Inputs
 from parsel.stats import Ints
 from parsel.storage.same_model import SECONDS, Fingerprint
@@ -151,10 +152,15 @@ def about_list(decision: Decision, recipe: Recipe, k: int) -> tuple[Decision, li
     return replace(decision, guarantee=guarantee), [f"{share}. {advice}"]
 
 
-def for_replay(path: os.PathLike[str], inputs: Inputs) -> Inputs:
+def for_replay(path: os.PathLike[str], inputs: Inputs, system: int | str) -> Inputs:
     """Return the inputs with the streams that a study gives them."""
     with contextlib.closing(StudyFile(path)) as file:
         if not file.header:
             raise InputError(f"There is no study in {path}.")
+        if len(inputs.systems) > MOST_SYSTEMS:  # too many to number, so take only those asked for
+            places = replaying.indices(str(system), len(inputs.systems))
+            own = number_systems(file, take(inputs.systems, places), None)[0]
+            by_place: Any = dict(zip(places.tolist(), own.tolist(), strict=True))
+            return replace(Terms.of(file.header, own), numbers=by_place).applied_to(inputs)
         numbers = number_systems(file, inputs.systems, inputs.labels)[0]
         return Terms.of(file.header, numbers).applied_to(inputs)

@@ -244,6 +244,13 @@ class Checkpoint:
         )
 
 
+def seed_in(path: str) -> int | None:
+    """Return the seed of a saved run, if there is one. Resuming it reports any damage."""
+    with contextlib.suppress(Exception), zipfile.ZipFile(path) as archive:
+        return int(json.loads(archive.read(HEADER))["seed"])
+    return None
+
+
 def _is_lower(new: float | str, old: float | str) -> bool:
     """A percentage cannot be compared with a number, and either may follow the other."""
     if isinstance(new, str) and isinstance(old, str):

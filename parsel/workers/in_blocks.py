@@ -12,7 +12,7 @@ from parsel.host.signals import Interrupted, signals
 from parsel.models import contract, responses
 from parsel.models.contract import NotFinite
 from parsel.models.edits import Copier
-from parsel.models.streams import COMMON, block_stream
+from parsel.models.streams import block_stream
 from parsel.models.systems import take
 from parsel.stats import Floats, Ints, grid
 from parsel.stats.summary import Summary
@@ -111,7 +111,7 @@ def _call(caller: Caller, task: Task, systems: Ints, starts: Ints, n: int, reply
         copier = caller.edits.copier(designs)
 
     def run(given: Any) -> Any:
-        rng = block_stream(task.seed, task.phase, COMMON if caller.crn else first, start)
+        rng = block_stream(task.seed, task.phase, caller.stream_of(first), start)
         return caller.model.call(given, n, rng)
 
     def check(returned: Any) -> Outputs:

@@ -178,12 +178,19 @@ class Racing(Questioning):
         return super().take_recorded(runs)
 
     def ask(self) -> Request | None:
-        n = self.evidence.n
-        if (n < self.n0).any():
-            return self._request(np.arange(len(n)), np.maximum(self.n0 - n, 0))
+        if (starting := self._starting()).size:
+            return self._request(starting, self.n0 - self.evidence.n[starting])
         if self.verdict.settled:
             return None
         return self._request(*self._sample_sizes(self.question).next_round(self.evidence))
+
+    def _starting(self) -> Ints:
+        """Return the systems that are to get their first n0 outputs, or the rest of them."""
+        evidence, is_starting = self.evidence, self.evidence.n < self.n0
+        if self.question.goes_in_order:
+            is_starting &= evidence.n > 0
+            is_starting[self.question.to_try(evidence.intervals, evidence.leaders)] = True
+        return np.flatnonzero(is_starting)
 
     def _sample_sizes(self, question: Question, luck: float = 0.0) -> allocation.SampleSizes:
         gaps = question.gaps(self.evidence.intervals, self.evidence.leaders)
@@ -201,8 +208,9 @@ class Racing(Questioning):
 
     def forecast(self, delta: float | None = None) -> Forecast | None:
         n, alive = self.evidence.n, self.evidence.alive
-        if not n.size or n.min() < self.n0:
-            return Forecast(alive, np.full(len(n), 2.0 * self.n0), n, guess=True)
+        if (starting := self._starting()).size or not n.size:
+            soon = np.union1d(starting, np.flatnonzero(n))
+            return Forecast(alive[soon], np.full(len(soon), 2.0 * self.n0), n[soon], guess=True)
         question = replace(self.question, delta=delta) if delta else self.question  # type: ignore[call-arg]
         sizes = self._sample_sizes(question, allocation.LUCK)
         systems, need = sizes.in_all()

@@ -170,7 +170,14 @@ class Evidence(Stage):
         lower = np.array([each.lower for each in self.bounds_by_row])
         pairing = functools.partial(self._leads, self.anytime) if self.pairs.outputs.size else None
         return Intervals(
-            self.measures, self.means, upper, lower, pairing, self.question.slack, self.alive
+            self.measures,
+            self.means,
+            upper,
+            lower,
+            pairing,
+            self.question.slack,
+            self.alive,
+            np.flatnonzero(self.n == 0),
         )
 
     def with_tails(self, tails: Tails) -> Evidence:
