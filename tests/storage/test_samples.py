@@ -35,6 +35,8 @@ def chance_of_failing(path, options):
     """Add up the tails of all the bounds on which a race's guarantee rests."""
     tails = {name: side[0] for name, side in splits_of_alpha(path).items()}
     up, down, pair = (tails.get(f"procedure.{x}", 0) for x in ("up", "down", "pairs.side"))
+    if "constraints" in options and not options.keys() & {"response", "delta"}:  # feasibility
+        return len(SYSTEMS) * max(up, down)
     outputs = 2 if options.keys() & {"response", "objectives"} else 1
     return options.get("top", 1) * (outputs * up + (len(SYSTEMS) - 1) * pair) + len(SYSTEMS) * down
 

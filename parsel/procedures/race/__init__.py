@@ -157,7 +157,7 @@ class Racing(Questioning):
         super().__post_init__()
         if self.data is not None and (known := np.flatnonzero(self.data.n)).size:
             self.update(Answer(known, self.data[known], known[:0]))
-        # Loads SciPy's solver with the other imports, and not between two rounds.
+        # Loads SciPy's functions with the other imports, and not between two rounds.
         sequences.critical_value(self.n0, *self.evidence.up)
 
     def make_evidence(self) -> Evidence:
