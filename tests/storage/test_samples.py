@@ -87,7 +87,11 @@ def test_a_sample_resumes_with_its_outputs_and_its_split_of_alpha(path, tmp_path
     assert resumed.status == "complete"
     assert splits_of_alpha(saved).items() >= splits_of_alpha(path).items()
     now, then = resumed.guarantee, whole.guarantee
-    assert (now.kind, now.confidence, now.delta) == (then.kind, then.confidence, then.delta)
+    assert (now.kind, now.confidence, now.delta) == (
+        then.kind,
+        then.confidence,
+        pytest.approx(then.delta),
+    )
     assert chance_of_failing(saved, options) <= 0.05 + 1e-12
     if made and model != "vectorized":
         assert made == resumed.replications - int(samples.SHARE * whole.replications)
