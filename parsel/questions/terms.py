@@ -21,7 +21,7 @@ PERCENTILE = re.compile(rf"[pP](\d+(?:\.\d+)?)\s*\({NAME}\)")
 CHANCE = re.compile(rf"[pP]\s*\({NAME}(>=|<=|[<>≤≥])\s*({NUMBER})\s*\)")
 RATIO = re.compile(rf"{NAME}/{NAME}")
 EXAMPLES = (
-    "Write a percentile from 1 to 99 as p90(wait), a chance as P(wait > 30), and a share as in "
+    "Write a percentile as p90(wait), a chance as P(wait > 30), and a share as in "
     "the constraint 'late / patients <= 0.1 +- 0.01'."
 )
 
@@ -82,7 +82,7 @@ def spelled_out(names: Iterable[str], real: Collection[str] = ()) -> tuple[str, 
 
 def hint(name: str) -> str:
     """Return examples if a name that no output has looks like a try at a term."""
-    return EXAMPLES if re.search(r"[(/<>]|^[pP]\d", name) else ""
+    return EXAMPLES if re.search(r"[(/<>]|^[pP]\d|\s[-+*]\s", name) else ""
 
 
 @dataclass(frozen=True)

@@ -109,6 +109,12 @@ def _of_the_best(result: Result, criteria: Criteria, chance: str, delta: str) ->
         side, slack = ("at most", 1) if minimize else ("at least", -1)
         good += f", or with a {own} of {side} {given.standard + slack * (given.delta or 0):.8g},"
     outcome = "is the one selected" if result.selected else "is among the survivors"
+    if given.share is not None:
+        share = f"{100 * given.share:.6g}% of all {result.settings['sampled_from']:,} systems"
+        return (
+            f"With {chance}, the selected system's {own} reaches the best {share} or is within "
+            f"{delta} of doing so, though the very best system may be far better"
+        )
     return {
         "pgs": f"With {chance}, the selected system's {own} is within {delta} of {best}",
         "pcs-iz": f"If the best system leads by at least {delta}, then with {chance} it {outcome}",

@@ -11,6 +11,7 @@ from parsel.questions.terms import Ratio
 from parsel.report import wording
 from parsel.result import Record, Result
 from parsel.result.baseline import Baseline
+from parsel.result.records import record_of
 
 MOST_OPEN = 20
 
@@ -44,7 +45,7 @@ def gains(result: Result) -> dict[int, list[float | None]]:
 
 
 def _standing(result: Result, today: Baseline) -> str:
-    record = result.records[today.index]
+    record = record_of(result.records, today.index)
     if today.kept and result.status == "complete":
         return "No change was shown to be worth making."
     if today.kept:

@@ -160,6 +160,8 @@ def effort(result: Result) -> str:
     parts = [
         f"{count(result.replications, 'replication')} of {count(result.settings['k'], 'system')}"
     ]
+    if "sampled_from" in result.settings:
+        parts[0] += f" drawn at random from {result.settings['sampled_from']:,}"
     if result.seed is not None:
         parts += [count(len(result.history), "round"), f"seed {result.seed}"]
     study = ""

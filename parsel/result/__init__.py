@@ -81,7 +81,8 @@ class Result:
         notes: Remarks that cast no doubt.
         failed: Records of the systems that were dropped, each with its `reason`.
         versions: Of parsel, NumPy and Python.
-        records: A record of all the outputs of every system, in the order given.
+        records: A record of all the outputs of every system, in the order given. With
+            `best_share`, only the systems of the sample have one.
         correlation: What common random numbers achieved between the leading systems.
         top: Records of the systems chosen, best first: up to `top` of them, or else the selected.
         differences: Each runner-up's mean less the first survivor's; see docs/reference/results.md.
@@ -90,7 +91,7 @@ class Result:
         new: With a `study`, how many of the replications had to be simulated; or else None.
         baseline: With a `baseline`, whether it was kept, and the gain over it; or else None.
         limits: For each `constraint`, the selected system's `estimate`, and the `bound` that it is
-            shown not to pass.
+            shown not to pass. For a share, only its side of the limit and the tolerance is proved.
         distributions: If the objective is a percentile, each leading system's `index`, an
             `interval` for that percentile, and the `quantiles` of its outputs from 0 to 100%.
 

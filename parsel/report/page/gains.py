@@ -9,6 +9,7 @@ from parsel.report.page import axes
 from parsel.report.page.axes import Axis
 from parsel.report.page.intervals import Row, interval, table
 from parsel.report.page.study import Study
+from parsel.result.records import record_of
 
 
 def section(study: Study, most: int) -> str:
@@ -30,10 +31,12 @@ def section(study: Study, most: int) -> str:
     title = f"gain over the baseline in {study.title(study.criteria.objective)}"
     room = (max(ends) - min(ends) or 1) / 5  # for the words on either side of zero
     axis = Axis.over(title, [*ends, -room, room])
-    rows = [Row(result.records[today.index], 0.0)]
+    rows = [Row(record_of(result.records, today.index), 0.0)]
     for index, (gain, low, high) in shown.items():
         text = f"{gain:+,.10g}" if low == high else f"{float(f'{gain:.3g}'):+,.15g}"
-        rows.append(Row(result.records[index], gain, marks=interval(low, high, axis), text=text))
+        rows.append(
+            Row(record_of(result.records, index), gain, marks=interval(low, high, axis), text=text)
+        )
 
     zero = axis.x(0)
     behind = f'<rect class="band" x="{zero}" width="{100 - axis.share(0):.1f}%" height="100%"/>'

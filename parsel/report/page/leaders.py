@@ -12,6 +12,7 @@ from parsel.report.page.axes import Axis
 from parsel.report.page.intervals import Row, is_cut, table
 from parsel.report.page.study import Study
 from parsel.result import Record
+from parsel.result.records import record_of
 from parsel.stats import screens
 
 
@@ -46,7 +47,7 @@ def _differences(study: Study, most: int) -> str:
     survivors = {record.index: record for record in result.survivors[:most]}
     rows = [Row(result.survivors[0], 0.0)]
     for entry in result.differences[: most - 1]:
-        record = survivors.get(entry["index"]) or result.records[entry["index"]]
+        record = survivors.get(entry["index"]) or record_of(result.records, entry["index"])
         together = math.inf if entry["together"] is None else entry["together"]
         rows.append(Row(record, entry["mean"], entry["alone"], together))
 

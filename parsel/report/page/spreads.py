@@ -12,6 +12,7 @@ from parsel.report.page import names
 from parsel.report.page.axes import Axis
 from parsel.report.page.intervals import Row, interval, table
 from parsel.report.page.study import FEW_OUTPUTS, Study
+from parsel.result.records import record_of
 
 BINS = 32
 
@@ -21,7 +22,7 @@ def section(study: Study, most: int) -> str:
     shown, term = (result.distributions or [])[:most], wording.term(objective, result.settings)
     if not (shown and term):
         return ""
-    records = [result.records[each["index"]] for each in shown]
+    records = [record_of(result.records, each["index"]) for each in shown]
     ends = [each["quantiles"][i] for each in shown for i in (1, -2)] + [r.mean for r in records]
     title = f"{names.cut(term.output, 40)} in one replication\n{study.better} is better"
     axis, rows = Axis.over(title, ends), []

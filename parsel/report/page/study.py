@@ -14,7 +14,7 @@ from parsel.report import wording
 from parsel.report.page import names
 from parsel.result import Record, Result
 from parsel.result.labels import LABEL_KEYS, plain
-from parsel.result.records import Computed, Loaded
+from parsel.result.records import Computed, Loaded, record_of
 from parsel.stats import Floats
 
 MOST_LISTED = 3000
@@ -70,7 +70,7 @@ class Study:
         """The leading systems and some of the sample, in the order given."""
         found = {record.index: record for record in self.listed[:LEADERS_PLOTTED]}
         if today := self.result.baseline:
-            found[today.index] = self.result.records[today.index]
+            found[today.index] = record_of(self.result.records, today.index)
         for record in self.sampled:
             if len(found) < MOST_PLOTTED:
                 found.setdefault(record.index, record)
