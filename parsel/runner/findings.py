@@ -12,6 +12,7 @@ from parsel.engine.ledger import Ledger
 from parsel.options import READ, as_settings
 from parsel.procedures.shared.base import Decision, Procedure
 from parsel.result import Result, Timing, versions
+from parsel.result.guarantee import INDEPENDENT
 from parsel.result.records import Computed
 from parsel.runner import details, diagnostics, differences, sampling
 from parsel.runner.inputs import Inputs
@@ -135,7 +136,8 @@ def conclude(
         guarantee = replace(guarantee, standard=settings["standard"])
 
     notes = course.notes
-    if course.status == "complete" or not outputs.recorded:  # an open plan rules nothing out yet
+    has_ruled_out = course.status == "complete" or not outputs.recorded  # unlike an open plan
+    if has_ruled_out and guarantee.assumes != INDEPENDENT:
         spared = np.concatenate([np.array([*ledger.failed], dtype=np.int64), decision.survivors])
         notes = diagnostics.about_few_outputs(ledger.total.n, spared, options) + notes
 
