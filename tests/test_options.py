@@ -129,16 +129,16 @@ def test_help_shows_the_flags_that_the_reference_gives(command, capsys):
 
 
 def test_one_new_row_gives_a_keyword_a_flag_a_check_and_an_entry(monkeypatch):
-    row = table.Option("best_share", kinds.ERROR_RATE, {"plan"}, "A share, such as 5%.")
+    row = table.Option("warm_up_share", kinds.ERROR_RATE, {"plan"}, "A share, such as 5%.")
     monkeypatch.setitem(table.TABLE, "New", (row,))
     monkeypatch.setattr(options, "ROWS", [*options.ROWS, row])
-    assert parser.parse(["plan", "--best-share", "0.1"])[1] == {"best_share": 0.1}
-    assert options.check({"best_share": 0.1}, "plan") == {"best_share": 0.1}
+    assert parser.parse(["plan", "--warm-up-share", "0.1"])[1] == {"warm_up_share": 0.1}
+    assert options.check({"warm_up_share": 0.1}, "plan") == {"warm_up_share": 0.1}
     assert options.reference()["New"][0]["functions"] == ["plan"]
-    with pytest.raises(parsel.InputError, match="`best_share` must be"):
-        CALLS["plan"](best_share=7)
-    with pytest.raises(parsel.InputError, match="select does not take `best_share`"):
-        CALLS["select"](best_share=0.1)
+    with pytest.raises(parsel.InputError, match="`warm_up_share` must be"):
+        CALLS["plan"](warm_up_share=7)
+    with pytest.raises(parsel.InputError, match="select does not take `warm_up_share`"):
+        CALLS["select"](warm_up_share=0.1)
 
 
 def test_values_become_plain_and_those_that_say_nothing_are_dropped():
