@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterable
 from typing import Any, overload
-
-from typing_extensions import Unpack
 
 from parsel import keywords
 from parsel.errors import InputError
@@ -16,6 +15,11 @@ from parsel.procedures.custom import Procedure
 from parsel.result import Result
 from parsel.runner import entry_points
 from parsel.stats import Floats
+
+if sys.version_info >= (3, 11):
+    from typing import Unpack
+else:
+    from typing_extensions import Unpack
 
 
 def select(

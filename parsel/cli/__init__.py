@@ -12,7 +12,6 @@ from parsel.cli.parser import as_flags, parse
 from parsel.errors import InputError, ParselError, ParselWarning
 from parsel.host import console, launcher
 from parsel.host.signals import signals
-from parsel.report import wording
 
 FAILED, BAD_INPUT, STOPPED = 1, 2, 3
 
@@ -36,6 +35,8 @@ def _serve(arguments: Sequence[str] | None) -> int:
 
 
 def _main(arguments: Sequence[str] | None) -> int:
+    from parsel.report import wording
+
     warnings.simplefilter("ignore", ParselWarning)  # commands print a result's warnings themselves
     try:
         command, given = parse(arguments)

@@ -13,31 +13,24 @@ from pathlib import Path
 from typing import Any
 
 from parsel import api, backends
-from parsel.cli.doctor import examine
 from parsel.errors import EarlyWarning, InputError, ParselError
-from parsel.evaluation import comparison
 from parsel.host import console, launcher
 from parsel.models.command import command
-from parsel.report import export, live_file, outputs, overwriting, text, wording
-from parsel.report import study as listing
+from parsel.report import live_file, overwriting, wording
 from parsel.result import Result
-from parsel.storage import study_contents
 
 
 def select(model: str | None, **given: Any) -> bool:
-    """Select the best system."""
     return _report(api.select, _model(model, given), **given)
 
 
 def screen(model: str | None, **given: Any) -> bool:
-    """Find a subset that holds the best system."""
     if model is None and "command" not in given and "data" in given:
         return _report(api.screen_data, given.pop("data"), **given)
     return _report(api.screen, _model(model, given), **given)
 
 
 def feasible(model: str | None, **given: Any) -> bool:
-    """Find the systems that meet the constraints."""
     if model is None and "command" not in given and "data" in given:
         _report(api.feasible, None, **given)
         return True
@@ -45,7 +38,6 @@ def feasible(model: str | None, **given: Any) -> bool:
 
 
 def plan(**given: Any) -> bool:
-    """From runs already made, select the best or say what to run next."""
     if "data" not in given:
         raise InputError("Give the runs so far, with `data` FILE.")
     _report(api.plan, given.pop("data"), **given)
@@ -53,7 +45,8 @@ def plan(**given: Any) -> bool:
 
 
 def evaluate(model: str | None, json: bool = False, out: Sequence[str] = (), **given: Any) -> bool:
-    """Repeat one or more procedures on a problem with known means."""
+    from parsel.evaluation import comparison
+
     names = [name for listed in given.pop("procedure", ["race"]) for name in listed.split(",")]
     named = given | {"model": model, "procedure": names, "out": out}
     backends.on_master(lambda: overwriting.refuse(named))
@@ -69,7 +62,6 @@ def evaluate(model: str | None, json: bool = False, out: Sequence[str] = (), **g
 
 
 def replay(model: str | None, **given: Any) -> bool:
-    """Run one replication again."""
     given = {"seed": None, "replication": None} | given  # so that a missing one is named
     for row in api.replay(_model(model, given), **given).tolist():
         print(*row)
@@ -77,7 +69,8 @@ def replay(model: str | None, **given: Any) -> bool:
 
 
 def doctor() -> bool:
-    """Check the MPI set-up."""
+    from parsel.cli.doctor import examine
+
     findings = examine()
     if launcher.is_master():
         print("\n".join(f"{name:<12}{value}" for name, value in findings.items()))
@@ -85,7 +78,6 @@ def doctor() -> bool:
 
 
 def report(result: str, out: str | None = None, all: bool = False) -> bool:
-    """Make an HTML report from a saved result."""
     if launcher.is_master():
         out = out or str(Path(result).with_suffix(".html"))
         overwriting.refuse({"result": result, "out": out})
@@ -95,9 +87,12 @@ def report(result: str, out: str | None = None, all: bool = False) -> bool:
 
 
 def study(path: str, json: bool = False, out: Sequence[str] = ()) -> bool:
-    """List what a study holds, or export its outputs."""
     if not launcher.is_master():
         return True
+    from parsel.report import outputs
+    from parsel.report import study as listing
+    from parsel.storage import study_contents
+
     overwriting.refuse({"study": path, "out": out})
     for table in out:
         outputs.check(table, "out")
@@ -139,11 +134,13 @@ def _report(
     named = given | {"data" if isinstance(first, list) else "model": first, "out": out}
     backends.on_master(lambda: overwriting.refuse(named))
     for path in out:
-        backends.on_master(functools.partial(export.check, path))
+        backends.on_master(functools.partial(_check, path))
     with live_file.asking(out):
         with _stdout_to_stderr() if json else contextlib.nullcontext(), _warning_early() as shown:
             result = run(first, **given)
         if launcher.is_master():
+            from parsel.report import export
+
             try:
                 _save_each(lambda path: result.save(path, all), out)
             finally:
@@ -155,6 +152,12 @@ def _report(
                 sys.stdout.flush()
                 warn([warning for warning in result.warnings if warning not in shown])
     return result.status == "complete"
+
+
+def _check(path: str) -> None:
+    from parsel.report import export
+
+    export.check(path)
 
 
 def _save_each(save: Callable[[str], None], paths: Sequence[str]) -> None:
@@ -191,6 +194,8 @@ def _warning_early() -> Iterator[list[str]]:
 
 
 def warn(texts: Sequence[str]) -> None:
+    from parsel.report import text
+
     for warning in texts:
         print(
             text.wrap(f"parsel: warning: {wording.printable(warning, 2000)}"),

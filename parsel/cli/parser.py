@@ -4,18 +4,27 @@ from __future__ import annotations
 
 import argparse
 import re
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
-from parsel import options, procedures
-from parsel.cli import commands, demo
+from parsel import options
 from parsel.errors import InputError
 from parsel.options import Option
-from parsel.problems import BUILT_INS
-from parsel.result import VERSION
+from parsel.version import VERSION
 
 ABOUT = "Find the best of many simulated systems, with a stated statistical guarantee."
-MODEL_HELP = f"file.py:function, package.module:function, or a built-in: {', '.join(BUILT_INS)}"
+SUMMARIES = {
+    "select": "Select the best system.",
+    "screen": "Find a subset that holds the best system.",
+    "feasible": "Find the systems that meet the constraints.",
+    "plan": "From runs already made, select the best or say what to run next.",
+    "evaluate": "Repeat one or more procedures on a problem with known means.",
+    "replay": "Run one replication again.",
+    "doctor": "Check the MPI set-up.",
+    "report": "Make an HTML report from a saved result.",
+    "study": "List what a study holds, or export its outputs.",
+}
 
 
 class Parser(argparse.ArgumentParser):
@@ -44,30 +53,49 @@ class Parser(argparse.ArgumentParser):
 
 def parse(arguments: Sequence[str] | None) -> tuple[Callable[..., bool], dict[str, Any]]:
     """Return the command's function, and its keywords."""
-    given = vars(build().parse_args(arguments))
-    return given.pop("run"), given
+    words = sys.argv[1:] if arguments is None else arguments
+    given = vars(build(words).parse_args(words))
+    return _function(given.pop("run")), given
 
 
-def build() -> Parser:
+def _function(command: str | None) -> Callable[..., bool]:
+    if command:
+        from parsel.cli import commands
+
+        return getattr(commands, command)
+    from parsel.cli import demo
+
+    return demo.run
+
+
+def build(words: Sequence[str] | None = None) -> Parser:
+    """Return the whole parser, or as much of it as these words need."""
     parser = Parser(prog="parsel", description=f"{ABOUT} With no command, run a demo.")
     parser.add_argument("--version", action="version", version=f"parsel {VERSION}")
-    parser.set_defaults(run=demo.run)
+    parser.set_defaults(run=None)
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
+    with_help = words is None or any(word.startswith(("-h", "--help")) for word in words)
     for name in (*options.COMMANDS, "doctor"):
-        run = getattr(commands, name)
-        summary = run.__doc__.splitlines()[0]
-        sub = subparsers.add_parser(name, help=summary, description=summary)
-        sub.set_defaults(run=run)
-        if "command" in options.taken_by(name):  # a program may stand in for the model
-            sub.add_argument("model", nargs="?", default=None, metavar="MODEL", help=MODEL_HELP)
-        if name == "report":
-            sub.add_argument("result", metavar="RESULT.json")
-        if name == "study":
-            sub.add_argument("path", metavar="PATH", help="the file that a run had as its --study")
-        if name == "replay":
-            sub.fromfile_prefix_chars = "@"
-        _add_flags(sub, name)
+        sub = subparsers.add_parser(name, help=SUMMARIES[name], description=SUMMARIES[name])
+        sub.set_defaults(run=name)
+        if words is None or name in words:
+            _add_arguments(sub, name)
+            _add_flags(sub, name, with_help)
     return parser
+
+
+def _add_arguments(parser: Parser, command: str) -> None:
+    if "command" in options.taken_by(command):  # a program may stand in for the model
+        from parsel.problems import BUILT_INS
+
+        help = f"file.py:function, package.module:function, or a built-in: {', '.join(BUILT_INS)}"
+        parser.add_argument("model", nargs="?", default=None, metavar="MODEL", help=help)
+    if command == "report":
+        parser.add_argument("result", metavar="RESULT.json")
+    if command == "study":
+        parser.add_argument("path", metavar="PATH", help="the file that a run had as its --study")
+    if command == "replay":
+        parser.fromfile_prefix_chars = "@"
 
 
 def as_flags(text: str) -> str:
@@ -75,12 +103,12 @@ def as_flags(text: str) -> str:
     return re.sub(r"`([a-z][a-z0-9_]*)`", lambda found: options.flag(found[1]), text)
 
 
-def _add_flags(parser: Parser, command: str) -> None:
+def _add_flags(parser: Parser, command: str, with_help: bool) -> None:
     for heading, rows in options.TABLE.items():
         group = parser.add_argument_group(heading.lower())
         for row in rows:
             if row.has_flag and command in row.takers:
-                help = _help(row, command)
+                help = _help(row, command) if with_help else ""  # it loads every procedure
             elif row.has_flag and options.left_to_the_procedure(row.name, command):
                 help = argparse.SUPPRESS
             else:
@@ -99,6 +127,8 @@ def _help(row: Option, command: str) -> str:
 
 def _about_procedures(keyword: str, command: str) -> str:
     """Return a sentence that lists the procedures, or those that take a keyword if not all do."""
+    from parsel import procedures
+
     goals = [goal for goal in ("select", "screen") if command in (goal, "evaluate")]
     names = dict.fromkeys(name for goal in goals for name in procedures.REGISTRY[goal])
     if keyword == "procedure":

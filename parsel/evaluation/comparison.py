@@ -11,11 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from parsel.errors import InputError
-from parsel.evaluation import plot
 from parsel.evaluation.estimates import FORMAT, Estimate, Evaluation
-from parsel.evaluation.text import what_is_good
 from parsel.host.disk import check_writable
-from parsel.report import export, overwriting, text, wording
+from parsel.report import overwriting, wording
 
 FORMATS = ".json", ".svg", ".html"
 
@@ -56,6 +54,8 @@ class Comparison(Sequence[Evaluation]):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the figures (.json), the plot (.svg), or the plot and the table (.html)."""
+        from parsel.report import export
+
         check(path)
         overwriting.refuse(self[0].settings | {"out": path})
         page = f'<!doctype html><meta charset="utf-8"><title>parsel</title>{self._repr_html_()}'
@@ -72,10 +72,15 @@ class Comparison(Sequence[Evaluation]):
         return "good selection" if self._selects() else "survival of a good system"
 
     def _plot(self) -> str:
+        from parsel.evaluation import plot
+
         points = [plot.Point(each.procedure, each.replications, self._rate(each)) for each in self]
         return plot.cost_against_rate(points, self._title(), 1 - self[0].settings["alpha"])
 
     def __repr__(self) -> str:
+        from parsel.evaluation.text import what_is_good
+        from parsel.report import text
+
         rows = [["", "guarantee", "replications", "95% interval", self._title(), "95% interval"]]
         for each in self:
             cost, rate = each.replications, self._rate(each)

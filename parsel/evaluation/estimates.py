@@ -6,16 +6,17 @@ import json
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy
 
-from parsel.evaluation.macro import Trial
-from parsel.evaluation.text import render_evaluation
-from parsel.evaluation.truth import Truth, within
 from parsel.result import Timing
 from parsel.stats import screens
+
+if TYPE_CHECKING:
+    from parsel.evaluation.macro import Trial
+    from parsel.evaluation.truth import Truth
 
 FORMAT = 1
 TAIL = 0.025
@@ -95,6 +96,8 @@ class Evaluation:
         return json.dumps(self.to_dict(), allow_nan=False)
 
     def __repr__(self) -> str:
+        from parsel.evaluation.text import render_evaluation
+
         return render_evaluation(self)
 
 
@@ -115,6 +118,8 @@ def average(values: Sequence[float], most: float = math.inf) -> Estimate:
 
 def measure(trials: list[Trial], truth: Truth) -> dict[str, Estimate | None]:
     """Return the figures of an `Evaluation`. If no system is good, a screen cannot lose one."""
+    from parsel.evaluation.truth import within
+
     n, m = len(trials), int(truth.good.sum())
     survivals, kept = np.zeros(m, dtype=np.int64), []
     for trial in trials:

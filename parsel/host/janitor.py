@@ -10,24 +10,25 @@ from __future__ import annotations
 import atexit
 import contextlib
 import functools
+import importlib.util
 import os
 import secrets
 import subprocess
 import sys
 import threading
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
-import psutil
-
 JANITOR = """
-import runpy, sys
+import sys
 families = dict()
 for mark, *session in map(str.split, sys.stdin):
     families.pop(mark, None)
     if session:
         families[mark] = int(session[0])
 if families:
+    import runpy
     sys.path.append(sys.argv[2])
     runpy.run_path(sys.argv[1])["kill"](set(families), set(families.values()))
 """
@@ -77,7 +78,7 @@ def watching() -> Iterator[None]:
     finally:
         _watched.remove(family.mark)
         os.environ.pop(family.mark, None)
-        if not any(_is_marked(x.pid, {family.mark}) for x in psutil.Process().children()):
+        if not any(_is_marked(pid, {family.mark}) for pid in _children()):
             _tell(family.mark)
 
 
@@ -93,6 +94,8 @@ def unwatched() -> Iterator[None]:
 
 def kill(marks: set[str], sessions: set[int]) -> None:
     """Kill the processes with these marks or in these sessions, until no more appear."""
+    import psutil
+
     sessions, seen = sessions - {0}, {os.getpid()}
     while found := [
         pid
@@ -112,6 +115,22 @@ def kill(marks: set[str], sessions: set[int]) -> None:
                 member.kill()
 
 
+def _children() -> set[int]:
+    """Return this process's children, but for the janitor.
+
+    Linux lists them, which spares each of many ranks a search through all the host's processes.
+    """
+    found = None
+    with contextlib.suppress(OSError):
+        threads = list(Path("/proc/self/task").iterdir())
+        found = {int(pid) for each in threads for pid in (each / "children").read_text().split()}
+    if found is None:
+        import psutil
+
+        found = {child.pid for child in psutil.Process().children()}
+    return found - {_janitor().pid} if _janitor.cache_info().currsize else found
+
+
 def _session(pid: int) -> int:
     try:
         return 0 if sys.platform == "win32" else os.getsid(pid)
@@ -120,6 +139,8 @@ def _session(pid: int) -> int:
 
 
 def _is_marked(pid: int, marks: set[str]) -> bool:
+    import psutil
+
     try:
         return not marks.isdisjoint(psutil.Process(pid).environ())
     except (psutil.Error, OSError):
@@ -139,7 +160,9 @@ def _tell(line: str) -> None:
 
 @functools.cache
 def _janitor() -> subprocess.Popen[bytes]:
-    libraries = os.path.dirname(os.path.dirname(psutil.__file__))
+    spec = importlib.util.find_spec("psutil")
+    assert spec and spec.origin
+    libraries = os.path.dirname(os.path.dirname(spec.origin))
     return subprocess.Popen(
         [sys.executable, "-ISc", JANITOR, __file__, libraries],
         bufsize=0,

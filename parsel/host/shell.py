@@ -12,8 +12,6 @@ import shutil
 import sys
 from collections.abc import Collection, Sequence
 
-import psutil
-
 WINDOWS = sys.platform == "win32"
 CMD, POWERSHELL_5, POWERSHELL_7 = "cmd.exe", "powershell.exe", "pwsh.exe"
 BARE = re.compile(r"[\w./\\:+][\w./\\:+-]*|--[\w./\\:+=-]*|-[\d.]*|-\w+")
@@ -72,6 +70,8 @@ def _for_cmd(word: str) -> str:
 
 @functools.cache
 def _parent_shell() -> str:
+    import psutil
+
     with contextlib.suppress(psutil.Error, OSError):
         for parent in psutil.Process().parents():
             if (name := parent.name().lower()) in (CMD, POWERSHELL_5, POWERSHELL_7):

@@ -17,7 +17,7 @@ import numpy as np
 
 from parsel.errors import InputError
 from parsel.host import janitor, launcher, shell
-from parsel.models import folder, printed, run_files
+from parsel.models import folder, run_files
 from parsel.models.contract import BadOutput
 from parsel.models.responses import Responses
 from parsel.models.streams import integer_seed
@@ -101,6 +101,8 @@ class Command:
                 raise
 
     def _replicate(self, system: Any, rng: np.random.Generator, files: run_files.RunFiles) -> Any:
+        from parsel.models import printed
+
         seed = integer_seed(rng, self.k) if "seed" in self.fields else 0
         own = files.new_folder() if self._needs_folder(system) else ""
         home = self._folder if os.path.isdir(self._folder) else folder.current()

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import contextlib
 import json
 import re
-from collections.abc import Iterator
-from contextvars import ContextVar
 from typing import Any
 
 from parsel import numerals
 from parsel.models.contract import BadOutput
+from parsel.models.readings import wanted
 from parsel.models.responses import Responses
 
 ESCAPE = re.compile(r"\x1b(?:\[[0-?]*[ -/]*[@-~]|\][^\a\x1b]*(?:\a|\x1b\\)|[ -/]*[0-~])|\ufeff")
@@ -46,19 +44,6 @@ FAREWELL = re.compile(
 )
 FIX = "Print the output last, as in cost=1234.5, and any other remarks to standard error."
 
-_readings: ContextVar[list[str] | None] = ContextVar("readings", default=None)
-
-
-@contextlib.contextmanager
-def first_reading() -> Iterator[list[str]]:
-    """Yield a list that gets a sentence on how the first output in the block was read."""
-    readings: list[str] = []
-    token = _readings.set(readings)
-    try:
-        yield readings
-    finally:
-        _readings.reset(token)
-
 
 def read(text: str, responses: Responses) -> Any:
     """Return the last line's one number, unless the run asks for outputs by name."""
@@ -73,7 +58,7 @@ def read(text: str, responses: Responses) -> Any:
             raise _refusal(lines, "not one plain number, name=value or a JSON object")
         if number is not None or len(outputs) == 1:
             _check_is_output(lines[:-used], " ".join(lines[-used:]), responses)
-    if (readings := _readings.get()) == []:
+    if (readings := wanted()) == []:
         shown = _shortened("\n".join(lines[-used:]))
         readings.append(f"The program printed {shown!r}, which was read as {outputs!r:.200}.")
     return outputs

@@ -3,61 +3,70 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Collection
+import importlib
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import MISSING, dataclass, fields, replace
 from typing import Any
 
 from parsel.errors import InputError
 from parsel.options import QUESTION, SCREEN_FIRST, suggest
 from parsel.procedures import custom
-from parsel.procedures.bipass import BiPASS
-from parsel.procedures.dsttb import DSTTB
-from parsel.procedures.dudewicz_dalal import DudewiczDalal, RestrictedSubset
-from parsel.procedures.fbkt import FBKT
-from parsel.procedures.group import Group
-from parsel.procedures.gsp import GSP
-from parsel.procedures.ikn import IKN
-from parsel.procedures.kn import KN
-from parsel.procedures.kt import KT
-from parsel.procedures.nsgs import NSGS
-from parsel.procedures.ocba import OCBA
-from parsel.procedures.race import Feasibility, Questioning, Race, RaceScreen
-from parsel.procedures.race.one_look import OneLook
-from parsel.procedures.restart import Restart, Restricted
-from parsel.procedures.rinott import Rinott
-from parsel.procedures.screened import Screened
+from parsel.procedures.race import Questioning, Race
 from parsel.procedures.shared.base import Procedure
-from parsel.procedures.sort_screen import SortScreen
-from parsel.procedures.sttb import STTB
 from parsel.questions.intervals import ONE_MEAN, Measure
 from parsel.stats import Ints
 from parsel.stats.summary import Summary
 
-REGISTRY: dict[str, dict[str, type[Procedure]]] = {
-    "screen": {
-        "sttb": STTB,
-        "dsttb": DSTTB,
-        "bipass": BiPASS,
-        "race": RaceScreen,
-        "restricted": RestrictedSubset,
-    },
-    "select": {
-        "race": Race,
-        "ikn": IKN,
-        "kn": KN,
-        "rinott": Rinott,
-        "dudewicz-dalal": DudewiczDalal,
-        "nsgs": NSGS,
-        "group": Group,
-        "restart": Restart,
-        "sort-screen": SortScreen,
-        "restricted": Restricted,
-        "gsp": GSP,
-        "kt": KT,
-        "fbkt": FBKT,
-        "ocba": OCBA,
-    },
-    "feasible": {"race": Feasibility},
+
+class Classes(Mapping[str, type[Procedure]]):
+    """Procedures by name. Each is given as ``module.Class``, and imported when it is looked up."""
+
+    def __init__(self, places: dict[str, str]) -> None:
+        self._places = places
+
+    def __getitem__(self, name: str) -> type[Procedure]:
+        module, _, procedure = self._places[name].rpartition(".")
+        return getattr(importlib.import_module(f"{__name__}.{module}"), procedure)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._places
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._places)
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+
+REGISTRY = {
+    "screen": Classes(
+        {
+            "sttb": "sttb.STTB",
+            "dsttb": "dsttb.DSTTB",
+            "bipass": "bipass.BiPASS",
+            "race": "race.RaceScreen",
+            "restricted": "dudewicz_dalal.RestrictedSubset",
+        }
+    ),
+    "select": Classes(
+        {
+            "race": "race.Race",
+            "ikn": "ikn.IKN",
+            "kn": "kn.KN",
+            "rinott": "rinott.Rinott",
+            "dudewicz-dalal": "dudewicz_dalal.DudewiczDalal",
+            "nsgs": "nsgs.NSGS",
+            "group": "group.Group",
+            "restart": "restart.Restart",
+            "sort-screen": "sort_screen.SortScreen",
+            "restricted": "restart.Restricted",
+            "gsp": "gsp.GSP",
+            "kt": "kt.KT",
+            "fbkt": "fbkt.FBKT",
+            "ocba": "ocba.OCBA",
+        }
+    ),
+    "feasible": Classes({"race": "race.Feasibility"}),
 }
 
 
@@ -65,10 +74,16 @@ FROM_THE_ENGINE = {"spend", "saved"}  # the budget in outputs, and whether there
 
 #: Only the race's bounds can serve these options. `FOR_QUESTIONS` says what runs if one is given.
 NEED_THE_RACE = [*sorted(QUESTION), "bounds"]
-FOR_QUESTIONS: dict[str, dict[str, type[Procedure]]] = {
-    "screen": {"sttb": OneLook, "dsttb": OneLook, "race": RaceScreen},
-    "select": {"race": Race},
-    "feasible": {"race": Feasibility},
+FOR_QUESTIONS = {
+    "screen": Classes(
+        {
+            "sttb": "race.one_look.OneLook",
+            "dsttb": "race.one_look.OneLook",
+            "race": "race.RaceScreen",
+        }
+    ),
+    "select": Classes({"race": "race.Race"}),
+    "feasible": Classes({"race": "race.Feasibility"}),
 }
 
 
@@ -229,6 +244,8 @@ class Recipe:
         options: dict[str, Any] = self.keywords() | ({} if data is None else {"data": data})
         if "screen" not in options:
             return procedure(k=k, **options)
+        from parsel.procedures.screened import Screened
+
         outer = {
             name: options.pop(name)
             for name in (*SCREEN_FIRST, "alpha", "delta", "data")

@@ -14,9 +14,7 @@ from parsel.questions.terms import NUMBER, hint
 UNNAMED = ""  # stands for the name of a model's one output
 SIGNS = {"max": 1, "min": -1}
 NAME = r"[^<>=≤≥]*[^<>=≤≥\s]|[pP]\s*\(.*\)"  # only a chance has a relation inside
-CONSTRAINT = re.compile(
-    rf"\s*({NAME})\s*(<=|>=|≤|≥)\s*({NUMBER})\s*(?:(?:\+/?-|±)\s*({NUMBER})\s*)?"
-)
+CONSTRAINT = rf"\s*({NAME})\s*(<=|>=|≤|≥)\s*({NUMBER})\s*(?:(?:\+/?-|±)\s*({NUMBER})\s*)?"
 
 
 @dataclass(frozen=True)
@@ -30,7 +28,7 @@ class Constraint:
 
     @classmethod
     def parse(cls, text: Any) -> Constraint:
-        found = CONSTRAINT.fullmatch(text) if isinstance(text, str) else None
+        found = re.fullmatch(CONSTRAINT, text) if isinstance(text, str) else None
         if found:
             name, relation, limit, tolerance = found.groups()
             if math.isfinite(float(limit)) and 0 <= float(tolerance or 0) < math.inf:

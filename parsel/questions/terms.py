@@ -17,9 +17,9 @@ NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 NAME = r"\s*([^<>=≤≥/\s](?:[^<>=≤≥]*?[^<>=≤≥\s])??)\s*"
 RELATIONS = {">": operator.gt, "<": operator.lt, ">=": operator.ge, "<=": operator.le}
 RELATIONS |= {"≥": operator.ge, "≤": operator.le}
-PERCENTILE = re.compile(rf"[pP](\d+(?:\.\d+)?)\s*\({NAME}\)")
-CHANCE = re.compile(rf"[pP]\s*\({NAME}(>=|<=|[<>≤≥])\s*({NUMBER})\s*\)")
-RATIO = re.compile(rf"{NAME}/{NAME}")
+PERCENTILE = rf"[pP](\d+(?:\.\d+)?)\s*\({NAME}\)"
+CHANCE = rf"[pP]\s*\({NAME}(>=|<=|[<>≤≥])\s*({NUMBER})\s*\)"
+RATIO = rf"{NAME}/{NAME}"
 EXAMPLES = (
     "Write a percentile as p90(wait), a chance as P(wait > 30), and a share as in "
     "the constraint 'late / patients <= 0.1 +- 0.01'."
@@ -53,12 +53,12 @@ Term = Percentile | Chance | Ratio
 
 def parse(text: str) -> Term | None:
     """Return the term that a text spells, or None for a plain name."""
-    if found := PERCENTILE.fullmatch(text.strip()):
+    if found := re.fullmatch(PERCENTILE, text.strip()):
         return Percentile(found[2], float(found[1]) / 100) if 0 < float(found[1]) < 100 else None
-    if found := CHANCE.fullmatch(text.strip()):
+    if found := re.fullmatch(CHANCE, text.strip()):
         threshold = float(found[3])
         return Chance(found[1], found[2], threshold) if math.isfinite(threshold) else None
-    found = RATIO.fullmatch(text)
+    found = re.fullmatch(RATIO, text)
     return Ratio(*found.groups()) if found else None
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from parsel.errors import InputError, ParselError
 from parsel.host.disk import check_writable, replacing
-from parsel.report import html, overwriting, table
+from parsel.report import overwriting
 from parsel.result import Result
 
 FORMATS = ".json", ".csv", ".html"
@@ -22,6 +22,8 @@ def check(path: str | os.PathLike[str]) -> None:
 
 def save(result: Result, path: str | os.PathLike[str], every: bool = False) -> None:
     """Write the result. With `every`, a CSV file has all the systems."""
+    from parsel.report import html, table
+
     check(path)
     overwriting.refuse(result.settings | {"out": path})
     match Path(path).suffix.lower():

@@ -188,16 +188,14 @@ def _chart(title: str, points: list[tuple[float, float]]) -> str:
 
 @contextlib.contextmanager
 def reporting(
+    file: live_file.LiveFile,
     loop: Driver,
     procedure: str,
     goal: str,
     name: Callable[[int], str],
     warnings: Callable[[], list[str]],
 ) -> Iterator[Callable[[], None]]:
-    """Report live in this block, if that was asked for. Give the function to call at each tick."""
-    if not (file := live_file.asked()):
-        yield lambda: None
-        return
+    """Report live in this block. Give the function to call at each tick."""
     loop.own_files += tuple(file.paths)
     with file.rewriting():
         yield Live(file, loop, procedure, goal, name, warnings).update

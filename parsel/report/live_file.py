@@ -8,7 +8,6 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextvars import ContextVar
-from importlib import resources
 from pathlib import Path
 
 from parsel.host import disk
@@ -98,6 +97,8 @@ class LiveFile:
 
     def _page(self, title: str, opening: str, state: str, script: str = "") -> bytes:
         if not self._style:
+            from importlib import resources
+
             sheets = map(resources.files("parsel.report").joinpath, ("style.css", "page/page.css"))
             self._style = "".join(sheet.read_text("utf-8") for sheet in sheets) + STYLE
         return (

@@ -15,7 +15,6 @@ from parsel.host import disk, shell
 from parsel.models.command import Command
 from parsel.options import FILES_WRITTEN
 from parsel.readers.hints import paths_in
-from parsel.storage.study_contents import is_study
 
 CODE = {"model": "the model", "procedure": "the `procedure`", "means": "the `means`"}
 
@@ -23,7 +22,11 @@ CODE = {"model": "the model", "procedure": "the `procedure`", "means": "the `mea
 def refuse(given: Mapping[str, Any]) -> None:
     """Check the files that a call's keywords name. A result's settings have the same keys."""
     outputs = list(_outputs(given))
-    taken = list(_inputs(given)) if outputs else []
+    if not outputs:
+        return
+    from parsel.storage.study_contents import is_study
+
+    taken = list(_inputs(given))
     for keyword, path in outputs:
         for role, other in taken:
             if disk.same_file(path, other):

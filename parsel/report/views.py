@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import sys
 from typing import Any
 
 from parsel.result import Result
@@ -31,6 +30,3 @@ def save(result: Result, path: str | os.PathLike[str], every: bool) -> None:
     from parsel.report import export
 
     export.save(result, path, every)
-
-
-Result._views = sys.modules[__name__]

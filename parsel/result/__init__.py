@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import json
 import os
 import platform
@@ -15,10 +16,10 @@ from parsel.errors import InputError
 from parsel.result.baseline import Baseline
 from parsel.result.guarantee import Guarantee
 from parsel.result.records import CHUNK, Loaded, Record, Records, Step, entries
+from parsel.version import VERSION
 
 __all__ = ["Guarantee", "Record", "Records", "Result", "Timing"]
 
-VERSION = "0.2.0"
 FORMAT = 1
 # Keys that a result from version 0.1 lacks.
 LATER_KEYS = "notes", "failed", "versions", "records", "correlation", "top", "differences", "plan"
@@ -127,7 +128,6 @@ class Result:
     distributions: list[dict[str, Any]] | None = None
 
     format: ClassVar[int] = FORMAT
-    _views: ClassVar[Any]  # parsel.report.views, which depends on this module and fills this in
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result in JSON's types."""
@@ -168,7 +168,7 @@ class Result:
         Args:
             all: Give every system a row, and add the column `survived`.
         """
-        return self._views.frame(self, all)
+        return _views().frame(self, all)
 
     def save(self, path: str | os.PathLike[str], all: bool = False) -> None:
         """Write the result to a file.
@@ -177,7 +177,7 @@ class Result:
             path: Its ending, .json, .csv or .html, sets the format.
             all: Give every system a row of the CSV file, and add the column `survived`.
         """
-        self._views.save(self, path, all)
+        _views().save(self, path, all)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Result:
@@ -222,11 +222,16 @@ class Result:
         return cls(**parts)
 
     def __repr__(self) -> str:
-        return self._views.text(self)
+        return _views().text(self)
 
     def _repr_html_(self) -> str:
-        return self._views.cell(self)
+        return _views().cell(self)
 
 
 def _known(cls: Any, stored: dict[str, Any]) -> dict[str, Any]:
     return {f.name: stored[f.name] for f in fields(cls) if f.name in stored}
+
+
+def _views() -> Any:
+    """Return the module that shows a result. It depends on this one, so it is found by name."""
+    return importlib.import_module("parsel.report.views")

@@ -14,7 +14,6 @@ from parsel.models import identity
 from parsel.models.keys import keys
 from parsel.options import ROWS
 from parsel.runner.inputs import Inputs, source_of
-from parsel.storage import same_model
 from parsel.workers.supervisor import Supervisor
 
 # Only the master reads these, and they often depend on the rank or on the clock.
@@ -57,6 +56,8 @@ def on_problem(inputs: Inputs, supervisor: Supervisor) -> None:
     parts = identity.identify(inputs.model.function)
     systems = "" if inputs.from_master else hashlib.sha256(keys(inputs.systems).data).hexdigest()
     if odd := backends.compare((systems, parts), _judge_parts):
+        from parsel.storage import same_model
+
         backends.compare(same_model.trial_outputs(supervisor), _judge_outputs)
         rank, path = odd
         if path:

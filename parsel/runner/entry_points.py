@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from parsel import backends, problems
 from parsel import options as keywords
 from parsel.errors import InputError, ModelError
-from parsel.evaluation.comparison import Comparison
-from parsel.evaluation.estimates import Evaluation
 from parsel.host import console
 from parsel.models import folder, loader
 from parsel.models.command import Command
@@ -19,20 +17,13 @@ from parsel.options.table import EVALUATE, REPLAY
 from parsel.procedures import REGISTRY, Recipe
 from parsel.report import overwriting
 from parsel.result import Result
-from parsel.runner import (
-    agreement,
-    evaluating,
-    inputs,
-    model_errors,
-    recorded,
-    replaying,
-    sampling,
-    setup,
-    studying,
-)
+from parsel.runner import agreement, inputs, model_errors, setup
 from parsel.runner.binding import NamedLikeTerms
-from parsel.runner.session import Session
 from parsel.stats import Floats
+
+if TYPE_CHECKING:
+    from parsel.evaluation.comparison import Comparison
+    from parsel.evaluation.estimates import Evaluation
 
 T = TypeVar("T")
 
@@ -73,6 +64,9 @@ def _resolve(model: Function | str, systems: Any, *rest: Any, **more: Any) -> in
 
 
 def simulate(goal: str, model: Function | str, systems: Any, **given: Any) -> Result:
+    from parsel.runner import sampling
+    from parsel.runner.session import Session
+
     with _call(given.pop("comm", None), given.pop("executor", None)):
         procedure, options = given.pop("procedure"), keywords.check(given, goal)
         data, callback = options.pop("data", None), options.pop("callback", None)
@@ -116,6 +110,8 @@ def _with_terms(
 
 
 def screen_data(outputs: Any, systems: Any, procedure: str, **given: Any) -> Result:
+    from parsel.runner import recorded
+
     with _call(given.pop("comm", None)):
         options = keywords.check(given, "screen_data")
         agreement.on_call("screen_data", None, None, {})
@@ -129,6 +125,8 @@ def screen_data(outputs: Any, systems: Any, procedure: str, **given: Any) -> Res
 
 
 def plan(outputs: Any, systems: Any, **given: Any) -> Result:
+    from parsel.runner import recorded
+
     with _call(given.pop("comm", None)):
         options = keywords.check(given, "plan")
         agreement.on_call("plan", None, None, {})
@@ -138,6 +136,8 @@ def plan(outputs: Any, systems: Any, **given: Any) -> Result:
 
 
 def feasible_data(systems: Any, **given: Any) -> Result:
+    from parsel.runner import recorded
+
     with _call(given.pop("comm", None)):
         options = keywords.check(given, "feasible")
         if (data := options.pop("data", None)) is None:
@@ -154,6 +154,9 @@ def feasible_data(systems: Any, **given: Any) -> Result:
 def evaluate(
     model: Function | str, systems: Any, means: Any, **given: Any
 ) -> Evaluation | Comparison:
+    from parsel.evaluation.comparison import Comparison
+    from parsel.runner import evaluating
+
     with _call(given.pop("comm", None), given.pop("executor", None)):
         asked, goal, count = (given.pop(key) for key in ("procedure", "goal", "macroreplications"))
         count = EVALUATE["macroreplications"].check(count)
@@ -184,6 +187,8 @@ def _loaded_on_master(means: Any) -> Any:
 def replay(
     model: Function | str, systems: Any, system: int | str, crn: bool, data: Any, **given: Any
 ) -> Floats:
+    from parsel.runner import replaying, studying
+
     where = {
         name: REPLAY[name].check(given.pop(name))
         for name in ("seed", "replication", "count", "phase")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,15 +18,15 @@ from parsel.models.keys import keys
 from parsel.models.model import Model
 from parsel.models.systems import LARGEST_SPACE, MOST_SYSTEMS, with_labels
 from parsel.questions.criteria import UNNAMED, Criteria
-from parsel.readers import matching
 from parsel.readers.hints import Hints, paths_in
-from parsel.readers.runs import Designs, Runs
 from parsel.report.wording import count
 from parsel.result.labels import label
-from parsel.runner import recorded_terms
 from parsel.runner.binding import Binding, Obstacle
 from parsel.stats import Floats, Ints
 from parsel.stats.summary import Summary
+
+if TYPE_CHECKING:
+    from parsel.readers.runs import Designs, Runs
 
 ONE_OUTPUT = Binding(Criteria.of({}), {}, (UNNAMED,), True)
 
@@ -156,6 +156,8 @@ def of_runs(
 
     With `every_design`, one that has no runs is an error.
     """
+    from parsel.runner import recorded_terms
+
     hints, criteria = Hints.among(options), Criteria.of(options)
     given = None if systems is None else _systems(systems, None, Hints())
     if not criteria.is_simple:
@@ -165,6 +167,8 @@ def of_runs(
     runs = read(data, hints)
     inputs = given or _systems(None, runs, hints)
     if given:
+        from parsel.readers import matching
+
         places = matching.places(
             runs, given.systems, given.labels, hints, simulating=False
         ).tolist()
@@ -232,6 +236,8 @@ def _systems(systems: Any, runs: Runs | None, hints: Hints, most: int = MOST_SYS
 
 
 def _with_runs(inputs: Inputs, runs: Runs, data: Any, hints: Hints) -> Inputs:
+    from parsel.readers import matching
+
     inputs.data = Summary.empty(len(inputs.systems), runs.summary.extremes is not None)
     if inputs.systems is runs.systems:
         inputs.data[:] = runs.summary

@@ -8,12 +8,13 @@ from typing import Any
 from parsel.backends.base import WorkerDied
 from parsel.errors import ModelError
 from parsel.result.labels import plain
-from parsel.runner import replaying
 from parsel.runner.inputs import Inputs
 from parsel.workers.task import Failure, Task
 
 
 def explain(failure: Failure, inputs: Inputs, seed: int, options: dict[str, Any]) -> ModelError:
+    from parsel.runner import replaying
+
     if failure.names is not None:
         inputs.binding.check_names(failure.names, is_fault=True)
     file = options.get("checkpoint") or options.get("study")

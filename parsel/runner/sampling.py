@@ -19,11 +19,8 @@ from parsel.errors import InputError
 from parsel.models.systems import MOST_SYSTEMS, Grid, take
 from parsel.procedures import Recipe
 from parsel.result.guarantee import Guarantee
-from parsel.runner import baselines
 from parsel.runner.inputs import Inputs
 from parsel.stats import Ints
-from parsel.storage import checkpoint
-from parsel.storage.study_file import StudyFile
 
 FOR_THE_SAMPLE = 0.5  # of alpha
 SAMPLE_STREAM = 1 << 62  # a phase that no run uses
@@ -52,6 +49,8 @@ def sampled(
     seed = backends.on_master(lambda: _seed(options))
     places = draw(k, size, seed)
     if "baseline" in options:
+        from parsel.runner import baselines
+
         today = baselines.find(options["baseline"], inputs.systems, inputs.labels)
         places = np.union1d(places, [today])
     racing = replace(recipe, options=recipe.options | {"alpha": options["alpha"] - missed})
@@ -62,8 +61,12 @@ def _seed(options: dict[str, Any]) -> int:
     """The sample follows from the seed, so a file's seed is needed before the file is opened."""
     if "seed" in options:
         return int(options["seed"])
+    from parsel.storage import checkpoint
+
     stored = checkpoint.seed_in(options["checkpoint"]) if "checkpoint" in options else None
     if "study" in options:
+        from parsel.storage.study_file import StudyFile
+
         with contextlib.closing(StudyFile(options["study"])) as file:
             stored = file.header.seed if file.header else None
     return secrets.randbits(32) if stored is None else stored

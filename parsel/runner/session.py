@@ -10,7 +10,7 @@ import os
 import secrets
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,7 +18,6 @@ from parsel import backends
 from parsel.backends import mpi
 from parsel.backends.base import Transport, WorkerDied
 from parsel.engine.deadline import MAX_TIME
-from parsel.engine.driver import Driver
 from parsel.engine.run import Run
 from parsel.engine.spool import Spool
 from parsel.errors import EarlyWarning, InputError
@@ -28,16 +27,19 @@ from parsel.models import folder
 from parsel.options import FILES_WRITTEN
 from parsel.procedures import Recipe
 from parsel.procedures.shared.base import Procedure
-from parsel.report import live, outputs, wording
-from parsel.report.progress import Progress, Status
+from parsel.report import live_file, wording
 from parsel.result import Result
 from parsel.result.labels import plain
-from parsel.runner import agreement, diagnostics, limits, model_errors, setup, studying
+from parsel.runner import agreement, diagnostics, model_errors, setup
 from parsel.runner.findings import Course, Findings, Outputs, conclude
 from parsel.runner.inputs import Inputs
-from parsel.storage.checkpoint import Checkpoint
-from parsel.storage.same_model import ModelCheck
-from parsel.storage.study import Study
+
+if TYPE_CHECKING:
+    from parsel.engine.driver import Driver
+    from parsel.report.progress import Progress
+    from parsel.runner import studying
+    from parsel.storage.checkpoint import Checkpoint
+    from parsel.storage.study import Study
 
 
 @dataclass
@@ -77,6 +79,8 @@ class Session:
         return result
 
     def _open_study(self, files: contextlib.ExitStack) -> studying.Terms:
+        from parsel.runner import studying
+
         self._study = files.enter_context(studying.opened(self.inputs, self.options))
         self.inputs.binding.check_names(self._study.names)
         return studying.Terms.of(self._study.header, self._study.numbers)
@@ -116,6 +120,10 @@ class Session:
         )
 
     def _lead(self, run: Run, transport: Transport) -> Findings:
+        from parsel.engine.driver import Driver
+        from parsel.report.progress import Progress, Status
+        from parsel.runner import limits
+
         options, self.run = self.options, run
         limits.check(self.recipe.name, run, options)
         in_force = setup.settings(self.recipe, self.inputs, run.procedure, options)
@@ -129,6 +137,8 @@ class Session:
         checkpoint = self._checkpoint(run, progress.say) if "checkpoint" in options else None
         with contextlib.ExitStack() as files:
             if "save_outputs" in options:
+                from parsel.report import outputs
+
                 outputs.check(options["save_outputs"])
             if checkpoint:
                 self.inputs.binding.check_names(checkpoint.output_names())
@@ -154,6 +164,8 @@ class Session:
         if path is None:
             yield notes
             return
+        from parsel.report import outputs
+
         width = len(run.names or [""])
         with Spool.open(self.options.get("checkpoint"), path, run.spooled, width) as run.spool:
             binding = self.inputs.binding
@@ -177,6 +189,8 @@ class Session:
                     say(f"warning: {error}")  # a run that fails has no result to say it in
 
     def _drive(self, loop: Driver, progress: Progress, saver: Checkpoint | Study | None) -> None:
+        from parsel.runner import limits
+
         run = loop.run
 
         def on_tick() -> None:
@@ -192,9 +206,7 @@ class Session:
         try:
             with (
                 progress,
-                live.reporting(
-                    loop, self.recipe.name, self.recipe.goal, self._name, self._early_warnings
-                ) as update_page,
+                self._reporting(loop) as update_page,
                 signals.alarm(loop.deadline.until_interrupt, MAX_TIME),
             ):
                 loop.drive()
@@ -207,9 +219,20 @@ class Session:
             new = run.replications - run.recalled - before
             limits.tell_job_script(loop, new if is_saved else 0)
         if loop.failure:
+            from parsel.storage.checkpoint import Checkpoint
+
             if loop.failure.names is not None and isinstance(saver, Checkpoint):
                 saver.remove_if_empty(run)  # or it would refuse the question once that is put right
             raise model_errors.explain(loop.failure, self.inputs, run.seed, self.options)
+
+    def _reporting(self, loop: Driver) -> contextlib.AbstractContextManager[Callable[[], None]]:
+        """Report live in this block, if that was asked for. Give what to call at each tick."""
+        if not (file := live_file.asked()):
+            return contextlib.nullcontext(lambda: None)
+        from parsel.report import live
+
+        name, goal = self.recipe.name, self.recipe.goal
+        return live.reporting(file, loop, name, goal, self._name, self._early_warnings)
 
     def _name(self, system: int) -> str:
         return wording.with_design(self.inputs.label(system), plain(self.inputs.systems[system]))
@@ -236,6 +259,8 @@ class Session:
         self._warn_once(_about_workers(run))
         if len(run.history) < self._next_look or not run.round:
             return
+        from parsel.runner import limits
+
         self._next_look = math.ceil(1.5 * len(run.history))
         if not self._warned:
             seen = diagnostics.Shape.of(
@@ -254,6 +279,9 @@ class Session:
             diagnostics.warn(new, EarlyWarning)
 
     def _checkpoint(self, run: Run, say: Callable[[str], None]) -> Checkpoint:
+        from parsel.storage.checkpoint import Checkpoint
+        from parsel.storage.same_model import ModelCheck
+
         inputs, options = self.inputs, self.options
         identity = {"procedure": self.recipe.name, "vectorized": run.vectorized}
         identity |= setup.settings(
@@ -264,9 +292,15 @@ class Session:
         return Checkpoint(options["checkpoint"], identity, model, every, say)
 
     def _findings(self, loop: Driver, settings: dict[str, Any], warnings: list[str]) -> Findings:
+        from parsel.runner import limits
+
         run, options = loop.run, self.options
         decision, complete = run.decide(), loop.complete
-        decision, notes = studying.about_list(decision, self.recipe, run.k)
+        notes: list[str] = []
+        if self._study:
+            from parsel.runner import studying
+
+            decision, notes = studying.about_list(decision, self.recipe, run.k)
         if run.all_failed:
             raise model_errors.explain_all(run.ledger.failed, self.inputs)
         if loop.stop == MAX_TIME and "max_time" in options:

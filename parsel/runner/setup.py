@@ -15,7 +15,6 @@ from parsel.models import loader
 from parsel.procedures import Recipe, custom
 from parsel.procedures.shared.base import Procedure
 from parsel.questions.terms import Percentile, Ratio, Term
-from parsel.runner import baselines
 from parsel.runner.binding import Obstacle
 from parsel.runner.inputs import Inputs
 from parsel.workers.simulator import Simulator
@@ -56,6 +55,8 @@ def with_measures(recipe: Recipe, inputs: Inputs, options: dict[str, Any]) -> Re
         )
     if "baseline" not in options:
         return recipe
+    from parsel.runner import baselines
+
     baseline = baselines.find(options["baseline"], inputs.systems, inputs.labels)
     return replace(recipe, options=recipe.options | {"baseline": baseline})
 
@@ -94,6 +95,8 @@ def settings(
     if inputs.binding.terms:
         found["derived"] = list(inputs.binding.terms)
     if "baseline" in options:
+        from parsel.runner import baselines
+
         found["baseline"] = baselines.text(
             recipe.options["baseline"], inputs.systems, inputs.labels
         )

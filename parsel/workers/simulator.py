@@ -11,8 +11,9 @@ import numpy as np
 
 from parsel.host import console
 from parsel.host.signals import signals
-from parsel.models import printed, run_files
+from parsel.models import run_files
 from parsel.models.hidden_state import HiddenState
+from parsel.models.readings import first_reading
 from parsel.workers import in_blocks, one_at_a_time
 from parsel.workers.model_caller import Caller
 from parsel.workers.task import MAIN, Failure, Part, Reply, Task
@@ -40,7 +41,7 @@ class Simulator(Caller):
         hidden = self._hidden if task.seconds >= WATCHED_FROM else None
         marks = hidden and hidden.marks()
         started = perf_counter()
-        with printed.first_reading() as readings:
+        with first_reading() as readings:
             reply = self._simulate(task)
         reply.reading = readings[0] if readings else None
         reply.simulate_seconds = perf_counter() - started

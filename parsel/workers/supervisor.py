@@ -13,18 +13,19 @@ import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from time import perf_counter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from parsel.errors import ParselError
-from parsel.host import pipes
-from parsel.host.child import Child
 from parsel.host.signals import signals
 from parsel.models import run_files
 from parsel.models.contract import BadOutput, Died
 from parsel.workers.model_caller import LostTries
-from parsel.workers.shipping import FIX, FIX_HANDLES, Packer
 from parsel.workers.simulator import Simulator
 from parsel.workers.task import Reply, Task
+
+if TYPE_CHECKING:
+    from parsel.host.child import Child
+    from parsel.workers.shipping import Packer
 
 POLL = 0.05  # seconds between looks at the child
 GRACE = 1.0  # for it to hand in what it has, once the run is stopping
@@ -104,6 +105,9 @@ class Supervisor:
         return reply
 
     def _start_child(self) -> None:
+        from parsel.host.child import Child
+        from parsel.workers.shipping import Packer
+
         try:
             self._child = Child(_serve)
         except OSError as error:
@@ -118,6 +122,8 @@ class Supervisor:
 
     def _ask(self, message: bytes) -> Any:
         """Return the child's answer. If it dies or runs too long, end it and raise `_Lost`."""
+        from parsel.host import pipes
+
         child = self._child
         assert child
         posted, since, give_up = None, math.inf, math.inf
@@ -145,6 +151,8 @@ class Supervisor:
         return child.end(patience) if child else 0
 
     def _do_without_child(self, error: ParselError) -> None:
+        from parsel.workers.shipping import FIX, FIX_HANDLES
+
         self._end_child(0)
         self.isolated = False
         lost = "`timeout` cannot end a call, and " if self.timeout < math.inf else ""

@@ -22,7 +22,7 @@ def entries():
 
 def names():
     for module in map(importlib.import_module, MODULES):
-        for name, value in vars(module).items():
+        for name, value in inspect.getmembers(module):
             is_own = getattr(value, "__module__", None) == module.__name__
             if (is_own or name in getattr(module, "__all__", ())) and not name.startswith("_"):
                 yield f"{module.__name__}.{name}"
