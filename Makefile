@@ -3,7 +3,7 @@ BIN := .venv/bin
 # One worker a core, plus the master, which mostly sleeps.
 RANKS ?= $(shell $(BIN)/python -c "from parsel.host import cores; print(min(cores.count(), 8) + 1)")
 
-.PHONY: run test test-long test-windows wheels lint docs install clean
+.PHONY: run test test-long test-windows wheels installs lint docs install clean
 
 run: install
 	$(BIN)/mpirun -n $(RANKS) $(BIN)/python -m parsel select flowline:R=20,B=20 --delta 0.1
@@ -20,6 +20,9 @@ test-windows: .venv/.installed
 
 wheels: .venv/.dev
 	$(BIN)/python scripts/check_wheels.py
+
+installs: .venv/.dev
+	$(BIN)/python scripts/check_installs.py $(OLD_PYTHON)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
