@@ -37,7 +37,10 @@ class Parser(argparse.ArgumentParser):
     def parse_known_args(self, *given: Any, **more: Any) -> Any:
         parsed, unknown = super().parse_known_args(*given, **more)
         for word in unknown:
-            close = options.nearest(word.partition("=")[0], self._option_string_actions, 0.7)
+            flag = word.partition("=")[0]
+            if takers := _commands_with(flag):
+                self.error(f"{flag} does not apply here. It is for {', '.join(takers)}.")
+            close = options.nearest(flag, self._option_string_actions, 0.7)
             if close and word.startswith("-"):
                 self.error(f"there is no flag {word}. Did you mean {close}?")
         return parsed, unknown
@@ -49,6 +52,11 @@ class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         message = message if message.endswith((".", "?")) else f"{message}."
         raise InputError(f"{message} See {self.prog} --help.")
+
+
+def _commands_with(flag: str) -> list[str]:
+    rows = [row for row in options.ROWS if row.has_flag and row.flag == flag]
+    return [name for name in options.COMMANDS if any(name in row.takers for row in rows)]
 
 
 def parse(arguments: Sequence[str] | None) -> tuple[Callable[..., bool], dict[str, Any]]:

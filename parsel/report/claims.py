@@ -135,10 +135,16 @@ def _of_the_chosen(result: Result, criteria: Criteria, delta: str) -> str:
     word = "lower" if criteria.objectives[criteria.objective] < 0 else "higher"
     by = f" by more than {delta}" if result.guarantee.delta else ""
     if result.guarantee.relative is not None:
-        by = f" by more than {delta} of its own"
+        side = "above" if word == "lower" else "below"
+        rival = "any other system" if chosen == 1 else "any unselected system"
+        near = f"is at most {delta} {side} that of {rival}"
+        if not criteria.constraints:
+            return f"the {mean} of {subject} {near}"
+        loose, exact = _limits(criteria, result, True), _limits(criteria, result)
+        return f"{subject} has {loose}, and its {mean} {near} with {exact}"
     if not criteria.constraints:
         them = subject if chosen == 1 else f"any of the {chosen} selected"
-        if result.guarantee.relative or wording.term(criteria.objective, result.settings):
+        if wording.term(criteria.objective, result.settings):
             return f"no other system's {mean} is {word} than that of {them}{by}"
         return f"no other system has a {mean} {word}{by} than that of {them}"
     return (

@@ -115,7 +115,14 @@ def _limit(result: Result, entry: dict[str, Any]) -> str:
         if limit.sign * (bound - limit.loosened_limit) < 0:
             return text
         worst = f"{limit.limit if is_met else limit.loosened_limit:.15g}"
-    leeway = "" if is_met else f", and the tolerance allows {limit.loosened_limit:.15g}"
+    allowed = f"{limit.loosened_limit:.15g}"
+    if not is_met and worst.replace(",", "") == allowed:
+        wrong, beyond = ("below", "lower") if is_floor else ("above", "higher")
+        return (
+            f"{text} The true value may be {wrong} the limit, but it is shown to be no {beyond} "
+            f"than the {worst} that the tolerance allows."
+        )
+    leeway = "" if is_met else f", and the tolerance allows {allowed}"
     return f"{text} It is shown to be at {'least' if is_floor else 'most'} {worst}{leeway}."
 
 

@@ -38,7 +38,9 @@ def _opening(result: Result) -> str:
 
 def steps(result: Result) -> str:
     """Return the table of the runs that a plan asks for."""
-    rows = [["system", "mean", "n", "more", "replications"]]
+    objective = Criteria.of(result.settings).objective
+    figure = wording.printable(objective) if wording.term(objective, result.settings) else "mean"
+    rows = [["system", figure, "n", "more", "replications"]]
     for step in result.plan[:MOST_STEPS]:
         record = result.records[step.index]
         so_far = wording.name(record), wording.number(record.mean, record.std), f"{record.n:,}"

@@ -135,7 +135,9 @@ def remarks(result: Result) -> list[str]:
     """Return the notes, and a line for each of the first few systems that failed."""
     lines = list(result.notes)
     settings = result.settings
-    pairs = result.procedure == "race" and Criteria.of(settings).is_simple
+    criteria = Criteria.of(settings)
+    pairs = result.procedure == "race" and criteria.is_simple
+    pairs = pairs and not isinstance(term(criteria.objective, settings), terms.Percentile)
     if pairs and settings.get("crn") is False and 1 < settings["k"] <= FEW:
         lines.append(
             "With so few systems, common random numbers (--crn) often save most of the work."

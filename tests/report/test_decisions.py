@@ -133,7 +133,7 @@ def test_an_interval_is_rounded_outwards(change, gain, interval, said):
         ("wait <= 5 +- 1", 5.201, "1 below the limit of 5. It is shown to be at most 5.21, and "),
         ("wait >= 2 +- 1", 3.209, "2 above the limit of 2. It is shown to be at least 3.2."),
         ("a / b <= 5 +- 1", 4.5, "shown to be at most 5."),
-        ("a / b <= 5 +- 1", 5.5, "shown to be at most 6, and "),
+        ("a / b <= 5 +- 1", 5.5, "may be above the limit, but it is shown to be no higher than the 6"),
         ("wait <= 3.75 +- 1", 4.5, "0.25 above the limit of 3.75"),
     ],
 )
