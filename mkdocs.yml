@@ -49,6 +49,7 @@ nav:
       - how-to/service-levels.md
       - how-to/feasible.md
       - how-to/top.md
+      - how-to/large-spaces.md
       - how-to/shortlist.md
       - how-to/trade-off.md
   - Deal with randomness:

@@ -76,6 +76,8 @@ def promise(result: Result) -> str:
     else:
         claim = _of_the_survivors(result, criteria, chance, delta)
     among = f", among {given.among}" if given.among else ""
+    if among and given.share is not None:  # the share is still one of all the systems
+        among = "; systems that fail count as the worst"
     return f"{claim}{among}{_of_the_baseline(result)}"
 
 

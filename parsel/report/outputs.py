@@ -36,16 +36,18 @@ def write(
     names: Sequence[str],
     negate: bool,
     keys: Ints | None = None,
+    places: Ints | None = None,
 ) -> None:
     """Write spooled rows, each with its system's name and factors. `negate` the first output.
 
-    If `systems` are only what JSON could show of the real ones, give those ones' `keys`.
+    If `systems` are only what JSON could show of the real ones, give those ones' `keys`. If they
+    are a sample, give their `places` among all the systems.
     """
     import pyarrow as arrow
     from pyarrow import csv, parquet
 
     names = [f"output.{name}" if name in OWN else name for name in names]
-    found = _designs(systems, labels, [*OWN, *names], keys)
+    found = _designs(systems, labels, [*OWN, *names], keys, places)
     if is_csv := path.lower().endswith(".csv"):
         names = list(map(saved.guarded, names))
         found = {saved.guarded(key): list(map(table.cell, found[key])) for key in found}
@@ -66,14 +68,19 @@ def write(
 
 
 def _designs(
-    systems: Sequence[Any], labels: Sequence[str] | None, taken: list[str], keys: Ints | None
+    systems: Sequence[Any],
+    labels: Sequence[str] | None,
+    taken: list[str],
+    keys: Ints | None,
+    places: Ints | None,
 ) -> dict[str, list[Any]]:
     """Return a column of distinct names, the factors, and the keys if the factors hide a part."""
     listed = [systems[i] for i in range(len(systems))]
-    names = list(labels or map(label, range(len(listed)), listed))
+    indices = range(len(listed)) if places is None else places.tolist()
+    names = list(labels or map(label, indices, listed))
     factors = table.factors(listed, taken)
     if len(set(names)) < len(names):
-        names = [str(i) for i in range(len(names))]
+        names = list(map(str, indices))
     columns: dict[str, list[Any]] = {saved.SYSTEM: names}
     own_name = label_key(listed[0]) or (None if labels else saved.SYSTEM)
     for key, values in factors.items():

@@ -183,6 +183,7 @@ class Session:
                         self.inputs.labels,
                         binding.names(run.names),
                         self.simulator.minimize and "" not in run.spool.skipped,
+                        places=self.inputs.places,
                     )
                 except disk.SavedElsewhere as error:
                     notes.append(str(error))

@@ -15,6 +15,8 @@ STORED = Path(__file__).parent.parent / "stored"
 SHARE = 0.7  # of a run, after which it is cut short
 LIMITED = {"response": "gain", "constraints": ["risk <= 0.78 +- 0.1"]}
 DERIVED = {"response": "p75(gain)", "constraints": ["P(risk > 1.5) <= 0.3 +- 0.2"]}
+CHEAPEST = {"response": "staff", "minimize": True, "constraints": ["risk <= 0.5 +- 0.1"]}
+STAFFINGS = [{"mean": 1 - staff / 20, "staff": staff} for staff in range(40)]
 TODAY = sample_models.SYSTEMS[0]
 FRONT = {"objectives": {"gain": "max", "risk": "min"}}
 EARLIER = {
@@ -77,6 +79,8 @@ RUNS = {
     "race-baseline": ("select", "race", "normal", {"delta": "20%", "baseline": TODAY}),
     "race-percentile": ("select", "race", "two", {"delta": 0.2, **DERIVED}),
     "race-feasible": ("feasible", "race", "two", {"constraints": LIMITED["constraints"]}),
+    "race-cheapest": ("select", "race", "queue", CHEAPEST),
+    "race-best-share": ("select", "race", "normal", {"delta": 0.1, "best_share": 0.6}),
     "sttb-top": ("screen", "sttb", "normal", {"top": 2, "crn": True}),
     "sttb-constraint": ("screen", "sttb", "two", LIMITED),
     "sttb-front": ("screen", "sttb", "two", FRONT),
@@ -88,6 +92,8 @@ def problem(model):
         if not shutil.which("awk"):
             pytest.skip("it needs awk")
         return parsel.command(PROGRAM), sample_models.SYSTEMS
+    if model == "queue":
+        return sample_models.two, STAFFINGS
     if hasattr(sample_models, model):
         return getattr(sample_models, model), sample_models.SYSTEMS
     return model, None

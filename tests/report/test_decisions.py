@@ -7,10 +7,12 @@ from dataclasses import replace
 from html import unescape
 
 import numpy as np
+import pandas
 import pytest
+from support import cli_here
 
 import parsel
-from parsel.report import claims, facts, html, table, wording
+from parsel.report import claims, facts, html, table, text, wording
 
 
 @parsel.vectorized
@@ -133,7 +135,11 @@ def test_an_interval_is_rounded_outwards(change, gain, interval, said):
         ("wait <= 5 +- 1", 5.201, "1 below the limit of 5. It is shown to be at most 5.21, and "),
         ("wait >= 2 +- 1", 3.209, "2 above the limit of 2. It is shown to be at least 3.2."),
         ("a / b <= 5 +- 1", 4.5, "shown to be at most 5."),
-        ("a / b <= 5 +- 1", 5.5, "may be above the limit, but it is shown to be no higher than the 6"),
+        (
+            "a / b <= 5 +- 1",
+            5.5,
+            "may be above the limit, but it is shown to be no higher than the 6",
+        ),
         ("wait <= 3.75 +- 1", 4.5, "0.25 above the limit of 3.75"),
     ],
 )
@@ -172,3 +178,29 @@ def test_the_map_classes_each_system():
     page = html.page(feasible("wait <= 8 +- 0.001", budget=300))
     cells = re.findall(r'class="cell (\w+)"', page)  # by nurses, and then by beds
     assert cells == ["breaks", "breaks", "undecided", "breaks", "meets", "meets"]
+
+
+@pytest.mark.parametrize("response, is_hinted", [("x", True), ("p50(x)", False)])
+def test_pairing_is_suggested_only_where_there_are_pairs(response, is_hinted):
+    def model(mean, rng):
+        return {"x": rng.normal(mean)}
+
+    result = parsel.select(model, [0, 5], response=response, delta=1, seed=1)
+    assert ("--crn" in str(result)) == is_hinted
+
+
+def test_an_open_plan_heads_a_term_by_its_name():
+    runs = {"system": [*"aaaaabbbbb"], "x": [1, 5, 2, 4, 3, 2, 6, 3, 5, 1]}
+    result = parsel.plan(pandas.DataFrame(runs), response="p50(x)", delta=0.1)
+    assert text.steps(result).split()[:2] == ["system", "p50(x)"]
+
+
+def test_a_percentage_is_of_the_systems_that_were_not_selected():
+    result = parsel.select(lambda x, rng: rng.normal(x), [10, 20, 30], top=2, delta="2%", seed=1)
+    said = "each of the 2 systems selected is at most 2% below that of any unselected system"
+    assert said in claims.guarantee(result)
+
+
+def test_a_flag_of_another_command_is_not_taken_for_a_slip():
+    done = cli_here("feasible", "slippage", "--delta", "1")
+    assert done.returncode == 2 and "--delta does not apply here. It is for select" in done.stderr

@@ -1,5 +1,6 @@
 """Designs that need never be simulated: the cheapest first, and the best share."""
 
+import csv
 import json
 
 import numpy as np
@@ -84,6 +85,21 @@ def test_the_records_are_the_sample_under_the_grids_indices(more, tmp_path):
     assert {entry["index"] for entry in result.differences} < {x.index for x in result.records}
     assert "best 5%" in " ".join(str(result).split())
     result.save(tmp_path / "report.html")
+
+
+def test_saved_outputs_name_the_sample_as_the_result_does(tmp_path):
+    result = parsel.select(hill, HUGE, seed=1, save_outputs=tmp_path / "o.csv", **SHARE)
+    with open(tmp_path / "o.csv") as file:
+        named = {row["system"] for row in csv.DictReader(file)}
+    assert named == {record.label for record in result.records}
+
+
+def test_the_share_is_of_all_the_systems_though_some_fail():
+    def model(design, rng):
+        return hill(design, rng) if design["a"] > 20 else 1 / 0
+
+    result = parsel.select(model, HUGE, seed=1, on_failure="drop", **SHARE)
+    assert "far better; systems that fail count as the worst" in " ".join(str(result).split())
 
 
 def test_a_small_space_is_raced_whole():
