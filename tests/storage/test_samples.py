@@ -37,6 +37,8 @@ def chance_of_failing(path, options):
     up, down, pair = (tails.get(f"procedure.{x}", 0) for x in ("up", "down", "pairs.side"))
     if "constraints" in options and not options.keys() & {"response", "delta"}:  # feasibility
         return len(SYSTEMS) * max(up, down)
+    if options.get("response") == "staff":  # a column of the design takes no alpha
+        return up + len(samples.STAFFINGS) * down
     outputs = 2 if options.keys() & {"response", "objectives"} else 1
     return options.get("top", 1) * (outputs * up + (len(SYSTEMS) - 1) * pair) + len(SYSTEMS) * down
 
