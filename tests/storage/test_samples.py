@@ -58,7 +58,7 @@ def means_of_first(name, counts):
 
     _, _, model, options = samples.RUNS[name]
     kept = {key: options[key] for key in ("crn", "response") if key in options}
-    kept |= {"response": "gain"} if model == "two" else {}
+    kept |= {"response": "gain"} if model in ("two", "queue") else {}
     result = parsel.screen(*samples.problem(model), procedure=Fixed, seed=7, quiet=True, **kept)
     return {x.index: x.mean for x in result.survivors if x.index in counts}
 
