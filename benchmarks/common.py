@@ -46,10 +46,15 @@ def side_by_side(first: Callable[[], float], second: Callable[[], float], runs: 
     return [statistics.median(column) for column in columns]
 
 
-def on_ranks(ranks: int, *arguments: Any) -> Any:
-    """Run Python under the launcher in PARSEL_LAUNCHER or our own mpirun. Return its JSON."""
+def launching(ranks: int) -> list[str]:
+    """Return the words that start ranks, with the launcher in PARSEL_LAUNCHER or our own mpirun."""
     launcher = os.environ.get("PARSEL_LAUNCHER", str(Path(sys.executable).with_name("mpirun")))
-    command = [*shlex.split(launcher), "-n", str(ranks), sys.executable, *map(str, arguments)]
+    return [*shlex.split(launcher), "-n", str(ranks)]
+
+
+def on_ranks(ranks: int, *arguments: Any) -> Any:
+    """Run Python on so many ranks. Return its JSON."""
+    command = [*launching(ranks), sys.executable, *map(str, arguments)]
     return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
 
 

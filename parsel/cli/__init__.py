@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import contextlib
+import gc
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from parsel.cli.parser import as_flags, parse
 from parsel.errors import InputError, ParselError, ParselWarning
@@ -14,6 +16,7 @@ from parsel.host import console, launcher
 from parsel.host.signals import signals
 
 FAILED, BAD_INPUT, STOPPED = 1, 2, 3
+NAME_CODE = "model", "systems", "procedure"  # the options that may run a user's code
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -26,10 +29,26 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _main(arguments) if launcher.is_master() else _serve(arguments)
 
 
+def _load(arguments: Sequence[str] | None) -> tuple[Callable[..., bool], dict[str, Any]]:
+    """Parse the arguments, and import their command. Without any, the process is ours to tune."""
+    if arguments is not None or not gc.isenabled():
+        return parse(arguments)
+    gc.disable()  # imports leave next to no garbage, so looking for it is a waste, also at exit
+    try:
+        command, given = parse(arguments)
+    finally:
+        gc.freeze()
+        gc.enable()
+    if "data" in given and not any(map(given.get, NAME_CODE)):
+        # Arrow imports pandas if it can, which takes longer than all the rest of a small run.
+        sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
+    return command, given
+
+
 def _serve(arguments: Sequence[str] | None) -> int:
     with open(os.devnull, "w") as nowhere, contextlib.suppress(ParselError, SystemExit):
         with contextlib.redirect_stdout(nowhere):
-            command, given = parse(arguments)
+            command, given = _load(arguments)
         command(**given)
     return 0
 
@@ -39,7 +58,7 @@ def _main(arguments: Sequence[str] | None) -> int:
 
     warnings.simplefilter("ignore", ParselWarning)  # commands print a result's warnings themselves
     try:
-        command, given = parse(arguments)
+        command, given = _load(arguments)
         status = 0 if command(**given) else STOPPED
         if lost := console.take_error():
             print(f"parsel: cannot write to standard output: {lost.strerror}.", file=sys.stderr)

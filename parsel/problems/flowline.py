@@ -63,7 +63,8 @@ def throughput(system: dict[str, int], rng: np.random.Generator) -> float:
     }
     work = fast.standard_exponential((JOBS, 3))
     line = _fastest_line()
-    return line(work, system["r1"], system["r2"], system["r3"], system["b2"], system["b3"])
+    line(work, system["r1"], system["r2"], system["r3"], system["b2"], system["b3"])
+    return (JOBS - WARM_UP) / (work.item(-1, 2) - work.item(WARM_UP - 1, 2))
 
 
 @functools.cache
@@ -86,20 +87,16 @@ def _say_if_slow() -> None:
 
 
 @functools.cache
-def _fastest_line() -> Callable[..., float]:
+def _fastest_line() -> Callable[..., None]:
     if not _has_numba():  # Python indexes a memory view faster than an array
         return lambda work, *design: _line(work.data, *design)
-    import numba
+    from parsel.problems.compiled_line import Line
 
-    # No cache on disk: many ranks writing to one on a shared file system can corrupt it.
-    return numba.njit(_line, error_model="numpy")
+    return Line()
 
 
-def _line(work: Floats, r1: int, r2: int, r3: int, b2: int, b3: int) -> float:
-    """Overwrite each job's work at stations 2 and 3 with the time at which it left them.
-
-    This makes no array and calls no function, which halves the time to compile it.
-    """
+def _line(work: Floats, r1: int, r2: int, r3: int, b2: int, b3: int) -> None:
+    """Overwrite each job's work at stations 2 and 3 with the time at which it left them."""
     d1 = d2 = d3 = 0.0
     for n in range(JOBS):
         d1 += work[n, 0] / r1
@@ -110,7 +107,6 @@ def _line(work: Floats, r1: int, r2: int, r3: int, b2: int, b3: int) -> float:
             d2 = d2 if d2 > work[n - b3, 2] else work[n - b3, 2]
         d3 = (d3 if d3 > d2 else d2) + work[n, 2] / r3
         work[n, 1], work[n, 2] = d2, d3
-    return (JOBS - WARM_UP) / (d3 - work[WARM_UP - 1, 2])
 
 
 def exact_rate(r1: int, r2: int, r3: int, b2: int, b3: int) -> float:
