@@ -40,9 +40,16 @@ def _load(arguments: Sequence[str] | None) -> tuple[Callable[..., bool], dict[st
         gc.freeze()
         gc.enable()
     if "data" in given and not any(map(given.get, NAME_CODE)):
-        # Arrow imports pandas if it can, which takes longer than all the rest of a small run.
-        sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
+        sys.meta_path.insert(0, _WithoutPandas())
     return command, given
+
+
+class _WithoutPandas:
+    """Hides pandas. Arrow imports it if it can, which takes as long as the rest of a small run."""
+
+    def find_spec(self, name: str, *where: Any, **more: Any) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError("No module named 'pandas'", name=name)
 
 
 def _serve(arguments: Sequence[str] | None) -> int:

@@ -6,7 +6,6 @@ import json
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -104,6 +103,8 @@ class Comparison(Sequence[Evaluation]):
         return "\n\n".join(filter(None, [head, text.table(rows), "\n".join(self.notes + stopped)]))
 
     def _repr_html_(self) -> str:
+        from html import escape
+
         return f'{self._plot()}<pre style="overflow-x: auto">{escape(repr(self))}</pre>'
 
 
