@@ -61,8 +61,6 @@ def _serve(arguments: Sequence[str] | None) -> int:
 
 
 def _main(arguments: Sequence[str] | None) -> int:
-    from parsel.report import wording
-
     warnings.simplefilter("ignore", ParselWarning)  # commands print a result's warnings themselves
     try:
         command, given = _load(arguments)
@@ -71,6 +69,8 @@ def _main(arguments: Sequence[str] | None) -> int:
             print(f"parsel: cannot write to standard output: {lost.strerror}.", file=sys.stderr)
         return status or (FAILED if lost and not given.get("out") else 0)
     except ParselError as error:
+        from parsel.report import wording
+
         first, gap, rest = str(error).partition("\n\n")
         first = as_flags(first)
         first = wording.printable(first, 5000)

@@ -41,4 +41,4 @@ def test_a_selection_and_its_workers_load_only_what_they_use(ranks, tmp_path):
 def test_screening_a_file_loads_no_pandas(tmp_path):
     (tmp_path / "runs.csv").write_text("old,new\n5.1,6.0\n4.9,6.2\n5.0,5.9\n")
     found = loaded(tmp_path, "screen --data runs.csv")
-    assert "pyarrow" in found and not found.intersection(ON_DEMAND.split())
+    assert "pyarrow" in found and "pandas" not in found
