@@ -30,7 +30,10 @@ def serial(number):
 
 
 def test_the_cases_cover_every_procedure():
-    registered = {(goal, name) for goal, names in procedures.REGISTRY.items() for name in names}
+    """`feasible` needs named outputs, so it is left to the test of combinations."""
+    registered = {
+        (goal, name) for goal in ("select", "screen") for name in procedures.REGISTRY[goal]
+    }
     assert registered == {case[:2] for case in cases.CASES}
 
 

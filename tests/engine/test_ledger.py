@@ -91,3 +91,10 @@ def test_tables_and_files_can_have_every_system(tmp_path):
     (tmp_path / "result.json").write_text(json.dumps(stored))
     loaded = parsel.Result.load(tmp_path / "result.json")
     assert loaded.records == result.records and not loaded.records[1].survived
+
+
+def test_a_file_of_a_run_that_made_no_output_is_refused_plainly(tmp_path):
+    with pytest.raises(parsel.ModelError):
+        parsel.screen(lambda system, rng: 1 / 0, [0, 1], save_outputs=tmp_path / "o.parquet")
+    with pytest.raises(parsel.InputError, match="o.parquet"):
+        parsel.screen_data(tmp_path / "o.parquet")

@@ -212,7 +212,8 @@ def _parse_into(text: Any, kinds: Ints, plain: Floats) -> None:
 def _typed_into(text: Any, kinds: Ints, plain: Floats) -> Any:
     """Fill in a column's kinds and values, and return the form in which to keep it."""
     if _is_numeric(text):
-        np.concatenate([x.to_numpy(False) for x in getattr(text, "chunks", [text])], out=plain)
+        if len(text):  # a column with no rows may have no chunks
+            np.concatenate([x.to_numpy(False) for x in getattr(text, "chunks", [text])], out=plain)
         kinds[:] = PLAIN
         kinds[np.isnan(plain)] = MISSING
         if pa.types.is_integer(text.type):
