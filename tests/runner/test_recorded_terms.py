@@ -107,8 +107,8 @@ SUMMARIES = pd.DataFrame({"system": ["a", "b"], "n": 9, "mean": [1.0, 2.0], "std
         (days(30), {"response": "late / patients"}, "cannot be an objective"),
         (days(30), {"response": "p90(wait)", "bounds": (-99, 99)}, "`bounds` is for the mean"),
         (days(30), {"response": "p90(wiat)"}, "Did you mean 'wait'"),
-        (days(30), {"response": "p100(wait)"}, "Write a percentile from 1 to 99"),
-        (waits(days(30)), {"response": "P(wait = 3)"}, "Write a percentile from 1 to 99"),
+        (days(30), {"response": "p100(wait)"}, "Write a percentile as"),
+        (waits(days(30)), {"response": "P(wait = 3)"}, "Write a percentile as"),
     ],
 )
 def test_what_cannot_be_asked_is_refused_with_its_reason(runs, question, message):
