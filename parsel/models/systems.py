@@ -98,7 +98,8 @@ def _length(values: Sequence[Any]) -> int:
         return LARGEST_SPACE + 1
 
 
-def check_count(k: int, most: int = MOST_SYSTEMS, fix: str = "Give fewer.") -> None:
+def check_count(k: int, most: int | None = None, fix: str = "Give fewer.") -> None:
+    most = most or MOST_SYSTEMS
     if k == 0:
         raise InputError("There are no systems. Give at least one.")
     if k > most:
