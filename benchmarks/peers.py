@@ -28,7 +28,8 @@ def measure(name: str, seed: int, python: str, crn: bool) -> list[float]:
         result, _ = in_own_process(*command, *(["--crn"] if crn else []))
         found = result["replications"], result["timing"]["wall"], result["selected"]["system"]
     else:
-        env = os.environ | {"RAY_USAGE_STATS_ENABLED": "0", "PYTHONPATH": str(HERE)}
+        paths = os.pathsep.join(map(str, [HERE, HERE.parent]))
+        env = os.environ | {"RAY_USAGE_STATS_ENABLED": "0", "PYTHONPATH": paths}
         command = [python, "-c", f"import pyprs_side; pyprs_side.run({name!r}, {seed}, {crn})"]
         printed = subprocess.run(command, env=env, stdout=subprocess.PIPE, check=True).stdout
         found = json.loads(printed.splitlines()[-1])
@@ -36,8 +37,9 @@ def measure(name: str, seed: int, python: str, crn: bool) -> list[float]:
 
 
 def main() -> None:
-    given = arguments(__doc__, python=str(OUT / "pyprs/bin/python"), runs=3, crn=0)
+    given = arguments(__doc__, python=str(OUT / "pyprs/bin/python"), runs=3, crn=0, only="")
     names = ["race", "kt", "KT"] + ([] if given.crn else ["gsp", "GSP"])  # PyPRS's are in capitals
+    names = given.only.split(",") if given.only else names
     seeds = range(1, 2 if given.quick else given.runs + 1)
     runs = np.array(
         [[measure(name, seed, given.python, bool(given.crn)) for name in names] for seed in seeds]
