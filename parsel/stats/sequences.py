@@ -12,12 +12,11 @@ a weighted average over several rho, which gives tight bounds over a wider range
 
 import functools
 import math
-from collections.abc import Callable
 
 import numpy as np
 import scipy
 
-from parsel.stats import Floats, Ints
+from parsel.stats import Floats, Ints, roots
 from parsel.stats.summary import Summary
 
 RARE = 0.01
@@ -36,30 +35,8 @@ def critical_value(n: int, tail: float, prior: Prior) -> float:
 
     if n < 2 or excess(1.0) <= 0:
         return math.inf
-    low, high = 0.0, min(25 / n, 1.0)
-    while excess(high) <= 0:
-        low, high = high, min(2 * high, 1.0)
-    share = _root(excess, low, high)
+    share = roots.root(excess, 0.0, 1.0)
     return math.sqrt((n - 1) * share / (1 - share)) if share < 1 else math.inf
-
-
-def _root(rising: Callable[[float], float], low: float, high: float) -> float:
-    """Return a point at or just above the root, by false position with the Illinois rule.
-
-    Importing SciPy's solvers would take longer than all the rest of a small run.
-    """
-    below, above, moved_high = rising(low), rising(high), None
-    while high - low > 1e-12 * high:
-        middle = high - above * (high - low) / (above - below)
-        middle = middle if low < middle < high else (low + high) / 2
-        if (value := rising(middle)) >= 0:
-            high, above, below = middle, value, below / 2 if moved_high else below
-        else:
-            low, below, above = middle, value, above / 2 if moved_high is False else above
-        if 0 <= value < 1e-13:
-            break
-        moved_high = value >= 0
-    return high
 
 
 @functools.cache
