@@ -10,6 +10,7 @@ from support import ROOT, python, run
 import parsel
 
 
+@pytest.mark.long
 def test_mypy_checks_the_keywords(tmp_path):
     pytest.importorskip("mypy")
     (tmp_path / "use.py").write_text(

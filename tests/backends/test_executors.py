@@ -64,15 +64,18 @@ def results_of(script, command, folder):
 
 
 @posix_only("a network namespace, to keep its servers apart")
+@pytest.mark.long
 def test_dask_also_with_a_worker_killed(serial, tmp_path):
     assert results_of(ON_DASK, on_loopback(python("study.py")), tmp_path) == [serial] * 2
 
 
+@pytest.mark.long
 def test_mpi4py_futures(serial, tmp_path):
     command = python("-m", "mpi4py.futures", "study.py", ranks=3)
     assert results_of(ON_MPI_FUTURES, command, tmp_path) == [serial]
 
 
+@pytest.mark.long
 def test_the_model_is_loaded_once_a_process(tmp_path):
     class Counted:
         def __call__(self, system, rng):

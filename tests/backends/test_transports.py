@@ -142,6 +142,7 @@ def test_bad_options_under_mpirun_give_one_message(arguments):
 
 
 @pytest.mark.parametrize("start_mpi", [long("from mpi4py import MPI"), ""])
+@pytest.mark.long
 def test_rank_0_says_what_it_waits_for(start_mpi):
     script = f"""
         import time, parsel

@@ -106,6 +106,7 @@ def test_a_model_that_moves_as_it_is_imported_runs_there_on_any_worker(home):
     assert results[0].settings["model"] == "moves.py:f" and Path.cwd() == home
 
 
+@pytest.mark.long
 def test_ranks_follow_a_model_that_moves():
     Path("moves.py").write_text(MOVES_ON_IMPORT)
     done = cli(*"screen moves.py:f --systems designs.csv --out r.json".split(), ranks=2)
@@ -151,6 +152,7 @@ def test_a_lost_print_keeps_the_status(name, stream, flags, status, monkeypatch,
 
 
 @posix_only("sh")
+@pytest.mark.long
 def test_a_script_with_a_full_log_runs_to_its_end():
     full_disk().close()
     script = (

@@ -144,6 +144,7 @@ def test_a_full_disk_keeps_the_last_good_file(saved, monkeypatch):
     assert saved.read_bytes() == before and list(saved.parent.iterdir()) == [saved]
 
 
+@pytest.mark.long
 def test_a_changed_model_file_draws_a_warning(tmp_path):
     model = tmp_path / "model.py"
     model.write_text("XS = [0, 0.1]\ndef f(x, rng): return rng.normal(x)\n")
@@ -159,10 +160,10 @@ SLOW = ["screen", f"{MODELS}:paced", "--systems", f"{MODELS}:SYSTEMS", "--n0", 2
 @pytest.mark.parametrize(
     "name, ranks, workers",
     [
-        ("SIGINT", None, 1),
+        pytest.param("SIGINT", None, 1, marks=pytest.mark.long),
         ("SIGTERM", None, 2),
         ("SIGUSR1", 3, 0),
-        ("SIGTERM", 3, 0),
+        pytest.param("SIGTERM", 3, 0, marks=pytest.mark.long),
     ],
 )
 @posix_only("signals from another process")

@@ -170,6 +170,7 @@ def test_a_program_that_hangs_is_dropped_and_ended(tmp_path):
     wait_for(lambda: not psutil.pid_exists(pid) or psutil.Process(pid).status() == "zombie", 5)
 
 
+@pytest.mark.long
 def test_a_worker_killed_from_outside_changes_nothing(tmp_path):
     study = [f"{MODELS}:paced", f"{MODELS}:SYSTEMS"]
     expected, calls = parsel.select(*study, delta=0.3, seed=1), tmp_path / "calls"

@@ -37,6 +37,7 @@ def test_every_output_is_in_the_records_and_the_file(case, tmp_path):
 
 
 @pytest.mark.parametrize("ending", ["csv", long("parquet")])
+@pytest.mark.long
 def test_the_file_is_the_same_across_transports_and_a_kill(ending, tmp_path):
     study = ["select", f"{MODELS}:paced", "--systems", f"{MODELS}:SYSTEMS", "--delta", 0.2]
     whole, pieced, calls = (tmp_path / name for name in (f"a.{ending}", f"b.{ending}", "calls"))

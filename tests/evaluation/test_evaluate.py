@@ -46,6 +46,7 @@ def test_intervals_match_scipy():
 
 
 @pytest.mark.parametrize("flags, ranks", [(["--workers", 2], None), long([], 3)])
+@pytest.mark.long
 def test_any_number_of_workers_gives_the_same_figures(flags, ranks):
     serial = parsel.evaluate("slippage:k=4", delta=0.5, macroreplications=8, seed=1)
     arguments = "evaluate slippage:k=4 --delta 0.5 --macroreplications 8 --seed 1".split()

@@ -42,6 +42,7 @@ def test_pmi2_with_open_mpi_5_names_the_fix():
 
 
 @posix_only("a pseudo-terminal")
+@pytest.mark.long
 def test_workers_are_allowed_in_an_interactive_step():
     script = (
         "import os, pty, sys; sys.exit(os.waitstatus_to_exitcode(pty.spawn(['sh', '-c', "

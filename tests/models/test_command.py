@@ -44,6 +44,7 @@ def test_the_same_result_on_ranks_with_no_mpi_variables(program):
     ]
 
 
+@pytest.mark.long
 def test_seeds_never_repeat():
     streams = Streams(1, 0)
     seeds = {integer_seed(streams.at(i, j), 300) for i in range(300) for j in range(300)}
@@ -101,6 +102,7 @@ def test_a_model_that_seeds_a_global_generator_from_rng_draws_none():
 
 
 @pytest.mark.parametrize("ranks, flags", [(3, []), (None, ["--workers", 2])])
+@pytest.mark.long
 def test_workers_never_share_a_global_stream(ranks, flags, tmp_path):
     (tmp_path / "model.py").write_text(
         "import os, time, numpy as np\nnp.random.seed(1)\nXS = range(10)\ndef f(x, rng):\n"

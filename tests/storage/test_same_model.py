@@ -22,6 +22,7 @@ def test_a_checkpoint_knows_its_model(make, tmp_path):
     assert resumed.selected.system == 1 and not resumed.warnings
 
 
+@pytest.mark.long
 def test_the_same_models_resume_in_a_new_process(tmp_path):
     script = f"""
         import logging, sys, threading, random, parsel, makers as t

@@ -100,6 +100,7 @@ def test_the_digest_of_parsels_own_object_has_none_of_its_names():
 
 
 @pytest.mark.parametrize("name", ["race-program", "sttb-built-in"])
+@pytest.mark.long
 def test_parsels_own_models_are_known_by_their_text_alone(name, tmp_path):
     samples.run(name, checkpoint=tmp_path / "saved")
     with np.load(tmp_path / "saved") as file:
