@@ -1,4 +1,7 @@
-"""How busy 99 workers stay. The model sleeps, so on a small machine this is an emulation."""
+"""How busy 99 workers stay. The model sleeps, so on a small machine this is an emulation.
+
+To run one study alone, give `--cases race:10`, or `--uneven 3 --study 2,001`.
+"""
 
 from __future__ import annotations
 
@@ -63,8 +66,8 @@ def sleeping(pause: Any, mean: Any, system: int, rng: np.random.Generator) -> fl
     return output
 
 
-def measure_uneven(runs: int) -> None:
-    """Few systems, and uneven times, with and without looking ahead."""
+def measure_uneven(runs: int, only: str) -> None:
+    """Few systems, and uneven times, in the studies whose names hold the text `only`."""
     slippage, beta = [0.1] + [0] * 7, synthetic.beta(2001).model.mean  # type: ignore[attr-defined]
     studies = {
         "8 systems, 0.2 s, lognormal": (
@@ -80,6 +83,8 @@ def measure_uneven(runs: int) -> None:
     parsel.select("slippage", delta=1, quiet=True)  # loads SciPy
     rows = []
     for name, study in studies.items():
+        if only not in name:
+            continue
         run = functools.partial(parsel.select, functools.partial(sleeping, *study), quiet=True)
         cells = []
         for ahead in (False, True) if "20 s" not in name else (True,):
@@ -95,9 +100,9 @@ def measure_uneven(runs: int) -> None:
 
 
 def main() -> None:
-    given = arguments(__doc__, workers=99, k=10_000, cases=CASES, uneven=0)
+    given = arguments(__doc__, workers=99, k=10_000, cases=CASES, uneven=0, study="")
     if given.uneven:
-        rows = on_ranks(33, __file__, "uneven", given.uneven)
+        rows = on_ranks(33, __file__, "uneven", given.uneven, given.study)
         table("Useful time of 32 workers", ["Study", "Not looking ahead", "Looking ahead"], rows)
         return
     workers, k = (3, 10) if given.quick else (given.workers, given.k)
@@ -111,7 +116,7 @@ if __name__ == "__main__":
     match sys.argv[1:]:
         case ["ranks", k, *cases]:
             measure(int(k), cases)
-        case ["uneven", runs]:
-            measure_uneven(int(runs))
+        case ["uneven", runs, only]:
+            measure_uneven(int(runs), only)
         case _:
             main()

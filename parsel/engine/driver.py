@@ -52,7 +52,7 @@ class Driver:
 
     def drive(self) -> None:
         run = self.run
-        self._scheduler = Scheduler(self.transport.workers)
+        self._scheduler = Scheduler(self.transport.workers, run.k)
         self._ahead = LookAhead(run, self.transport.workers) if self.look_ahead else None
         self._started = self._ticked = perf_counter()
         self._read_at = (-1, 0) if run.reading else (math.inf, 0)
@@ -121,19 +121,22 @@ class Driver:
         return run.round or run.begin_round(request)
 
     def _play(self, current: Round) -> None:
+        """Hand work out before each `on_tick`, so that no worker waits for what that does."""
         give_up = math.inf
-        self._tick()
+        self._note_time()
         while (
             current.is_waiting() or (current.has_work() and not self.stop)
         ) and self._ticked < give_up:
             if not self.stop:
                 self._hand_out(current)
+            self.on_tick()
             if received := self.transport.receive(TICK):
                 self._record(current, *received)
-            self._tick()
+            self._note_time()
             if self.stop and give_up == math.inf:
                 give_up = self._ticked + GRACE
                 self.transport.interrupt()
+        self.on_tick()
 
     def _hand_out(self, current: Round) -> None:
         run, phase = self.run, current.request.phase
@@ -142,7 +145,7 @@ class Driver:
         if self._ahead:
             self._ahead.workers = self.transport.workers
         unlent = current.unlent()
-        while assigned := self._scheduler.assign(unlent):
+        while assigned := self._scheduler.assign(unlent, current.upcoming):
             worker, size, seconds = assigned
             task = current.lend(
                 size, seed=run.seed, phase=run.phase + phase, seconds=seconds, stride=stride
@@ -178,6 +181,8 @@ class Driver:
             self._note_reading(reply)
             run.clock.simulate += reply.simulate_seconds
         self._scheduler.finished(worker, reply.done + len(reply.dropped), reply.simulate_seconds)
+        if reply.timed:
+            self._scheduler.note_costs(*reply.timed)
         run.clock.tasks += 1
         run.clock.worker_screen += reply.screen_seconds
         run.unseeded |= reply.unseeded
@@ -203,9 +208,12 @@ class Driver:
             self.run.reading, self._read_at = reply.reading, place
 
     def _tick(self) -> None:
+        self._note_time()
+        self.on_tick()
+
+    def _note_time(self) -> None:
         now, clock = perf_counter(), self.run.clock
         clock.wall += now - self._ticked
         clock.capacity += (now - self._ticked) * self.transport.workers
         self._ticked = now
         self.stop = self.stop or self.deadline.passed() or signals.received
-        self.on_tick()

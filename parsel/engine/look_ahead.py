@@ -18,6 +18,7 @@ from parsel.workers.task import Reply, Task
 
 SECONDS = " seconds"  # held beside the responses: the time that an output took
 PENALTY = 3.0  # how fast an output past a system's forecast need falls back in the queue
+DOUBT = 1.0  # how far one falls back that only bad luck would call for
 FURTHEST = 1.3  # times a system's forecast need, with few systems
 FEW = 16
 NEVER = 1 << (NUMBER_BITS - 1)
@@ -103,15 +104,20 @@ class LookAhead:
             if len(systems) < FEW
             else need
         )
+        likely = last if forecast.likely is None or len(systems) < FEW else forecast.likely
+
+        def rank(number: Ints, of: Ints) -> Floats:
+            return _rank(number, base[of], need[of]) + DOUBT * (number >= likely[of])
+
         open_ = np.flatnonzero(first < last)
         if len(open_) > count:
-            rank = _rank(first[open_], base[open_], need[open_]) + base[open_] / need[open_] / 100
-            open_ = open_[np.argpartition(rank, count)[:count]]
+            ranks = rank(first[open_], open_) + base[open_] / need[open_] / 100
+            open_ = open_[np.argpartition(ranks, count)[:count]]
         depth = np.ceil(3 * count * base[open_] / max(base[open_].sum(), 1)).astype(np.int64)
         owner = np.repeat(open_, depth)
         number = first[owner] + np.arange(len(owner)) - np.repeat(np.cumsum(depth) - depth, depth)
         owner, number = owner[number < last[owner]], number[number < last[owner]]
-        order = np.argsort(_rank(number, base[owner], need[owner]), kind="stable")[:count]
+        order = np.argsort(rank(number, owner), kind="stable")[:count]
         return (systems[owner[order]].astype(np.int64) << NUMBER_BITS) + number[order]
 
     def lend(self, size: int, **details: Any) -> Task:

@@ -109,6 +109,12 @@ class Round:
     def has_work(self) -> bool:
         return bool(self.free) and self.free[0][0] < self.end
 
+    def upcoming(self, size: int) -> Ints:
+        """Return the system of each output that the next task could have, up to so many."""
+        low, high = self.free[0]
+        places = np.arange(low, min(low + size, high))
+        return self.systems[self.edges.searchsorted(places, side="right") - 1]
+
     def lend(self, size: int, **details: Any) -> Task:
         """Return a task of about `size` outputs."""
         low, free_to = heapq.heappop(self.free)

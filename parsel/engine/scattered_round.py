@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from parsel.engine.ledger import keys_of, locate, rows_of
+from parsel.engine.ledger import NUMBER_BITS, keys_of, locate, rows_of
 from parsel.engine.round import Round, stretches
 from parsel.procedures.shared.base import Request
 from parsel.stats import Floats, Ints, Mask
@@ -78,6 +78,9 @@ class ScatteredRound(Round):
         self._queue_only(places[~is_known])
         self._count_up()
         return len(taken)
+
+    def upcoming(self, size: int) -> Ints:
+        return self.keys[self._queue[0][:size]] >> NUMBER_BITS
 
     def lend(self, size: int, **details: Any) -> Task:
         places = self._queue.popleft()

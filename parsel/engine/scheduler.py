@@ -3,7 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from time import perf_counter
+
+import numpy as np
+
+from parsel.stats import Floats, Ints
+from parsel.workers.task import TIMED_FROM
 
 SHORTEST, LONG, LONGEST = 0.001, 0.2, 0.6  # seconds a task
 TASK_RATE = 200  # a second; past it, tasks grow from LONG towards LONGEST to spare the master
@@ -25,8 +31,9 @@ class Scheduler:
     systems that are far slower than the average does not hold up the round.
     """
 
-    def __init__(self, workers: int) -> None:
+    def __init__(self, workers: int, k: int) -> None:
         self.workers = 0
+        self._costs = np.zeros(k, dtype=np.float32)  # seconds an output, by system; 0 if unknown
         self.queued: list[int] = []
         self._idle: list[int] = []
         self._single: dict[int, None] = {}  # workers with one task, longest first
@@ -46,8 +53,11 @@ class Scheduler:
             self._longest = max(min(workers / TASK_RATE, LONGEST), LONG, workers / MOST_TASKS)
             self.workers = workers
 
-    def assign(self, unlent: int) -> tuple[int, int, float] | None:
-        """Return a worker, and the outputs and seconds to allow it, or None if all have enough."""
+    def assign(self, unlent: int, upcoming: Callable[[int], Ints]) -> tuple[int, int, float] | None:
+        """Return a worker, and the outputs and seconds to allow it, or None if all have enough.
+
+        `upcoming` gives the systems of so many next outputs, which are sized by their own times.
+        """
         may_queue = self._single and self.workers - len(self._single) < MOST_WAITING
         if not (unlent and (self._idle or may_queue)):
             return None
@@ -62,8 +72,14 @@ class Scheduler:
         share = max(SHARE * left, min(left, least)) if self.workers > 1 else math.inf
         seconds = min(max(share, self._seconds_ahead(), SHORTEST), self._longest)
         size = min(math.ceil(seconds / cost), unlent, MOST_OUTPUTS)
+        expected = size * cost
+        if cost >= TIMED_FROM and self.workers > 1:
+            costs = self._costs[upcoming(min(2 * size, unlent))]
+            ends = np.where(costs > 0, costs, cost).cumsum()
+            size = min(int(ends.searchsorted(seconds)) + 1, len(ends))
+            expected = float(ends[size - 1])
         worker = self._take()
-        self._expect(worker, max(self._due.get(worker, 0), now) + size * cost)
+        self._expect(worker, max(self._due.get(worker, 0), now) + expected)
         return worker, size, min(max(seconds, least), self._longest) / SHARE
 
     def size_ahead(self) -> int:
@@ -84,7 +100,7 @@ class Scheduler:
         cost = self._seconds / self._outputs
         if cost < QUICKEST_AHEAD:
             return 0.0
-        return min(LATER_SHARE * self.later * cost / self.workers, self._longest / 2)
+        return min(LATER_SHARE * self.later * cost / self.workers, self._longest / 4)
 
     def assign_ahead(self, size: int) -> tuple[int, float]:
         """Return an idle worker, and the seconds to allow it for so many outputs."""
@@ -106,6 +122,10 @@ class Scheduler:
             del self._single[worker]
         self.queued[worker] += 1
         return worker
+
+    def note_costs(self, systems: Ints, seconds: Floats) -> None:
+        """Remember the seconds that an output of each of these systems took."""
+        self._costs[systems] = seconds
 
     def finished(self, worker: int, outputs: int, seconds: float) -> None:
         self.queued[worker] -= 1

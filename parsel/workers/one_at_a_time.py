@@ -13,14 +13,15 @@ from parsel.models import contract, responses
 from parsel.stats.summary import Summary
 from parsel.workers import model_caller
 from parsel.workers.model_caller import Caller
-from parsel.workers.task import MAIN, Made, Part, Reply, Task
+from parsel.workers.task import MAIN, TIMED_FROM, Made, Part, Reply, Task
 
 
 def simulate(caller: Caller, task: Task, reply: Reply) -> None:
     values: list[Any] = []  # numbers, or dicts of them
+    begun: list[float] = []  # when each row was
     try:
         with signals.interruptible():
-            _replicate(caller, task, values)
+            _replicate(caller, task, values, begun)
     except BaseException as error:
         ends = np.cumsum(task.counts * caller.batch)
         row = np.searchsorted(ends, len(values), side="right")
@@ -33,10 +34,18 @@ def simulate(caller: Caller, task: Task, reply: Reply) -> None:
             reply.failure = failure
     reply.done = len(values) // caller.batch
     if reply.done:
+        _time_rows(task, [*begun, perf_counter()], reply)
         _summarize(caller, task, values[: reply.done * caller.batch], reply)
 
 
-def _replicate(caller: Caller, task: Task, values: list[Any]) -> None:
+def _time_rows(task: Task, times: list[float], reply: Reply) -> None:
+    if times[-1] - times[0] >= TIMED_FROM * reply.done:
+        counts = task.counts[: len(times) - 1].copy()
+        counts[-1] -= counts.sum() - reply.done
+        reply.timed = task.systems[: len(counts)], np.diff(times) / np.maximum(counts, 1)
+
+
+def _replicate(caller: Caller, task: Task, values: list[Any], begun: list[float]) -> None:
     """Append the task's outputs. This is the hot loop, so a call needing no guard gets none."""
     model, batch, streams = caller.model.call, caller.batch, caller.streams(task)
     low, high = caller.bounds or contract.FINITE
@@ -54,6 +63,7 @@ def _replicate(caller: Caller, task: Task, values: list[Any]) -> None:
 
     rows = zip(task.systems.tolist(), task.starts.tolist(), task.counts.tolist(), strict=True)
     for index, start, count in rows:
+        begun.append(perf_counter())
         system = caller.systems[index]
         copier = edits.copier(system)
         address = caller.stream_of(index)

@@ -17,6 +17,7 @@ from parsel.stats.screens import LocalScreen
 from parsel.stats.summary import Summary
 
 SAMPLE_DEPTH = 128
+TIMED_FROM = 2e-4  # seconds an output; quicker systems are not timed one by one
 MAIN = ""  # stands for the name of the response that the procedure compares
 
 
@@ -116,6 +117,7 @@ class Reply:
     kept: Ints | None = None
     sample: list[tuple[int, int, Floats]] = field(default_factory=list)
     simulate_seconds: float = 0.0
+    timed: tuple[Ints, Floats] | None = None  # systems, and the seconds that an output took
     screen_seconds: float = 0.0
     unseeded: bool = False
     signal: str | None = None

@@ -85,11 +85,15 @@ class Questioning(Procedure):
     def _choose_leaders(self) -> None:
         candidates = self.question.candidates(self.evidence.intervals)
         self.evidence.choose_leaders(candidates)
+        self._forget()
+
+    def _forget(self) -> None:
+        """Drop what was worked out from the evidence as it stood."""
         vars(self).pop("verdict", None)
 
     def restored(self) -> None:
         self.evidence.forget()
-        vars(self).pop("verdict", None)
+        self._forget()
         if not self.evidence.leaders.size:
             self._choose_leaders()
 
@@ -182,7 +186,7 @@ class Racing(Questioning):
             return self._request(starting, self.n0 - self.evidence.n[starting])
         if self.verdict.settled:
             return None
-        return self._request(*self._sample_sizes(self.question).next_round(self.evidence))
+        return self._request(*self._planned.next_round(self.evidence))
 
     def _starting(self) -> Ints:
         """Return the systems that are to get their first n0 outputs, or the rest of them."""
@@ -191,6 +195,14 @@ class Racing(Questioning):
             is_starting &= evidence.n > 0
             is_starting[self.question.to_try(evidence.intervals, evidence.leaders)] = True
         return np.flatnonzero(is_starting)
+
+    @functools.cached_property
+    def _planned(self) -> allocation.SampleSizes:
+        return self._sample_sizes(self.question)
+
+    def _forget(self) -> None:
+        super()._forget()
+        vars(self).pop("_planned", None)
 
     def _sample_sizes(self, question: Question, luck: float = 0.0) -> allocation.SampleSizes:
         gaps = question.gaps(self.evidence.intervals, self.evidence.leaders)
@@ -216,7 +228,8 @@ class Racing(Questioning):
         systems, need = sizes.in_all()
         need = np.maximum(need, n[systems])
         is_guess = not isinstance(question, Best) or question.is_endless() or sizes.is_rough
-        return Forecast(alive[systems], need, n[systems], is_guess)
+        likely = None if delta else self._planned.of_each()[systems]
+        return Forecast(alive[systems], need, n[systems], is_guess, likely=likely)
 
     def cautions(self) -> list[str]:
         if self.verdict.settled:

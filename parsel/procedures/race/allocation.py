@@ -79,12 +79,16 @@ class SampleSizes:
         unpaired, is_rough = np.zeros((len(leaders), len(rivals))), len(leaders) == 0
         return cls(leaders, rivals, duties, escape, 0.0 * leaders, unpaired, 0.0 * rivals, is_rough)
 
-    def in_all(self) -> tuple[Ints, Floats]:
-        """Return the systems that are still in play, and the outputs that each needs."""
+    def of_each(self) -> Floats:
+        """Return the outputs that every system needs; 0 for one that is out of play."""
         need = np.zeros(len(self.for_duties))
         need[self.rivals] = self.for_rivals
         need[self.leaders] = np.maximum(self.for_leaders, self.paired.max(axis=1, initial=1))
-        need = np.maximum(need, self.for_duties)
+        return np.maximum(need, self.for_duties)
+
+    def in_all(self) -> tuple[Ints, Floats]:
+        """Return the systems that are still in play, and the outputs that each needs."""
+        need = self.of_each()
         systems = np.flatnonzero(need)
         return systems, np.minimum(need[systems], NEVER)
 

@@ -106,7 +106,8 @@ class Recorded:
 class Forecast:
     """The outputs that some systems will `need` in all, and those that they `have`.
 
-    A `guess` serves to look ahead, but is too rough to say how long the run will take.
+    A `guess` serves to look ahead, but is too rough to say how long the run will take. If `need`
+    allows for bad luck, `likely` is what it would be without.
     """
 
     systems: Ints
@@ -114,6 +115,7 @@ class Forecast:
     have: Ints
     guess: bool = False
     phase: int = 0
+    likely: Floats | None = None
 
     @property
     def left(self) -> float:
