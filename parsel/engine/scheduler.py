@@ -31,7 +31,7 @@ class Scheduler:
     systems that are far slower than the average does not hold up the round.
     """
 
-    def __init__(self, workers: int, k: int) -> None:
+    def __init__(self, workers: int, k: int = 0) -> None:
         self.workers = 0
         self._costs = np.zeros(k, dtype=np.float32)  # seconds an output, by system; 0 if unknown
         self.queued: list[int] = []
@@ -53,7 +53,9 @@ class Scheduler:
             self._longest = max(min(workers / TASK_RATE, LONGEST), LONG, workers / MOST_TASKS)
             self.workers = workers
 
-    def assign(self, unlent: int, upcoming: Callable[[int], Ints]) -> tuple[int, int, float] | None:
+    def assign(
+        self, unlent: int, upcoming: Callable[[int], Ints] | None = None
+    ) -> tuple[int, int, float] | None:
         """Return a worker, and the outputs and seconds to allow it, or None if all have enough.
 
         `upcoming` gives the systems of so many next outputs, which are sized by their own times.
@@ -73,7 +75,7 @@ class Scheduler:
         seconds = min(max(share, self._seconds_ahead(), SHORTEST), self._longest)
         size = min(math.ceil(seconds / cost), unlent, MOST_OUTPUTS)
         expected = size * cost
-        if cost >= TIMED_FROM and self.workers > 1:
+        if upcoming and cost >= TIMED_FROM and self.workers > 1:
             costs = self._costs[upcoming(min(2 * size, unlent))]
             ends = np.where(costs > 0, costs, cost).cumsum()
             size = min(int(ends.searchsorted(seconds)) + 1, len(ends))
