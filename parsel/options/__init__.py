@@ -132,8 +132,10 @@ def reference() -> dict[str, list[dict[str, Any]]]:
     take it. `procedures.accepting` names the procedures that do.
 
     >>> entry = reference()["The question"][0]
-    >>> entry["keyword"], entry["flag"], entry["value"], entry["repeats"], entry["commands"]
-    ('constraints', '--constraint', 'TEXT', True, ['select', 'screen', 'plan', 'evaluate'])
+    >>> entry["keyword"], entry["flag"], entry["value"], entry["repeats"]
+    ('constraints', '--constraint', 'TEXT', True)
+    >>> entry["commands"]
+    ['select', 'screen', 'feasible', 'plan', 'evaluate']
     """
     return {heading: list(map(_entry, rows)) for heading, rows in TABLE.items()}
 
