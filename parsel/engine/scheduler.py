@@ -102,7 +102,8 @@ class Scheduler:
         cost = self._seconds / self._outputs
         if cost < QUICKEST_AHEAD:
             return 0.0
-        return min(LATER_SHARE * self.later * cost / self.workers, self._longest / 4)
+        most = self._longest / (2 if self._longest > LONG else 4)  # many workers need longer tasks
+        return min(LATER_SHARE * self.later * cost / self.workers, most)
 
     def assign_ahead(self, size: int) -> tuple[int, float]:
         """Return an idle worker, and the seconds to allow it for so many outputs."""
