@@ -1,8 +1,8 @@
 """Features in random combinations give the plain run's answer, or are refused with a reason.
 
-PARSEL_DRAWS=3000 makes more draws. To add a feature, give it a line in `FEATURES`, and use it in
-`keywords` if it decides the result, or in `with_features` if it must not. Any refusal that it
-brings belongs in `refusals`.
+PARSEL_DRAWS=3000 makes more draws in the long tests. To add a feature, give it a line in
+`FEATURES`, and use it in `keywords` if it decides the result, or in `with_features` if it must not.
+Any refusal that it brings belongs in `refusals`.
 """
 
 import contextlib
@@ -16,6 +16,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from support import long
 
 import parsel
 
@@ -261,7 +262,7 @@ def scores_of(system, rows):
     return [float(row["score"]) for row in rows if number_of(row) == number_of(system)]
 
 
-@pytest.mark.parametrize("number", range(DRAWS))
+@pytest.mark.parametrize("number", [i if i < 25 else long(i) for i in range(DRAWS)])
 def test_a_combination_gives_the_plain_answer_or_is_refused(number, tmp_path):
     case = draw(number)
     print(case)

@@ -4,15 +4,15 @@ import re
 import sys
 
 import pytest
-from support import ROOT, WINDOWS, python, run
+from support import ROOT, WINDOWS, long, python, run
 
 
 @pytest.mark.parametrize(
     "example, selected",
     [
-        ("simpy_queue.py", r"tellers=(4, trained=(True|False)|3, trained=True)"),
-        ("simopt_inventory.py", "s=500, order=100"),
-        ("after_optuna.py", "system (38|40|42|44)"),
+        long("simpy_queue.py", r"tellers=(4, trained=(True|False)|3, trained=True)"),
+        long("simopt_inventory.py", "s=500, order=100"),
+        long("after_optuna.py", "system (38|40|42|44)"),
         ("program/run.py", "servers=3"),
     ],
 )

@@ -19,7 +19,7 @@ import pytest
 from support import BIN, ROOT, WINDOWS, cli_here, long, run
 
 BLOCK = re.compile(r"^(?:<!-- ([^\n]*) -->\n)?```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-STARTS_PROCESSES = re.compile(r"^mpirun|--workers|--command|--on-failure", re.MULTILINE)
+IS_SLOW = re.compile(r"parsel.evaluate|^mpirun|--workers|--command|--on-failure", re.MULTILINE)
 
 
 def blocks(page):
@@ -32,7 +32,7 @@ def pages():
         page = path.relative_to(ROOT).as_posix()
         code = [code for _, language, code in blocks(page) if language in ("sh", "python")]
         if code and page not in ("docs/architecture.md", "docs/benchmarks.md"):
-            yield long(page) if STARTS_PROCESSES.search("".join(code)) else page
+            yield long(page) if IS_SLOW.search("".join(code)) else page
 
 
 def run_shell(code, folder, status):

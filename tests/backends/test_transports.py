@@ -70,6 +70,7 @@ def test_ranks_give_the_serial_result(ranks, numbers):
     assert {result["timing"]["workers"] for result in results} == {ranks - 1}
 
 
+@pytest.mark.long
 def test_the_tests_that_run_on_every_rank():
     flags = "-qx --only-mpi --noconftest -p pytest_mpi -p no:cacheprovider".split()
     command = python("-m", "pytest", *flags, Path(__file__).with_name("test_on_ranks.py"), ranks=4)

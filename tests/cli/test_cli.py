@@ -82,6 +82,7 @@ def test_a_log_gets_plain_lines(monkeypatch, capsys):
 
 
 @posix_only("a pseudo-terminal")
+@pytest.mark.long
 def test_a_terminal_gets_a_bar():
     ours, theirs = os.openpty()
     command = f"screen {MODELS}:slow --systems {MODELS}:SYSTEMS --n0 130".split()

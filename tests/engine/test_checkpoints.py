@@ -106,6 +106,7 @@ def test_another_run_is_refused(change, reason, saved):
     assert saved.read_bytes() == before
 
 
+@pytest.mark.long
 def test_damage_is_refused_or_harmless(saved):
     expected = timeless(run(saved))
     whole, refused = saved.read_bytes(), 0
@@ -162,7 +163,7 @@ SLOW = ["screen", f"{MODELS}:paced", "--systems", f"{MODELS}:SYSTEMS", "--n0", 2
     [
         pytest.param("SIGINT", None, 1, marks=pytest.mark.long),
         ("SIGTERM", None, 2),
-        ("SIGUSR1", 3, 0),
+        pytest.param("SIGUSR1", 3, 0, marks=pytest.mark.long),
         pytest.param("SIGTERM", 3, 0, marks=pytest.mark.long),
     ],
 )

@@ -34,6 +34,7 @@ def test_a_designs_text_stays_one_argument(program, tmp_path):
     assert result.survivors[0].mean == 15 and not (tmp_path / "hacked").exists()
 
 
+@pytest.mark.long
 def test_the_same_result_on_ranks_with_no_mpi_variables(program):
     program('env | grep -E "^(PMI|PMIX|OMPI|HYDRA)_" >&2 && exit 1; echo $(($1 * 1000 + $2 % 997))')
     arguments = "screen", "--command", "./sim {x} {seed}", "--systems", "designs.csv", "--seed", 1

@@ -21,6 +21,7 @@ VARIED = """[
 ]"""
 
 
+@pytest.mark.long
 def test_keys_differ_by_content_and_not_by_process():
     script = (
         "import datetime, decimal, functools, math, re, numpy as np; from scipy import stats\n"

@@ -79,6 +79,7 @@ def inspect(pages, folder):
     return json.loads(unescape(body[1]))
 
 
+@pytest.mark.long
 def test_the_report_in_a_browser(tmp_path):
     """One test, so that the browser starts once however the tests are shared out."""
     made = {str(name): result for name, result in results().items()}
