@@ -1,9 +1,7 @@
 """An error in the middle of a round's bookkeeping leaves a checkpoint that resumes rightly."""
 
-import contextlib
-
 import pytest
-from support import posix_only, timeless
+from support import files_of_at_most, posix_only, timeless
 
 import parsel
 from parsel.engine.ledger import Ledger
@@ -16,18 +14,6 @@ def select(folder, **options):
     files = {"checkpoint": folder / "saved", "save_outputs": folder / "outputs.parquet"}
     result = parsel.select("slippage:k=20", delta=0.1, seed=1, quiet=True, **files, **options)
     return timeless(result), (folder / "saved.outputs").read_bytes()
-
-
-@contextlib.contextmanager
-def files_of_at_most(size):
-    import resource
-
-    before = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
-    try:
-        yield
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
 
 @pytest.mark.parametrize("procedure", ["race", "rinott"])

@@ -8,7 +8,18 @@ import sqlite3
 
 import models
 import pytest
-from support import MODELS, finish, kill_tree, long, posix_only, python, run, start, wait_for
+from support import (
+    MODELS,
+    files_of_at_most,
+    finish,
+    kill_tree,
+    long,
+    posix_only,
+    python,
+    run,
+    start,
+    wait_for,
+)
 from test_study import answer, sql
 
 import parsel
@@ -82,23 +93,11 @@ def test_a_kill_in_the_middle_of_a_save_leaves_a_usable_file(saving, reused, stu
     assert sql(study, "PRAGMA integrity_check") == [("ok",)]
 
 
-@contextlib.contextmanager
-def no_file_beyond(size):
-    import resource
-
-    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
-    try:
-        yield
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-
-
 @posix_only("a limit on the size of files")
 def test_a_full_disk_loses_nothing_that_was_saved(study, capsys):
     ask = functools.partial(parsel.screen, normal, [0, 1], seed=1)
     ask(n0=100, study=study)
-    with no_file_beyond(study.stat().st_size):
+    with files_of_at_most(study.stat().st_size):
         full = ask(n0=3000, study=study)
     assert "cannot write" in capsys.readouterr().err
     later = ask(n0=3000, study=study)
@@ -110,7 +109,7 @@ def test_a_full_disk_loses_nothing_that_was_saved(study, capsys):
 @posix_only("a limit on the size of files")
 @pytest.mark.parametrize("size", [0, 1000, 10_000])
 def test_a_disk_that_is_full_from_the_start_is_refused(size, study):
-    with pytest.raises(parsel.InputError, match="Cannot write .*quota"), no_file_beyond(size):
+    with pytest.raises(parsel.InputError, match="Cannot write .*quota"), files_of_at_most(size):
         parsel.screen(normal, [0, 1], study=study)
     assert parsel.screen(normal, [0, 1], study=study).new == 40
 
