@@ -12,6 +12,7 @@ _launcher.limit_threads()  # must come before NumPy loads
 _NAMES = {
     "api": ["evaluate", "feasible", "plan", "replay", "screen", "screen_data", "select"],
     "errors": ["InputError", "ModelError", "ParselError", "ParselWarning"],
+    "evaluation.comparison": ["Comparison"],
     "evaluation.estimates": ["Estimate", "Evaluation"],
     "models.command": ["command"],
     "models.contract": ["vectorized"],
@@ -29,6 +30,7 @@ if _typing.TYPE_CHECKING:
     from parsel import result as result
     from parsel.api import evaluate, feasible, plan, replay, screen, screen_data, select
     from parsel.errors import InputError, ModelError, ParselError, ParselWarning
+    from parsel.evaluation.comparison import Comparison
     from parsel.evaluation.estimates import Estimate, Evaluation
     from parsel.models.command import command
     from parsel.models.contract import vectorized
@@ -52,6 +54,7 @@ else:
 
 __version__ = VERSION
 __all__ = [
+    "Comparison",
     "Estimate",
     "Evaluation",
     "GroupScreening",

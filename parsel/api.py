@@ -6,13 +6,10 @@ import sys
 from collections.abc import Iterable
 from typing import Any, overload
 
+import parsel  # which loads the classes that are named here only when they are used
 from parsel import keywords
 from parsel.errors import InputError
-from parsel.evaluation.comparison import Comparison
-from parsel.evaluation.estimates import Evaluation
 from parsel.models.contract import Function
-from parsel.procedures.custom import Procedure
-from parsel.result import Result
 from parsel.runner import entry_points
 from parsel.stats import Floats
 
@@ -27,12 +24,12 @@ def select(
     systems: Iterable[Any] | None = None,
     *,
     delta: float | str | None = None,
-    procedure: str | type[Procedure] = "race",
+    procedure: str | type[parsel.Procedure] = "race",
     alpha: float = 0.05,
     minimize: bool = False,
     seed: int | None = None,
     **options: Unpack[keywords.SelectKeywords],
-) -> Result:
+) -> parsel.Result:
     """Select the system with the best mean output, to within `delta`, with confidence 1 - `alpha`.
 
     Replications must be independent; docs/guarantees.md has the other assumptions. Under mpirun
@@ -69,12 +66,12 @@ def screen(
     systems: Iterable[Any] | None = None,
     *,
     delta: float | None = None,
-    procedure: str | type[Procedure] = "sttb",
+    procedure: str | type[parsel.Procedure] = "sttb",
     alpha: float = 0.05,
     minimize: bool = False,
     seed: int | None = None,
     **options: Unpack[keywords.ScreenKeywords],
-) -> Result:
+) -> parsel.Result:
     """Drop the systems that are clearly worse than the best.
 
     Each system within `delta` of the best survives with probability at least 1 - `alpha`.
@@ -105,7 +102,7 @@ def feasible(
     alpha: float = 0.05,
     seed: int | None = None,
     **options: Unpack[keywords.FeasibleKeywords],
-) -> Result:
+) -> parsel.Result:
     """Find the systems that meet the `constraints`. They are the result's `survivors`.
 
     With confidence 1 - `alpha`, all systems that meet the limits exactly are kept, and none is
@@ -144,7 +141,7 @@ def screen_data(
     alpha: float = 0.05,
     minimize: bool = False,
     **options: Unpack[keywords.ScreenDataKeywords],
-) -> Result:
+) -> parsel.Result:
     """Screen runs that were already made, with the guarantee of `screen`.
 
     Args:
@@ -175,7 +172,7 @@ def plan(
     alpha: float = 0.05,
     minimize: bool = False,
     **options: Unpack[keywords.PlanKeywords],
-) -> Result:
+) -> parsel.Result:
     """From runs already made, select with the race's guarantee, or say what to run next.
 
     While the result's `plan` has steps, make those runs, add them to the others, and ask again
@@ -203,12 +200,12 @@ def evaluate(
     model: Function | str,
     systems: Iterable[Any] | None = None,
     *,
-    procedure: str | type[Procedure] = "race",
+    procedure: str | type[parsel.Procedure] = "race",
     means: Any = None,
     macroreplications: int = 100,
     goal: str | None = None,
     **options: Unpack[keywords.EvaluateKeywords],
-) -> Evaluation: ...
+) -> parsel.Evaluation: ...
 
 
 @overload
@@ -221,19 +218,19 @@ def evaluate(
     macroreplications: int = 100,
     goal: str | None = None,
     **options: Unpack[keywords.EvaluateKeywords],
-) -> Comparison: ...
+) -> parsel.Comparison: ...
 
 
 def evaluate(
     model: Function | str,
     systems: Iterable[Any] | None = None,
     *,
-    procedure: str | type[Procedure] | list[Any] = "race",
+    procedure: str | type[parsel.Procedure] | list[Any] = "race",
     means: Any = None,
     macroreplications: int = 100,
     goal: str | None = None,
     **options: Unpack[keywords.EvaluateKeywords],
-) -> Evaluation | Comparison:
+) -> parsel.Evaluation | parsel.Comparison:
     """Run a procedure many times on a problem with known means, and report how it did.
 
     Args:

@@ -54,20 +54,27 @@ def is_master() -> bool:
     return launcher.is_master() if comm is None else comm.rank == 0
 
 
-def with_workers(work: Work, master: Callable[[Transport], T], workers: int | None) -> T:
-    """Call `master` with workers that do `work`. Every rank gets what it returns or raises."""
+def with_workers(
+    work: Work, master: Callable[[Transport], T], workers: int | None, shared: bool = True
+) -> T:
+    """Call `master` with workers that do `work`. Every rank gets what it returns or raises.
+
+    If what it returns is not to be `shared`, the other ranks raise `mpi.Dismissed` instead.
+    """
     try:
         with signals.caught():
-            return _with_workers(work, master, workers)
+            return _with_workers(work, master, workers, shared)
     finally:
         signals.raise_if_double()
 
 
-def _with_workers(work: Work, master: Callable[[Transport], T], workers: int | None) -> T:
+def _with_workers(
+    work: Work, master: Callable[[Transport], T], workers: int | None, shared: bool
+) -> T:
     if world := ranks():
         if workers is not None:
             raise InputError("Under mpirun or srun the ranks are the workers. Leave out `workers`.")
-        return world.run(work, master)
+        return world.run(work, master, shared=shared)
     if (executor := _executor.get()) is not None:
         from parsel.backends.executors import Executors
 

@@ -166,6 +166,10 @@ class CallMade(dict[str, Any]):
     """The hello with which a rank begins a call of parsel: its function and its keywords."""
 
 
+class Dismissed(ParselError):
+    """Ends a worker's call, when only rank 0 has a use for the result."""
+
+
 class World:
     """The ranks of one communicator. On rank 0 it is also the transport."""
 
@@ -181,7 +185,13 @@ class World:
         self._gone: set[int] = set()
         self._slowest = 0.0  # task
 
-    def run(self, work: Work | None, master: Callable[[World], T], hello: Any = None) -> T:
+    def run(
+        self,
+        work: Work | None,
+        master: Callable[[World], T],
+        hello: Any = None,
+        shared: bool = True,
+    ) -> T:
         """Call `master` on rank 0 while the others do `work`, and give all ranks its outcome.
 
         Each rank's `hello` goes to `hellos`. One that is an error makes all the ranks raise it.
@@ -189,24 +199,25 @@ class World:
         self.running = True
         try:
             if not self.rank:
-                return self._lead(master, hello)
+                return self._lead(master, hello, shared)
             with exits.announced(self._last_words):
                 return self._serve(work, hello)
         finally:
             self.running = False
 
-    def _lead(self, master: Callable[[World], T], hello: Any) -> T:
+    def _lead(self, master: Callable[[World], T], hello: Any, shared: bool) -> T:
         outcome: Any = ParselError("The master failed.")
         try:
             self._gather(hello)
-            outcome = master(self)
+            made = master(self)
+            outcome = made if shared else Dismissed()
         except ParselError as error:
             outcome, self.exit_status = error, 1
             raise
         finally:
             self._mail.post(self._present(), (END, outcome))
             self._mail.flush(GRACE if any(self._owed.values()) else math.inf)
-        return outcome
+        return made
 
     def _gather(self, own: Any) -> None:
         hellos, speak_at = {0: own}, time.perf_counter() + PATIENCE

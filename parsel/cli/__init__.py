@@ -17,6 +17,7 @@ from parsel.host.signals import signals
 
 FAILED, BAD_INPUT, STOPPED = 1, 2, 3
 NAME_CODE = "model", "systems", "procedure"  # the options that may run a user's code
+DECIDING = "select", "screen", "feasible", "plan"  # the commands that need SciPy at once
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -36,6 +37,9 @@ def _load(arguments: Sequence[str] | None) -> tuple[Callable[..., bool], dict[st
     gc.disable()  # imports leave next to no garbage, so looking for it is a waste, also at exit
     try:
         command, given = parse(arguments)
+        # Local workers are started first, so that they load while the master does.
+        if launcher.is_master() and command.__name__ in DECIDING and "workers" not in given:
+            import scipy.special  # noqa: F401
     finally:
         gc.freeze()
         gc.enable()

@@ -12,29 +12,30 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import parsel
 from parsel import api, backends
 from parsel.errors import EarlyWarning, InputError, ParselError
 from parsel.host import console, launcher
 from parsel.models.command import command
 from parsel.report import live_file, overwriting, wording
-from parsel.result import Result
+from parsel.runner.entry_points import FOR_MASTER
 
 
 def select(model: str | None, **given: Any) -> bool:
-    return _report(api.select, _model(model, given), **given)
+    return _simulate(api.select, model, given)
 
 
 def screen(model: str | None, **given: Any) -> bool:
     if model is None and "command" not in given and "data" in given:
         return _report(api.screen_data, given.pop("data"), **given)
-    return _report(api.screen, _model(model, given), **given)
+    return _simulate(api.screen, model, given)
 
 
 def feasible(model: str | None, **given: Any) -> bool:
     if model is None and "command" not in given and "data" in given:
         _report(api.feasible, None, **given)
         return True
-    return _report(api.feasible, _model(model, given), **given)
+    return _simulate(api.feasible, model, given)
 
 
 def plan(**given: Any) -> bool:
@@ -81,7 +82,7 @@ def report(result: str, out: str | None = None, all: bool = False) -> bool:
     if launcher.is_master():
         out = out or str(Path(result).with_suffix(".html"))
         overwriting.refuse({"result": result, "out": out})
-        Result.load(result).save(out, all)
+        parsel.Result.load(result).save(out, all)
         print(f"Wrote {out}")
     return True
 
@@ -104,6 +105,10 @@ def study(path: str, json: bool = False, out: Sequence[str] = ()) -> bool:
         else:
             print("\n".join(f"Wrote {table}" for table in out) or listing.as_text(contents))
     return True
+
+
+def _simulate(run: Callable[..., Any], model: str | None, given: dict[str, Any]) -> bool:
+    return _report(functools.partial(run, **{FOR_MASTER: True}), _model(model, given), **given)
 
 
 def _model(model: str | None, given: dict[str, Any]) -> Any:
@@ -145,7 +150,7 @@ def _report(
                 _save_each(lambda path: result.save(path, all), out)
             finally:
                 console.take_error()  # what a model could not print is no loss of the result
-                if json and isinstance(result, Result):
+                if json and isinstance(result, parsel.Result):
                     sys.stdout.writelines(export.as_json(result))
                 else:
                     print(result.to_json() if json else result)

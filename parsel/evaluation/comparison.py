@@ -25,7 +25,13 @@ def check(path: str | os.PathLike[str]) -> None:
 
 @dataclass(frozen=True, repr=False)
 class Comparison(Sequence[Evaluation]):
-    """An `Evaluation` for each procedure. ``print`` it for a table, and `save` it for a plot."""
+    """An `Evaluation` for each procedure. ``print`` it for a table, and `save` it for a plot.
+
+    >>> import parsel
+    >>> both = parsel.evaluate("slippage", delta=0.5, procedure=["race", "kn"], macroreplications=5)
+    >>> [each.procedure for each in both]
+    ['race', 'kn']
+    """
 
     evaluations: list[Evaluation]
     notes: list[str]

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from parsel.errors import InputError
+from parsel.labels import LABEL_KEYS
 from parsel.models.contract import Function
 from parsel.models.streams import integer_seed
 from parsel.options import suggest
-from parsel.result.labels import LABEL_KEYS
 
 RANDOMNESS = "seed", "rng"
 

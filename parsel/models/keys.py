@@ -25,10 +25,10 @@ from typing import Any
 
 import numpy as np
 
+from parsel.labels import plain
 from parsel.models.hidden_state import GENERATORS
 from parsel.models.identity import HANDLES, code_of, is_library
 from parsel.models.systems import Grid, Rows
-from parsel.result.labels import plain
 from parsel.stats import Ints
 
 SIZE = 2**64

@@ -6,8 +6,8 @@ import contextlib
 import glob
 import itertools
 import os
+import platform
 import shutil
-import socket
 import tempfile
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -86,7 +86,7 @@ def remove(folder: str) -> None:
 
 def where(folder: str) -> str:
     """Name a kept folder, with its machine if the job may have several."""
-    return f"{folder} on {socket.gethostname()}" if folder and launcher.has_ranks() else folder
+    return f"{folder} on {platform.node()}" if folder and launcher.has_ranks() else folder
 
 
 def _nearby(home: str, arguments: Sequence[str]) -> set[str]:

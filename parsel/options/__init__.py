@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -102,8 +101,6 @@ def _check_together(checked: Mapping[str, Any]) -> None:
 
 def for_procedure(options: Mapping[str, Any]) -> dict[str, Any]:
     """Return the options that are a procedure's, for outputs of which larger is better."""
-    from parsel.stats import sequences  # here, so that the table needs no NumPy
-
     own = {name: value for name, value in options.items() if name in FOR_PROCEDURES}
     if "standard" in own and options.get("minimize"):
         own["standard"] = -own["standard"]
@@ -114,6 +111,8 @@ def for_procedure(options: Mapping[str, Any]) -> dict[str, Any]:
     if "checkpoint" in options or "study" in options:
         own["saved"] = True
     if "rare" in options:
+        from parsel.stats import sequences  # here, so that the table needs no NumPy
+
         own["least"] = sequences.outputs_to_see(options["rare"] * options.get("batch_means", 1))
     return own
 
@@ -162,6 +161,8 @@ def suggest(word: str, known: Collection[str]) -> str:
 
 def nearest(word: str, known: Collection[str], least: float = 0.6) -> str | None:
     """Return the known word that is most like this one, in any case, if one is alike enough."""
+    import difflib
+
     lowered = {str(each).lower(): each for each in known}
     close = difflib.get_close_matches(str(word).lower(), list(lowered), 1, least)
     return lowered[close[0]] if close else None

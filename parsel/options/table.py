@@ -249,7 +249,7 @@ RUN = _by_name(
     Option("quiet", kinds.FLAG, DECIDING | GROUPS, "Show no progress.", from_rank_0=True),
     Option("comm", anything(), DECIDING | GROUPS,
            "The MPI communicator whose ranks share the work.", "all the ranks", has_flag=False),
-    Option("executor", anything(annotation="Executor"), SIMULATING,
+    Option("executor", anything(), SIMULATING,
            "An executor to simulate on, such as Dask's or one from concurrent.futures.",
            has_flag=False),
     Option("callback", kinds.CALLBACK, ONE_RUN,

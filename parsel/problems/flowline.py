@@ -11,7 +11,6 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-import scipy
 
 from parsel.errors import InputError
 from parsel.models.contract import Problem
@@ -115,6 +114,8 @@ def exact_rate(r1: int, r2: int, r3: int, b2: int, b3: int) -> float:
     In state (x, y), x jobs have had their first service but not their second, and y their second
     but not their third. A job that finds the next station full blocks the one that it is at.
     """
+    from scipy.linalg import solve_banded
+
     width = b3 + 2
     states = np.arange((b2 + 2) * width)
     x, y = np.divmod(states, width)
@@ -129,5 +130,5 @@ def exact_rate(r1: int, r2: int, r3: int, b2: int, b3: int) -> float:
     full2, full3 = r1 > min(r2, r3), min(r1, r2) > r3
     anchor = full2 * b2 * width + full3 * b3
     band[width, anchor] -= 1.0
-    weights = scipy.linalg.solve_banded((width, width), band, np.where(states == anchor, -1.0, 0.0))
+    weights = solve_banded((width, width), band, np.where(states == anchor, -1.0, 0.0))
     return float(r3 * weights[y > 0].sum() / weights.sum())

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-import scipy
 
 from parsel.errors import InputError
 from parsel.models.contract import Problem
@@ -93,7 +92,9 @@ def beta(
     """Means at the i/k quantiles of Beta(a, b): Zhao, Gatica and Eckman 2023, §3.4."""
     if a <= 0 or b <= 0:
         raise InputError("a and b must be positive.")
-    return with_noise(scipy.special.betaincinv(a, b, np.arange(1, k + 1) / k), sd, **noise)
+    from scipy.special import betaincinv
+
+    return with_noise(betaincinv(a, b, np.arange(1, k + 1) / k), sd, **noise)
 
 
 def slippage(k: int = 10, gap: float = 0.1, sd: float = 0.5, **noise: Any) -> Problem:

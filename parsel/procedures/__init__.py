@@ -6,19 +6,20 @@ import functools
 import importlib
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import MISSING, dataclass, fields, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from parsel.errors import InputError
 from parsel.options import QUESTION, SCREEN_FIRST, suggest
-from parsel.procedures import custom
-from parsel.procedures.race import Questioning, Race
-from parsel.procedures.shared.base import Procedure
-from parsel.questions.intervals import ONE_MEAN, Measure
+from parsel.questions.measures import ONE_MEAN, Measure
 from parsel.stats import Ints
 from parsel.stats.summary import Summary
 
+if TYPE_CHECKING:
+    from parsel.procedures import custom
+    from parsel.procedures.shared.base import Procedure
 
-class Classes(Mapping[str, type[Procedure]]):
+
+class Classes(Mapping[str, type["Procedure"]]):
     """Procedures by name. Each is given as ``module.Class``, and imported when it is looked up."""
 
     def __init__(self, places: dict[str, str]) -> None:
@@ -114,7 +115,7 @@ def class_for(goal: str, name: str, given: Collection[str]) -> type[Procedure]:
 
 @dataclass(frozen=True)
 class Recipe:
-    """A procedure with its options, checked as far as is possible before k is known.
+    """A procedure with its options. It needs none of the procedure's code until it is used.
 
     The option `least` is the number of outputs that a system needs before it is ruled out. Those in
     `FROM_THE_ENGINE` go only to a procedure that takes them. `user` is a user's own class. The
@@ -129,7 +130,8 @@ class Recipe:
     measures: tuple[Measure, ...] = ()
     listed: int | None = None
 
-    def __post_init__(self) -> None:
+    def check(self) -> None:
+        """Refuse the options that can be seen to be wrong before k is known."""
         goal, name = self.goal, self.name
         if name not in REGISTRY[goal] and not self.user:
             other = "select" if goal == "screen" else "screen"
@@ -160,7 +162,9 @@ class Recipe:
             fix = f", or use a `procedure` that takes it: {', '.join(others)}" if others else ""
             raise InputError(f"{name} does not take `{keyword}`. Leave it out{fix}.")
         delta = self.options.get("delta")
-        if isinstance(delta, str) and (procedure is not Race or "screen" in given):
+        if isinstance(delta, str) and (
+            procedure is not REGISTRY["select"]["race"] or "screen" in given
+        ):
             raise InputError(
                 f"Only a selection by the race alone can prove a `delta` of {delta}, since the "
                 "others fix it before the best mean is known. Give it in the output's units."
@@ -197,6 +201,8 @@ class Recipe:
     @property
     def procedure(self) -> type[Procedure]:
         if self.user:
+            from parsel.procedures import custom
+
             return custom.CustomSelection if self.goal == "select" else custom.Custom
         if any(measure.share is not None for measure in self.measures):
             return FOR_QUESTIONS[self.goal][self.name]
@@ -217,6 +223,8 @@ class Recipe:
     @property
     def puts_a_question(self) -> bool:
         """Whether it is the race's bounds alone, which take `measures` and allow for `listed`."""
+        from parsel.procedures.race import Questioning
+
         return issubclass(self.procedure, Questioning) and "screen" not in self.options
 
     def keywords(self) -> dict[str, Any]:

@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from parsel.questions import split
-from parsel.questions.intervals import NOBODY, ONE_MEAN, Intervals, Measure
+from parsel.questions.intervals import NOBODY, Intervals
+from parsel.questions.measures import ONE_MEAN, Measure
 from parsel.stats import Floats, Ints, Mask
 
 

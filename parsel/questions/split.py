@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from typing import Literal, NamedTuple
 
-from parsel.questions.intervals import Measure
+from parsel.questions.measures import Measure
 from parsel.stats.bounds import Side
 from parsel.stats.sequences import Prior
 

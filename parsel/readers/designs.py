@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from parsel.errors import InputError
+from parsel.labels import LABEL_KEYS
 from parsel.models.systems import Rows, check_count
 from parsel.numerals import MINUS, SIGN
 from parsel.readers import header
@@ -17,7 +18,6 @@ from parsel.readers.formats.cells import Cells
 from parsel.readers.formats.numerals import EMPTY, MISSING, PLAIN, TEXT
 from parsel.readers.hints import Hints
 from parsel.readers.runs import Designs
-from parsel.result.labels import LABEL_KEYS
 
 PADDED = r"0\d+"
 TRUTH = {"true": True, "false": False}

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from parsel.errors import InputError
+from parsel.labels import label, label_key, plain
 from parsel.models.keys import content_keys, show_their_values
 from parsel.readers.hints import Hints
 from parsel.readers.runs import Runs
 from parsel.readers.saved import KEY, SYSTEM, key_text, meaning
-from parsel.result.labels import label, label_key, plain
 from parsel.stats import Ints
 
 Design = dict[str, Any]

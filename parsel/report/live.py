@@ -50,6 +50,13 @@ class Live:
         self._share, self._needed, self._is_whole = 0.0, 0.0, False
         self._points: dict[str, list[tuple[float, float]]] = {GAP: [], SURVIVORS: []}
 
+    @contextlib.contextmanager
+    def reporting(self) -> Iterator[Callable[[], None]]:
+        """Report live in this block. Give the function to call at each tick."""
+        self._loop.own_files += tuple(self._file.paths)
+        with self._file.rewriting():
+            yield self.update
+
     def update(self) -> None:
         if (now := perf_counter()) < self._due or self._loop.stop or not self._run.round:
             return
@@ -58,7 +65,7 @@ class Live:
         if is_asking := is_new and self._spent + self._cost <= SHARE * elapsed:
             self._ask()
         if len(run.history) == self._rounds:  # or else the status would make a new forecast
-            left, self._is_whole = self._status._left()
+            left, self._is_whole = self._status.left()
             self._share, self._needed = self._status()[1], run.replications + left
         if is_asking:
             self._cost = perf_counter() - now
@@ -184,18 +191,3 @@ def _chart(title: str, points: list[tuple[float, float]]) -> str:
         f'<circle cx="{x.x(last / size)}" cy="{y.y(points[-1][1])}" r="4"/>'
     )
     return f"<h2>{title} against time</h2>{axes.frame(x, y, marks)}"
-
-
-@contextlib.contextmanager
-def reporting(
-    file: live_file.LiveFile,
-    loop: Driver,
-    procedure: str,
-    goal: str,
-    name: Callable[[int], str],
-    warnings: Callable[[], list[str]],
-) -> Iterator[Callable[[], None]]:
-    """Report live in this block. Give the function to call at each tick."""
-    loop.own_files += tuple(file.paths)
-    with file.rewriting():
-        yield Live(file, loop, procedure, goal, name, warnings).update

@@ -12,10 +12,10 @@ import numpy as np
 
 from parsel.errors import InputError, ParselError
 from parsel.host import disk
+from parsel.labels import label, label_key
 from parsel.models.keys import are_plain, content_keys
 from parsel.readers import saved
 from parsel.report import table
-from parsel.result.labels import label, label_key
 from parsel.stats import Ints
 
 FORMATS = ".csv", ".parquet"

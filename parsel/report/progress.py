@@ -34,7 +34,7 @@ class Status:
             wording.count(run.replications, "replication"),
             wording.duration(run.clock.wall),
         ]
-        left, is_whole = self._left()
+        left, is_whole = self.left()
         if left and run.replications:
             seconds = wording.duration(left * run.clock.wall / run.replications)
             bound = "about" if is_whole else "at least"
@@ -45,7 +45,7 @@ class Status:
         heading = f"{self._name} round {rounds + 1 if run.round else rounds}"
         return heading, self._share, ", ".join(details)
 
-    def _left(self) -> tuple[float, bool]:
+    def left(self) -> tuple[float, bool]:
         """Return the replications still to make, and whether that is for the whole run."""
         run, current = self._run, self._run.round
         size, done = (current.size, current.done) if current else (0, 0)

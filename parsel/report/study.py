@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from parsel.errors import InputError
+from parsel.labels import label
 from parsel.report import outputs, text, wording
-from parsel.result.labels import label
 from parsel.storage.study_contents import Contents, Listed
 
 MOST_SYSTEMS, MOST_FAILURES = 30, 10  # in the text

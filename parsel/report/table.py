@@ -10,10 +10,10 @@ from collections.abc import Collection, Iterable
 from typing import Any
 
 from parsel.errors import ParselError
+from parsel.labels import plain
 from parsel.readers.saved import guarded
 from parsel.report import facts
 from parsel.result import Result
-from parsel.result.labels import plain
 
 
 def columns(result: Result, every: bool) -> dict[str, list[Any]]:

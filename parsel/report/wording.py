@@ -7,12 +7,14 @@ import re
 import zlib
 from collections.abc import Mapping, Sequence
 from decimal import Context, Decimal
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from parsel.labels import LABEL_KEYS, plain
 from parsel.questions import terms
 from parsel.questions.criteria import Criteria
-from parsel.result import Record, Result
-from parsel.result.labels import LABEL_KEYS, plain
+
+if TYPE_CHECKING:
+    from parsel.result import Record, Result
 
 MOST_FAILED = 5
 FEW = 50  # systems

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from parsel.result.labels import label, plain
+from parsel.labels import label, plain
 from parsel.stats import Floats, Ints, Mask
 
 CHUNK = 10_000  # records made at a time

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from parsel.errors import InputError
+from parsel.labels import label_key, plain
 from parsel.models.keys import content_keys
 from parsel.models.systems import Grid
 from parsel.options import suggest
-from parsel.result.labels import label_key, plain
 
 SETTING = re.compile(r"\s*,?\s*([^=,]+?)\s*=\s*(.*?)(?=\s*,[^=,]+=|\s+[^=,\s]+\s*=|\s*$)")
 

@@ -12,7 +12,7 @@ from parsel.models.systems import column
 from parsel.options import nearest
 from parsel.questions import terms
 from parsel.questions.criteria import UNNAMED, Constraint, Criteria
-from parsel.questions.intervals import Measure, RatioParts
+from parsel.questions.measures import Measure, RatioParts
 from parsel.questions.terms import Chance, Percentile, Ratio, Series, Term
 from parsel.stats import Floats
 

@@ -16,16 +16,18 @@ from parsel.models.contract import Function
 from parsel.options.table import EVALUATE, REPLAY
 from parsel.procedures import REGISTRY, Recipe
 from parsel.report import overwriting
-from parsel.result import Result
-from parsel.runner import agreement, inputs, model_errors, setup
+from parsel.runner import agreement, inputs, sampling, setup
 from parsel.runner.binding import NamedLikeTerms
+from parsel.runner.session import Session
 from parsel.stats import Floats
 
 if TYPE_CHECKING:
     from parsel.evaluation.comparison import Comparison
     from parsel.evaluation.estimates import Evaluation
+    from parsel.result import Result
 
 T = TypeVar("T")
+FOR_MASTER = "_for_master"  # the command line's keyword: no other rank has a use for the result
 
 
 @contextlib.contextmanager
@@ -64,9 +66,7 @@ def _resolve(model: Function | str, systems: Any, *rest: Any, **more: Any) -> in
 
 
 def simulate(goal: str, model: Function | str, systems: Any, **given: Any) -> Result:
-    from parsel.runner import sampling
-    from parsel.runner.session import Session
-
+    shared = not given.pop(FOR_MASTER, False)
     with _call(given.pop("comm", None), given.pop("executor", None)):
         procedure, options = given.pop("procedure"), keywords.check(given, goal)
         data, callback = options.pop("data", None), options.pop("callback", None)
@@ -81,7 +81,7 @@ def simulate(goal: str, model: Function | str, systems: Any, **given: Any) -> Re
         def run(resolved: inputs.Inputs) -> Result:
             racing, resolved, seeded = sampling.sampled(recipe, resolved, options)
             measured = setup.with_measures(racing, resolved, seeded)
-            return Session(measured, resolved, seeded, callback).execute()
+            return Session(measured, resolved, seeded, callback, shared).execute()
 
         return _with_terms(run, [recipe], model, systems, options | {"goal": goal}, data)
 
@@ -130,7 +130,7 @@ def plan(outputs: Any, systems: Any, **given: Any) -> Result:
     with _call(given.pop("comm", None)):
         options = keywords.check(given, "plan")
         agreement.on_call("plan", None, None, {})
-        recipe = Recipe("select", "race", keywords.for_procedure(options))
+        recipe = setup.recipe("select", "race", options)
         _import_on_master(systems)
         return backends.on_master(lambda: recorded.plan(recipe, outputs, systems, options))
 
@@ -146,7 +146,7 @@ def feasible_data(systems: Any, **given: Any) -> Result:
             raise InputError(f"Nothing is simulated, so `{name}` would be ignored. Leave it out.")
         _check_constraints_given(options)
         agreement.on_call("feasible", None, None, {})
-        recipe = Recipe("feasible", "race", keywords.for_procedure(options))
+        recipe = setup.recipe("feasible", "race", options)
         _import_on_master(systems)
         return backends.on_master(lambda: recorded.plan(recipe, data, systems, options))
 
@@ -187,7 +187,7 @@ def _loaded_on_master(means: Any) -> Any:
 def replay(
     model: Function | str, systems: Any, system: int | str, crn: bool, data: Any, **given: Any
 ) -> Floats:
-    from parsel.runner import replaying, studying
+    from parsel.runner import model_errors, replaying, studying
 
     where = {
         name: REPLAY[name].check(given.pop(name))

@@ -20,6 +20,7 @@ from parsel.procedures import Recipe
 from parsel.procedures.group import OpenGroup
 from parsel.result import Result
 from parsel.runner import agreement, inputs
+from parsel.runner.master import Master
 from parsel.runner.session import Session
 
 
@@ -59,6 +60,7 @@ class GroupScreening:
         self._comm = options.pop("comm", None)
         self._options = keywords.check({**options, "delta": delta}, "GroupScreening")
         self._recipe = Recipe("select", "group", keywords.for_procedure(self._options))
+        self._recipe.check()
         self._systems: list[Any] = []
         self._run: Run | None = None
 
@@ -83,8 +85,8 @@ class GroupScreening:
         resolved = inputs.resolve(self._model, known, self._options, real=(), obstacle=_only_means)
         session = Session(self._recipe, resolved, self._options)
 
-        def begin() -> Run:
-            run = copy.deepcopy(self._run) or session.new_run(
+        def begin(master: Master) -> Run:
+            run = copy.deepcopy(self._run) or master.new_run(
                 OpenGroup(k=self._k, **self._recipe.keywords())
             )
             assert isinstance(run.procedure, OpenGroup)

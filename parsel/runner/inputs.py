@@ -11,6 +11,7 @@ import numpy as np
 
 from parsel import backends, problems
 from parsel.errors import InputError
+from parsel.labels import label
 from parsel.models import loader
 from parsel.models.command import Command
 from parsel.models.contract import Function
@@ -20,7 +21,6 @@ from parsel.models.systems import LARGEST_SPACE, MOST_SYSTEMS, with_labels
 from parsel.questions.criteria import UNNAMED, Criteria
 from parsel.readers.hints import Hints, paths_in
 from parsel.report.wording import count
-from parsel.result.labels import label
 from parsel.runner.binding import Binding, Obstacle
 from parsel.stats import Floats, Ints
 from parsel.stats.summary import Summary

@@ -7,7 +7,7 @@ from typing import Any
 
 from parsel.backends.base import WorkerDied
 from parsel.errors import ModelError
-from parsel.result.labels import plain
+from parsel.labels import plain
 from parsel.runner.inputs import Inputs
 from parsel.workers.task import Failure, Task
 

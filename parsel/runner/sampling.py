@@ -10,7 +10,7 @@ import contextlib
 import math
 import secrets
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,9 +18,11 @@ from parsel import backends
 from parsel.errors import InputError
 from parsel.models.systems import MOST_SYSTEMS, Grid, take
 from parsel.procedures import Recipe
-from parsel.result.guarantee import Guarantee
 from parsel.runner.inputs import Inputs
 from parsel.stats import Ints
+
+if TYPE_CHECKING:
+    from parsel.result.guarantee import Guarantee
 
 FOR_THE_SAMPLE = 0.5  # of alpha
 SAMPLE_STREAM = 1 << 62  # a phase that no run uses

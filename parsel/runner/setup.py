@@ -5,20 +5,23 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from parsel import backends
 from parsel import options as keywords
-from parsel.engine.run import Run
 from parsel.errors import InputError
 from parsel.models import loader
-from parsel.procedures import Recipe, custom
-from parsel.procedures.shared.base import Procedure
+from parsel.procedures import Recipe
 from parsel.questions.terms import Percentile, Ratio, Term
 from parsel.runner.binding import Obstacle
 from parsel.runner.inputs import Inputs
 from parsel.workers.simulator import Simulator
 from parsel.workers.supervisor import Supervisor
+
+if TYPE_CHECKING:
+    from parsel.engine.run import Run
+    from parsel.procedures import custom
+    from parsel.procedures.shared.base import Procedure
 
 
 def procedure_name(procedure: Any) -> str:
@@ -29,6 +32,8 @@ def users_class(procedure: Any) -> type[custom.Procedure] | None:
     """Return the user's class, or None for the name of one of ours."""
     if isinstance(procedure, str) and ":" not in procedure and not procedure.endswith(".py"):
         return None
+    from parsel.procedures import custom
+
     if isinstance(spec := procedure, str):
         procedure = backends.on_every_rank(lambda: loader.load(spec))
     if not (isinstance(procedure, type) and issubclass(procedure, custom.Procedure)):
@@ -42,7 +47,9 @@ def users_class(procedure: Any) -> type[custom.Procedure] | None:
 def recipe(goal: str, procedure: Any, options: dict[str, Any], has_data: bool = False) -> Recipe:
     """Take a procedure by its name, as a user's class, or as ``file.py:Class``."""
     own = keywords.for_procedure(options)
-    return Recipe(goal, procedure_name(procedure), own, has_data, users_class(procedure))
+    found = Recipe(goal, procedure_name(procedure), own, has_data, users_class(procedure))
+    backends.on_master(found.check)  # which spares the workers the procedure's code
+    return found
 
 
 def with_measures(recipe: Recipe, inputs: Inputs, options: dict[str, Any]) -> Recipe:

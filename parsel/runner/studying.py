@@ -32,7 +32,7 @@ FIXED_LIST = "that the list of systems was not chosen by looking at this study's
 
 
 @dataclass(frozen=True)
-class Terms:
+class Admission:
     """What every rank must know of a study. It has `listed` so many systems in all."""
 
     seed: int
@@ -41,7 +41,7 @@ class Terms:
     listed: int
 
     @classmethod
-    def of(cls, header: Header, numbers: Ints) -> Terms:
+    def of(cls, header: Header, numbers: Ints) -> Admission:
         is_in_order = (numbers == np.arange(len(numbers))).all()
         return cls(header.seed, None if is_in_order else numbers, header.seed_width, header.listed)
 
@@ -66,7 +66,7 @@ def opened(inputs: Inputs, options: dict[str, Any]) -> Iterator[Study]:
         is_edited = difference is not None or "same_model" in options
         study = Study(file, header, model, numbers, Changes(new, forgets_failures=is_edited))
         if difference:
-            _try_again(study, Terms.of(header, numbers).applied_to(inputs), options)
+            _try_again(study, Admission.of(header, numbers).applied_to(inputs), options)
         yield study
 
 
@@ -161,6 +161,6 @@ def for_replay(path: os.PathLike[str], inputs: Inputs, system: int | str) -> Inp
             places = replaying.indices(str(system), len(inputs.systems))
             own = number_systems(file, take(inputs.systems, places), None)[0]
             by_place: Any = dict(zip(places.tolist(), own.tolist(), strict=True))
-            return replace(Terms.of(file.header, own), numbers=by_place).applied_to(inputs)
+            return replace(Admission.of(file.header, own), numbers=by_place).applied_to(inputs)
         numbers = number_systems(file, inputs.systems, inputs.labels)[0]
-        return Terms.of(file.header, numbers).applied_to(inputs)
+        return Admission.of(file.header, numbers).applied_to(inputs)

@@ -20,11 +20,11 @@ from parsel.engine.driver import TICK
 from parsel.engine.run import Run
 from parsel.errors import InputError
 from parsel.host import disk, lock
+from parsel.labels import plain
 from parsel.models.keys import show_their_values
 from parsel.options import kinds
 from parsel.procedures.shared.base import Arrays
 from parsel.result import versions
-from parsel.result.labels import plain
 from parsel.storage import schema, state
 from parsel.storage.migrations import migrate, old_fingerprint
 from parsel.storage.same_model import ModelCheck

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from parsel.labels import plain
 from parsel.models.systems import Grid
 from parsel.procedures.shared.base import Arrays
-from parsel.result.labels import plain
 from parsel.stats import Ints
 from parsel.stats.summary import Summary
 from parsel.storage.schema import as_arrays

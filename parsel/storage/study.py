@@ -20,10 +20,10 @@ from parsel.engine.ledger import NUMBER_BITS, Held, keys_of, locate
 from parsel.engine.run import Run
 from parsel.errors import InputError
 from parsel.host.signals import signals
+from parsel.labels import plain
 from parsel.models import contract
 from parsel.models.keys import content_keys
 from parsel.procedures.shared.base import Request
-from parsel.result.labels import plain
 from parsel.stats import Floats, Ints, Mask
 from parsel.storage.same_model import Fingerprint
 from parsel.storage.study_file import (

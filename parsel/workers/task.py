@@ -8,13 +8,15 @@ results do not depend on who ran what.
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from parsel.stats import Floats, Ints
-from parsel.stats.screens import LocalScreen
 from parsel.stats.summary import Summary
+
+if TYPE_CHECKING:
+    from parsel.stats.screens import LocalScreen
 
 SAMPLE_DEPTH = 128
 TIMED_FROM = 2e-4  # seconds an output; quicker systems are not timed one by one

@@ -1,9 +1,12 @@
 """A process imports only what its call uses. benchmarks/start_up.py has the times."""
 
 import json
+import typing
 
 import pytest
 from support import python, run
+
+import parsel
 
 # Runs the command line, and then lists the modules in a file named for the rank.
 LISTING = """
@@ -17,8 +20,9 @@ finally:
         json.dump(list(sys.modules), file)
 """
 ON_DEMAND = """pandas numba sqlite3 cloudpickle multiprocessing scipy.optimize parsel.storage
-    parsel.procedures.kn parsel.report.html parsel.report.live parsel.evaluation.macro"""
-MASTER_ONLY = "scipy.special parsel.engine.driver parsel.report.progress parsel.report.text"
+    parsel.procedures.kn parsel.report.html parsel.report.live parsel.evaluation"""
+MASTER_ONLY = """scipy parsel.engine parsel.procedures.race parsel.procedures.shared parsel.result
+    parsel.report.progress parsel.report.text"""
 
 
 def loaded(folder, words, ranks=None):
@@ -36,6 +40,11 @@ def test_a_selection_and_its_workers_load_only_what_they_use(ranks, tmp_path):
     found = loaded(tmp_path, "select flowline:R=4,B=3 --delta 0.5 --seed 1 --quiet", ranks)
     unused = f"{ON_DEMAND} pyarrow {MASTER_ONLY if ranks else 'mpi4py'}".split()
     assert "parsel.workers.simulator" in found and not found.intersection(unused)
+
+
+def test_the_lazy_types_in_the_signatures_can_be_looked_up():
+    assert typing.get_type_hints(parsel.select)["return"] is parsel.Result
+    assert parsel.Comparison in typing.get_args(typing.get_type_hints(parsel.evaluate)["return"])
 
 
 def test_screening_a_file_loads_no_pandas(tmp_path):

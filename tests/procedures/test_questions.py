@@ -9,7 +9,7 @@ from scipy import stats
 
 import parsel
 from parsel.procedures.race import Race
-from parsel.questions.intervals import Measure
+from parsel.questions.measures import Measure
 from parsel.stats import pareto
 
 

@@ -31,7 +31,7 @@ from parsel.questions.baseline import AgainstBaseline
 from parsel.questions.best import Best
 from parsel.questions.feasible import Feasible
 from parsel.questions.front import Front
-from parsel.questions.intervals import ONE_MEAN, Measure
+from parsel.questions.measures import ONE_MEAN, Measure
 from parsel.questions.subset import Subset
 from parsel.result.guarantee import NO_GUARANTEE, Guarantee
 from parsel.stats import Ints, grid, sequences

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from parsel.labels import LABEL_KEYS, plain
 from parsel.questions.criteria import Criteria
 from parsel.report import wording
 from parsel.report.page import names
 from parsel.result import Record, Result
-from parsel.result.labels import LABEL_KEYS, plain
 from parsel.result.records import Computed, Loaded, record_of
 from parsel.stats import Floats
 
