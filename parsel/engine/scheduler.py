@@ -15,6 +15,7 @@ SHORTEST, LONG, LONGEST = 0.001, 0.2, 0.6  # seconds a task
 TASK_RATE = 200  # a second; past it, tasks grow from LONG towards LONGEST to spare the master
 MOST_TASKS = 2000  # a second; past it, they grow further
 QUICKEST_AHEAD, SHORTEST_AHEAD = 2e-4, 0.005  # seconds an output, and a task, to look ahead
+FIRST_SHARE, FIRST_MOST = 0.25, 32  # of a worker's part of a round, and outputs, for a first task
 SHARE = 0.75  # of the time that the round has left
 DELAYS = 5  # what is left of a round is not split again if it is shorter than so many round trips
 # MPICH holds 64 unread messages from one sender. Past that, tasks for idle workers would wait.
@@ -64,13 +65,15 @@ class Scheduler:
         if not (unlent and (self._idle or may_queue)):
             return None
         if not self._outputs:
-            return (self._take(), 1, LONG) if self._idle else None
+            size = min(max(int(FIRST_SHARE * unlent / self.workers), 1), FIRST_MOST)
+            return (self._take(), size, LONG) if self._idle else None
         now, cost = perf_counter(), max(self._seconds / self._outputs, 1e-9)
         left = (unlent * cost + max(self._all_due - len(self._due) * now, 0)) / self.workers
         plentiful = unlent > self.workers * max(8, 2 * self._longest / cost)
         if not (self._idle or (plentiful and self.workers > 1)):
             return None
-        least = DELAYS * self._delay
+        # With many workers, ever smaller tasks would only queue at the master.
+        least = self._longest if self._longest > LONG else DELAYS * self._delay
         share = max(SHARE * left, min(left, least)) if self.workers > 1 else math.inf
         seconds = min(max(share, self._seconds_ahead(), SHORTEST), self._longest)
         size = min(math.ceil(seconds / cost), unlent, MOST_OUTPUTS)

@@ -55,6 +55,7 @@ class Shape:
         adapts: bool = False,
         recorded: bool = False,
     ) -> Shape:
+        sample = sample[:, np.isfinite(sample).any(axis=0)]  # early on, most columns are empty
         term = binding.terms.get(binding.outputs[0])
         is_exact = isinstance(term, Percentile) or (adapts and isinstance(term, Chance))
         departure = None if is_exact or "bounds" in options else shape.departure(sample)
