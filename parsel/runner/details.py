@@ -50,6 +50,7 @@ def of_terms(
             found[name] = sign * details.estimates[row] + 0.0, of_series(name)[1]
         elif term:
             own = [each for each in binding.series if each.term == term]
+            own.sort(key=lambda each: not each.rate)  # a limit of 0 says nothing of b
             (a, spread_a), (b, spread_b) = of_series(term.output), of_series(term.denominator)
             rate, spread = own[0].rate or 0.0, of_series(own[0].name)[1]
             with np.errstate(divide="ignore", invalid="ignore"):

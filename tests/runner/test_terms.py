@@ -192,3 +192,14 @@ def test_a_rival_with_no_event_so_far_is_simulated_further():
             parsel.select(model, [0.05] + [0.08] * 9, **question | {"seed": seed}).status
             == "complete"
         )
+
+
+@pytest.mark.parametrize("limit", [0, 1])
+def test_a_shares_deviation_allows_for_its_two_outputs_moving_together(limit):
+    def model(system, rng):
+        b = rng.uniform(5, 15)
+        return {"a": 2 * b + rng.normal(0, 0.1), "b": b}
+
+    result = parsel.feasible(model, [0], constraints=f"a / b >= {limit} +- 0.1", n0=200, seed=1)
+    # By the delta method, it is the deviation of a - 2 b over the mean of b.
+    assert result.records[0].responses["a / b"].std == pytest.approx(0.1 / 10, rel=0.2)
