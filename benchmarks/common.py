@@ -58,9 +58,10 @@ def on_ranks(ranks: int, *arguments: Any) -> Any:
     return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
 
 
-def in_own_process(*arguments: Any) -> tuple[Any, float]:
-    """Run the command line. Return its JSON and its peak memory in MB."""
+def in_own_process(*arguments: Any, ranks: int = 0) -> tuple[Any, float]:
+    """Run the command line. Return its JSON, and the peak memory of its largest process in MB."""
     command = [sys.executable, "-m", "parsel", *map(str, arguments), "--json", "--quiet"]
+    command = [*launching(ranks), *command] if ranks else command
     with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
         assert process.stdout
         result = json.load(process.stdout)

@@ -8,7 +8,7 @@ from typing import Any
 from common import arguments, in_own_process, table
 
 import parsel
-from parsel.problems.flowline import exact_rate
+from parsel.problems.flowline import Designs, exact_rate
 
 Rows = Iterator[list[str]]
 HARD = [  # every other system is just too far behind to be good
@@ -42,19 +42,27 @@ def guarantee(scale: float) -> Rows:
         yield [f"`{named}`", good, percent(found.epsilon_covers), f"{found.not_normal.value:.1%}"]
 
 
-def flow_line(size: int, runs: int) -> Rows:
-    """Each run has a process of its own, to measure the master's memory."""
-    flags = f"select flowline:R={size},B={size} --delta 0.1 --workers 2 --seed".split()
+def flow_line(size: int, runs: int, ranks: int) -> Rows:
+    """Each run has processes of its own, to measure their memory. The master's is the largest."""
+    flags = f"select flowline:R={size},B={size} --delta 0.1".split()
+    flags += [] if ranks else ["--workers", "2"]
     for seed in range(1, runs + 1):
-        result, memory = in_own_process(*flags, seed)
+        result, memory = in_own_process(*flags, "--seed", seed, ranks=ranks)
         counts = result["settings"]["k"], seed, result["replications"], len(result["history"])
         rate = exact_rate(**result["selected"]["system"])
+        rates = f"{rate:.4f}", f"{best_rate(size, rate) - rate:.4f}"
         costs = f"{result['timing']['wall']:.0f} s", f"{memory:.0f} MB"
-        yield [*(f"{n:,}" for n in counts), f"{rate:.4f}", *costs, str(len(result["warnings"]))]
+        yield [*(f"{n:,}" for n in counts), *rates, *costs, str(len(result["warnings"]))]
+
+
+def best_rate(size: int, known: float) -> float:
+    """No line is faster than its slowest station, so few designs can beat a known rate."""
+    rivals = (x for x in Designs(size, size) if min(x["r1"], x["r2"], x["r3"]) >= known)
+    return max(exact_rate(**design) for design in rivals)
 
 
 def main() -> None:
-    given = arguments(__doc__, only="", size=20, runs=20)
+    given = arguments(__doc__, only="", size=20, runs=20, ranks=0)
     scale = 0.004 if given.quick else 1.0
     parts = {
         "guarantee": (
@@ -68,11 +76,12 @@ def main() -> None:
                 "Replications",
                 "Rounds",
                 "Exact rate",
+                "Gap to the best",
                 "Wall",
                 "Peak memory",
                 "Warnings",
             ],
-            flow_line(*((5, 1) if given.quick else (given.size, given.runs))),
+            flow_line(*((5, 1) if given.quick else (given.size, given.runs)), given.ranks),
         ),
     }
     for name, (header, rows) in parts.items():
