@@ -37,8 +37,8 @@ def _load(arguments: Sequence[str] | None) -> tuple[Callable[..., bool], dict[st
     gc.disable()  # imports leave next to no garbage, so looking for it is a waste, also at exit
     try:
         command, given = parse(arguments)
-        # Local workers are started first, so that they load while the master does.
-        if launcher.is_master() and command.__name__ in DECIDING and "workers" not in given:
+        # With workers, the master loads SciPy later, so that they need not wait for it to start.
+        if command.__name__ in DECIDING and not (launcher.has_ranks() or "workers" in given):
             import scipy.special  # noqa: F401
     finally:
         gc.freeze()
