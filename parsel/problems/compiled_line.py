@@ -9,8 +9,6 @@ from __future__ import annotations
 
 import ctypes
 
-from llvmlite import binding as llvm
-
 from parsel.stats import Floats
 
 CODE = """
@@ -75,6 +73,8 @@ class Line:
     """Called as `flowline._line` is, with a contiguous array that has a row a job."""
 
     def __init__(self) -> None:
+        from llvmlite import binding as llvm  # an extra
+
         llvm.initialize_native_target()
         llvm.initialize_native_asmprinter()
         machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(jit=True)
