@@ -63,8 +63,9 @@ def outputs_to_see(rare: float) -> int:
 
 def critical_values(n: Ints, tail: float, prior: Prior) -> Floats:
     """Return `critical_value` for each count."""
-    distinct, inverse = np.unique(n, return_inverse=True) if len(n) > 20 else (n, slice(None))
-    return np.array([critical_value(size, tail, prior) for size in distinct.tolist()])[inverse]
+    distinct = np.unique(n)
+    values = np.array([critical_value(size, tail, prior) for size in distinct.tolist()])
+    return values[distinct.searchsorted(n)]
 
 
 def scaled(summary: Summary, c: Floats, trusted: int | Ints) -> Floats:

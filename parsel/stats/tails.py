@@ -54,7 +54,7 @@ def has_outlier(n: np.ndarray, extreme: Floats, level: float) -> bool:
     """Grubbs's test over all systems. `extreme` is each one's furthest output, in deviations."""
     share = np.minimum(n * (extreme / (n - 1)) ** 2, 1 - 1e-15)  # t² / (n - 2 + t²)
     t = np.sqrt((n - 2) * share / (1 - share))
-    far = t > 3
+    far = t > max(3, -scipy.special.ndtri(level / max(n.sum(), 1)))  # Student's tail is the longer
     return bool((scipy.special.stdtr(n[far] - 2, -t[far]) * n.sum() < level).any())
 
 
