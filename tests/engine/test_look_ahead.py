@@ -34,7 +34,8 @@ def on_threads(run, **options):
 
 
 @pytest.mark.parametrize("run, options", STUDIES.values(), ids=STUDIES)
-def test_it_runs_ahead_and_gives_the_serial_result(run, options):
+def test_it_runs_ahead_and_gives_the_serial_result(run, options, monkeypatch):
+    monkeypatch.setattr("parsel.engine.scheduler.WORTH", 0)  # look ahead on a busy machine too
     serial = run(models.plain, models.FEW, seed=3, **options)
     ahead, made = on_threads(run, **options)
     assert (ahead.records, ahead.history) == (serial.records, serial.history)
