@@ -54,16 +54,12 @@ def raises(system, rng):
 
 
 def raises_while_another_hangs(system, rng):
-    time.sleep(600 if system["mean"] == 0 and rng.random() < 0.5 and _first_to_come() else 0)
-    return raises(system, rng)
-
-
-def _first_to_come():
+    """The first call hangs and every later one fails, whichever worker is the quicker."""
     try:
         os.mkdir("hanging")
     except FileExistsError:
-        return False
-    return True
+        return 1 / 0
+    return time.sleep(600)
 
 
 def exits(system, rng):
