@@ -16,7 +16,7 @@ import math
 import numpy as np
 import scipy
 
-from parsel.stats import Floats, Ints, roots
+from parsel.stats import Floats, Ints, counts, roots
 from parsel.stats.summary import Summary
 
 RARE = 0.01
@@ -63,17 +63,16 @@ def outputs_to_see(rare: float) -> int:
 
 def critical_values(n: Ints, tail: float, prior: Prior) -> Floats:
     """Return `critical_value` for each count."""
-    distinct = np.unique(n)
-    values = np.array([critical_value(size, tail, prior) for size in distinct.tolist()])
-    return values[distinct.searchsorted(n)]
+    return counts.for_each(
+        n, lambda sizes: np.array([critical_value(size, tail, prior) for size in sizes.tolist()])
+    )
 
 
 def scaled(summary: Summary, c: Floats, trusted: int | Ints) -> Floats:
     """Return c standard errors. A constant system has no margin until it has `trusted` outputs."""
-    margin = np.where(summary.n >= trusted, 0.0, np.inf)
-    varied = summary.m2 > 0
-    margin[varied] = c[varied] * np.sqrt(summary.variance[varied] / summary.n[varied])
-    return margin
+    with np.errstate(invalid="ignore"):  # c may be infinite
+        margin = c * np.sqrt(summary.variance / summary.n)
+    return np.where(summary.m2 > 0, margin, np.where(summary.n >= trusted, 0.0, np.inf))
 
 
 def margins(summary: Summary, tail: float, prior: Prior, trusted: int) -> Floats:

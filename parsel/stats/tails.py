@@ -10,7 +10,7 @@ import math
 import numpy as np
 import scipy
 
-from parsel.stats import Floats, Mask
+from parsel.stats import Floats, Mask, counts
 from parsel.stats.summary import Summary
 
 LEAST_SKEW = 0.4  # milder skewness does no harm that we could measure
@@ -23,13 +23,14 @@ VARIANCE_FACTOR = 1.5  # the best system of a skewed family is often the most va
 
 def long_tails(summary: Summary) -> tuple[bool, bool]:
     """Return whether the outputs have a long upper tail, and whether a long lower one."""
-    varied = summary[(summary.m2 > 0) & (summary.n > 3)]
+    is_varied = (summary.m2 > 0) & (summary.n > 3)
+    varied = summary if is_varied.all() else summary[is_varied]
     if not len(varied):
         return False, False
     deviation = np.sqrt(varied.variance)
     above, below = (varied.high - varied.mean) / deviation, (varied.mean - varied.low) / deviation
     # By Cornish and Fisher's expansion, skewness g moves both extremes up by g (z² - 1) / 6.
-    z = scipy.special.ndtri((varied.n - 0.375) / (varied.n + 0.25))
+    z = counts.for_each(varied.n, lambda n: scipy.special.ndtri((n - 0.375) / (n + 0.25)))
     weight, lean = (z * z - 1) / 3, above - below
     information = float((weight * weight).sum())
     skew = float((weight * lean).sum()) / information

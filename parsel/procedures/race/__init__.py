@@ -186,7 +186,7 @@ class Racing(Questioning):
             return self._request(starting, self.n0 - self.evidence.n[starting])
         if self.verdict.settled:
             return None
-        return self._request(*self._planned.next_round(self.evidence))
+        return self._request(*self._planned.in_turn().next_round(self.evidence))
 
     def _starting(self) -> Ints:
         """Return the systems that are to get their first n0 outputs, or the rest of them."""

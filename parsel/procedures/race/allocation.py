@@ -9,7 +9,7 @@ and none depends on the outputs' units.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -50,9 +50,10 @@ COARSE = Pace(0.6, 0.12, 1.0, 3.0)  # fewer rounds, for many systems that are ju
 
 @dataclass
 class SampleSizes:
-    """The outputs in all that systems need. The rivals stand in the order of their urgency.
+    """The outputs in all that systems need.
 
-    `paired` has a row a leader and a column a rival: the pairs that the two need, or 0.
+    `paired` has a row a leader and a column a rival: the pairs that the two need, or 0. Rivals are
+    served from the lowest `turn` up, or else as they stand.
     """
 
     leaders: Ints
@@ -63,6 +64,7 @@ class SampleSizes:
     paired: Floats
     weight: Floats  # of each rival that is judged singly: the leader's noise over its own
     is_rough: bool = False
+    turn: Floats | None = None
 
     @classmethod
     def of(cls, gaps: Gaps, evidence: Evidence, luck: float = 0.0) -> SampleSizes:
@@ -91,6 +93,17 @@ class SampleSizes:
         need = self.of_each()
         systems = np.flatnonzero(need)
         return systems, np.minimum(need[systems], NEVER)
+
+    def in_turn(self) -> SampleSizes:
+        """Return the same sizes, with the rivals in the order in which they are served."""
+        if self.turn is None:
+            return self
+        order = np.argsort(self.turn, kind="stable")
+        rivals, need, weight = self.rivals[order], self.for_rivals[order], self.weight[order]
+        paired = self.paired[:, order]
+        return replace(
+            self, rivals=rivals, for_rivals=need, paired=paired, weight=weight, turn=None
+        )
 
     def next_round(self, evidence: Evidence) -> tuple[Ints, Ints]:
         """Return systems, and more outputs for each. Rivals go first: leaders may be overtaken."""
@@ -192,15 +205,16 @@ def _compared(
     noisier = weakest.unit[0] / np.maximum(upper.unit, 1e-3 * weakest.unit[0] + 1e-300)
     need = np.where(is_paired, paired, alone)
     # To select, look first for a better leader. To screen, drop the easiest first.
-    order = np.argsort(urgency if gaps.aim > 0 else need - upper.n, kind="stable")
+    turn = urgency if gaps.aim > 0 else need - upper.n
     return SampleSizes(
         leaders,
-        rivals[order],
+        rivals,
         duties,
-        need[order],
+        need,
         own[cheapest] * is_single.any(),
-        np.where(is_paired, by_leader, 0)[:, order],
-        (noisier * is_single)[order],
+        np.where(is_paired, by_leader, 0),
+        noisier * is_single,
+        turn=turn,
     )
 
 
