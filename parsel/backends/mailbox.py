@@ -10,14 +10,16 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from parsel.host import cores
+
 SHORTEST_NAP, LONGEST_NAP = 1e-4, 0.03
 MOVING_NAP = 0.002  # a large message moves only while both ends keep calling MPI
 PIECE = 1 << 30  # bytes; before MPI 4, a count must be below 2^31
 LAST, MORE, URGENT = range(3)
 
 
-def _nap(waited: float, longest: float) -> None:
-    time.sleep(min(max(waited / 4, SHORTEST_NAP), longest))
+def _nap(waited: float, longest: float, shortest: float = SHORTEST_NAP) -> None:
+    time.sleep(min(max(waited / 4, shortest), longest))
 
 
 def _wait(check: Callable[[], bool], timeout: float, longest: float) -> None:
@@ -33,6 +35,8 @@ class Mailbox:
         self._mpi, self._status = mpi, mpi.Status()
         self._comm, request = comm.Idup()
         _wait(request.Test, math.inf, LONGEST_NAP)
+        # Workers that share a core look less often, or their looking would hold up the master.
+        self._shortest_nap = SHORTEST_NAP * (cores.ranks_on_each() if comm.rank else 1)
         self._sends: deque[Any] = deque()
         self._arriving: dict[int, deque[tuple[Any, bytearray, int]]] = {}
         self._pieces: dict[int, list[bytearray]] = {}
@@ -56,7 +60,7 @@ class Mailbox:
         """Return a sender and its message, or None if there was none in time."""
         started = time.perf_counter()
         while not (found := self._take()) and (waited := time.perf_counter() - started) < timeout:
-            _nap(waited, MOVING_NAP if self._arriving else LONGEST_NAP)
+            _nap(waited, MOVING_NAP if self._arriving else LONGEST_NAP, self._shortest_nap)
         return found
 
     def close(self) -> bool:

@@ -13,7 +13,7 @@ from support import BIN, MODELS, MPIRUN, cli, cli_here, json_here, long, posix_o
 
 import parsel
 from parsel.engine import deadline
-from parsel.host import shell, slurm
+from parsel.host import cores, shell, slurm
 
 SRUN = {"SLURM_PROCID": "0", "SLURM_STEP_NUM_TASKS": "4"}
 STARTS_MPI = "import atexit, sys; atexit.register(lambda: print('mpi4py.MPI' in sys.modules));"
@@ -155,6 +155,13 @@ def test_cores_are_counted_by_affinity():
             assert parsel.screen("slippage", executor=unsized).timing.workers == 1
     finally:
         os.sched_setaffinity(0, allowed)
+
+
+@pytest.mark.parametrize("ranks, each", [("", 1), ("3", 1), ("many", 1), ("100", 25)])
+def test_ranks_that_share_a_core_are_counted(ranks, each, monkeypatch):
+    monkeypatch.setattr(os, "cpu_count", lambda: 4)
+    monkeypatch.setenv("OMPI_COMM_WORLD_LOCAL_SIZE", ranks)
+    assert cores.ranks_on_each() == each
 
 
 @pytest.mark.parametrize(
