@@ -14,6 +14,7 @@ from parsel.engine.ledger import Cache
 from parsel.engine.look_ahead import LookAhead
 from parsel.engine.round import Round
 from parsel.engine.run import Run
+from parsel.engine.scattered_round import ScatteredRound
 from parsel.engine.scheduler import Scheduler
 from parsel.host.signals import signals
 from parsel.workers.task import Failure, Reply
@@ -64,6 +65,8 @@ class Driver:
                 self.stop = BUDGET
                 break
             run.recall()
+            if isinstance(current, ScatteredRound) and self._scheduler.can_look_ahead():
+                current.put_first(self._scheduler.are_slow)  # so that none holds up the round's end
             self._play(current)
             if current.complete:
                 run.end_round()
@@ -117,7 +120,7 @@ class Driver:
             return None
         run.round = self._ahead.begin(request) if self._ahead else None
         self._scheduler.pause = perf_counter() - self._ticked
-        self._scheduler.later = self._ahead.later(request) if self._ahead else 0.0
+        self._scheduler.later = max(self._scheduler.later - request.size, 0)  # until a new forecast
         return run.round or run.begin_round(request)
 
     def _play(self, current: Round) -> None:
@@ -146,14 +149,17 @@ class Driver:
             self._ahead.workers = self.transport.workers
         unlent = current.unlent()
         while assigned := self._scheduler.assign(unlent, current.upcoming):
-            worker, size, seconds = assigned
+            started, (worker, size, seconds) = perf_counter(), assigned
             task = current.lend(
                 size, seed=run.seed, phase=run.phase + phase, seconds=seconds, stride=stride
             )
             self.transport.send(worker, task)
+            self._scheduler.note_sending(perf_counter() - started)
             unlent -= task.size
-        if self._ahead and not unlent:
-            self._hand_out_ahead(self._ahead, run.phase + phase)
+        if self._ahead and self._scheduler.can_look_ahead():
+            self._scheduler.later = self._ahead.later()  # a forecast takes time, so it comes second
+            if not unlent:
+                self._hand_out_ahead(self._ahead, run.phase + phase)
 
     def _hand_out_ahead(self, ahead: LookAhead, phase: int) -> None:
         while (size := self._scheduler.size_ahead()) and ahead.has_work(size):

@@ -75,9 +75,11 @@ def keys_of(rows: Request | Task | Made) -> Ints:
 
 def rows_of(keys: Ints) -> tuple[Ints, Ints, Ints]:
     """Return the systems, starts and counts that these keys stand for."""
-    firsts = np.flatnonzero(np.diff(keys, prepend=-2) != 1)
-    systems, starts = np.divmod(keys[firsts], 1 << NUMBER_BITS)
-    return systems, starts, np.diff(firsts, append=len(keys))
+    is_edge = np.ones(len(keys) + 1, dtype=bool)
+    is_edge[1:-1] = keys[1:] != keys[:-1] + 1
+    (edges,) = is_edge.nonzero()
+    systems, starts = np.divmod(keys[edges[:-1]], 1 << NUMBER_BITS)
+    return systems, starts, edges[1:] - edges[:-1]
 
 
 def locate(ordered: Ints, keys: Ints) -> tuple[Ints, Mask]:

@@ -67,10 +67,11 @@ class LookAhead:
         self._run.clock.simulate += float(np.nansum(known.pop(SECONDS, 0.0)))
         return ScatteredRound(request, known, under_way)
 
-    def later(self, request: Request) -> float:
+    def later(self) -> float:
         """Return the outputs that the rounds after this one are expected to ask for."""
-        forecast = self._run.forecast()
-        return max(forecast.left - request.size, 0) if forecast and not forecast.guess else 0.0
+        forecast, current = self._run.forecast(), self._run.round
+        assert current
+        return max(forecast.left - current.size, 0) if forecast and not forecast.guess else 0.0
 
     def has_work(self, size: int) -> bool:
         """Whether there is anything worth making ahead, in tasks of this size."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -78,6 +78,12 @@ class ScatteredRound(Round):
         self._queue_only(places[~is_known])
         self._count_up()
         return len(taken)
+
+    def put_first(self, chosen: Callable[[Ints], Mask]) -> None:
+        """Lend the outputs of the chosen systems before the others."""
+        places = self._queued()
+        is_first = chosen(self.keys[places] >> NUMBER_BITS)
+        self._queue_only(np.concatenate([places[is_first], places[~is_first]]))
 
     def upcoming(self, size: int) -> Ints:
         return self.keys[self._queue[0][:size]] >> NUMBER_BITS

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from abc import ABCMeta, abstractmethod
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
@@ -117,7 +118,7 @@ class Forecast:
     phase: int = 0
     likely: Floats | None = None
 
-    @property
+    @functools.cached_property
     def left(self) -> float:
         return float(np.maximum(self.need - self.have, 0).sum())
 
