@@ -33,8 +33,8 @@ GRACE = 1.0
 LISTEN_EVERY = 0.2  # seconds, for a STOP during a replication
 PATIENCE = 5.0  # seconds before rank 0 says what it is waiting for
 WAITING = (
-    "parsel: rank 0 is waiting for {} to call parsel. Every rank must make the same call; to run "
-    "on one rank alone, give comm=MPI.COMM_SELF."
+    "parsel: rank 0 is waiting for {} to call parsel. A large job may just be slow to start. "
+    "Every rank must make the same call; to run on one rank alone, give comm=MPI.COMM_SELF."
 )
 # A program that prints a text after so many seconds, unless its standard input is closed by then.
 SAY_LATER = """
