@@ -26,13 +26,13 @@ def select(model: str | None, **given: Any) -> bool:
 
 
 def screen(model: str | None, **given: Any) -> bool:
-    if model is None and "command" not in given and "data" in given:
+    if _has_only_data(model, given):
         return _report(api.screen_data, given.pop("data"), **given)
     return _simulate(api.screen, model, given)
 
 
 def feasible(model: str | None, **given: Any) -> bool:
-    if model is None and "command" not in given and "data" in given:
+    if _has_only_data(model, given):
         _report(api.feasible, None, **given)
         return True
     return _simulate(api.feasible, model, given)
@@ -107,12 +107,18 @@ def study(path: str, json: bool = False, out: Sequence[str] = ()) -> bool:
     return True
 
 
+def _has_only_data(model: str | None, given: dict[str, Any]) -> bool:
+    return model is None and "data" in given and not {"command", "command_timeout"} & set(given)
+
+
 def _simulate(run: Callable[..., Any], model: str | None, given: dict[str, Any]) -> bool:
     return _report(functools.partial(run, **{FOR_MASTER: True}), _model(model, given), **given)
 
 
 def _model(model: str | None, given: dict[str, Any]) -> Any:
     """Return the model, and take the flags that make it out of `given`."""
+    if "command_timeout" in given and "command" not in given:
+        raise InputError("`command_timeout` needs a `command`.")
     if (model is None) == ("command" not in given):
         raise InputError(
             "Name a model, and only one: file.py:function, a built-in such as slippage:k=100, or "
@@ -121,8 +127,6 @@ def _model(model: str | None, given: dict[str, Any]) -> Any:
     if model is None:
         timeout = {"timeout": given.pop("command_timeout")} if "command_timeout" in given else {}
         return command(given.pop("command"), **timeout)
-    if "command_timeout" in given:
-        raise InputError("`command_timeout` needs a `command`.")
     return model
 
 

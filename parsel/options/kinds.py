@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import math
 import numbers
 import os
@@ -48,12 +49,15 @@ def _is_number(value: Any) -> bool:
         return False
 
 
-def number(text: str) -> float:
-    """Read a number, so that 1e6 may be a count and a long seed loses no digit."""
-    try:
-        return int(text)
-    except ValueError:
-        return float(text)
+def number(text: str) -> float | str:
+    """Read a number, so that 1e6 may be a count and a long seed loses no digit.
+
+    Other text is left for the option's check, which can say what the value must be.
+    """
+    for kind in (int, float):
+        with contextlib.suppress(ValueError):
+            return kind(text)
+    return text
 
 
 def real(must_be: str = "a number", allows: Callable[[float], bool] = lambda x: True) -> Kind:
@@ -147,13 +151,6 @@ def _delta(name: str, value: Any) -> float | str:
     raise _wrong(name, "a number, or a percentage above 0 and below 100, such as '2%'", value)
 
 
-def _number_or_text(text: str) -> float | str:
-    try:
-        return number(text)
-    except ValueError:
-        return text
-
-
 def _callback(name: str, value: Any) -> Any:
     if callable(value):
         return value
@@ -181,7 +178,7 @@ YES_OR_NO = Kind('bool | Literal["yes", "no"]', _yes_or_no, {"metavar": "yes|no"
 SEED = whole("a whole number from 0", lambda n: n >= 0)
 SECONDS = real("a positive number of seconds", lambda seconds: seconds > 0)
 TOLERANCE = real("a number that is not negative", lambda delta: delta >= 0)
-DELTA = Kind("float | str", _delta, {"metavar": "X", "type": _number_or_text})
+DELTA = Kind("float | str", _delta, {"metavar": "X", "type": number})
 ERROR_RATE = real(
     "an error rate from 1e-12 to below 0.5, such as 0.05 for 95% confidence",
     lambda alpha: 1e-12 <= alpha < 0.5,
