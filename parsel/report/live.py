@@ -66,7 +66,7 @@ class Live:
             self._ask()
         if len(run.history) == self._rounds:  # or else the status would make a new forecast
             left, self._is_whole = self._status.left()
-            self._share, self._needed = self._status()[1], run.replications + left
+            self._share, self._needed = self._status.share(), run.replications + left
         if is_asking:
             self._cost = perf_counter() - now
             self._spent += self._cost

@@ -39,11 +39,15 @@ class Status:
             seconds = wording.duration(left * run.clock.wall / run.replications)
             bound = "about" if is_whole else "at least"
             details.append(f"{bound} {wording.roughly(left)} to go ({seconds})")
-        # With no forecast, later rounds may be most of the work.
-        share = run.replications / max(run.replications + left, 1)
-        self._share = max(self._share, share if is_whole else share / 3, self._loop.limit_used())
         heading = f"{self._name} round {rounds + 1 if run.round else rounds}"
-        return heading, self._share, ", ".join(details)
+        return heading, self.share(), ", ".join(details)
+
+    def share(self) -> float:
+        """Return the share that is done. With no forecast, later rounds may be most of the work."""
+        made, (left, is_whole) = self._run.replications, self.left()
+        share = made / max(made + left, 1)
+        self._share = max(self._share, share if is_whole else share / 3, self._loop.limit_used())
+        return self._share
 
     def left(self) -> tuple[float, bool]:
         """Return the replications still to make, and whether that is for the whole run."""
