@@ -145,9 +145,12 @@ def test_a_broken_pool_names_all_the_tasks_under_way():
 @pytest.mark.parametrize("look_ahead", [True, False])
 def test_workers_that_arrive_late_are_used_and_change_nothing(look_ahead, serial, monkeypatch):
     def slow(system, rng):
-        threads.add(threading.get_ident())
+        if threading.get_ident() not in threads:
+            threads.add(threading.get_ident())
+            all_four.wait()
         return models.slow(system, rng)
 
+    all_four = threading.Barrier(4, timeout=20)
     threads, sizes = set(), iter([{}, {}, {"a": 2}, {"a": 2, "b": 2}])
     monkeypatch.setattr(executors, "ASK_EVERY", 0.0)
     with ThreadPoolExecutor(4) as pool:
