@@ -14,13 +14,14 @@ import functools
 import hashlib
 import importlib.util
 import inspect
+import itertools
 import numbers
 import os
 import re
 import sys
 import sysconfig
 from collections import deque
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Iterable, Iterator, Mapping, Set
 from pathlib import Path
 from types import CellType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -32,7 +33,11 @@ from parsel.models.hidden_state import GENERATORS
 
 CODE, VALUE, GLOBAL = "code", "value", "global"
 NAMELESS = ".*"  # ends the path of one of parsel's own objects
+LINKED = f"{VALUE} the links among its objects"  # a key that only `_LinkedWalk` gives
 DEEPEST = 12
+# A model's objects are densely linked if more paths reach that depth, or if sets nest deeper.
+MOST_CUT, MOST_NESTED = 200_000, 5
+DEEPEST_NAMED = 4  # of its parts that then get a path each
 MOST_NAMED = 50  # entries of a dict that get a path each
 LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
 INSTALLED = re.compile(r"[/\\](site|dist)-packages[/\\]")  # also the user's own, and the system's
@@ -49,10 +54,10 @@ def identify(model: Any, thorough: bool = False) -> dict[str, str]:
 
     To be `thorough` is to follow it into the user's other modules, and into all of its classes.
     """
-    digests: dict[str, Any] = {}
-    for kind, path, content in _Walk(thorough).parts(model, VALUE, "model", 0):
-        digests.setdefault(f"{kind} {path}", hashlib.sha256()).update(content + b"\0")
-    return {key: digest.hexdigest()[:16] for key, digest in digests.items()}
+    try:
+        return _Walk(thorough, itertools.count()).digests(model)
+    except _TooManyPaths:
+        return _LinkedWalk(thorough).digests(model) | {LINKED: ""}
 
 
 def differences(one: Mapping[str, str], other: Mapping[str, str]) -> list[str]:
@@ -60,20 +65,31 @@ def differences(one: Mapping[str, str], other: Mapping[str, str]) -> list[str]:
     return [key for key in {**one, **other} if one.get(key) != other.get(key)]
 
 
+class _TooManyPaths(BaseException):
+    """Not an `Exception`, since those are taken for an object's refusal to answer."""
+
+
 class _Walk:
-    def __init__(self, thorough: bool) -> None:
-        self._thorough = thorough
+    """Follows every path from a model, and counts those that are `cut` at the deepest level."""
+
+    def __init__(self, thorough: bool, cut: Iterator[int], nested: int = 0) -> None:
+        self._thorough, self._cut, self._nested = thorough, cut, nested
         self._inside: set[int] = set()
         self._functions: set[int] = set()  # whose globals were visited
 
+    def digests(self, model: Any) -> dict[str, str]:
+        digests: dict[str, Any] = {}
+        for kind, path, content in self.parts(model, VALUE, "model", 0):
+            digests.setdefault(f"{kind} {path}", hashlib.sha256()).update(content + b"\0")
+        return {key: digest.hexdigest()[:16] for key, digest in digests.items()}
+
     def parts(self, value: Any, kind: str, path: str, depth: int) -> Parts:
         if isinstance(value, PLAIN):
-            yield (
-                kind,
-                path,
-                repr(value.item() if isinstance(value, np.generic) else value).encode(),
-            )
-        elif depth < DEEPEST and id(value) not in self._inside:
+            yield kind, path, _of_plain(value)
+        elif depth >= DEEPEST:
+            if next(self._cut) > MOST_CUT:
+                raise _TooManyPaths
+        elif id(value) not in self._inside:
             self._inside.add(id(value))
             with contextlib.suppress(Exception):  # users' objects may refuse any question
                 for name, part in self._members(value):
@@ -111,7 +127,7 @@ class _Walk:
             axes = [axis.to_numpy() for axis in getattr(value, "axes", [])]
             yield "", [value.to_numpy(), *axes]
         elif package == "parsel":
-            yield NAMELESS, _of_own_object(value)
+            yield NAMELESS, self._in_any_order(_held_by_own_object(value))
         elif isinstance(value, Mapping | Set | list | tuple | deque):
             yield from self._of_collection(value)
         else:
@@ -139,7 +155,7 @@ class _Walk:
 
     def _of_collection(self, value: Any) -> Iterator[tuple[str, Any]]:
         if isinstance(value, Set):
-            yield "", sorted(str(identify(item)) for item in value)
+            yield "", self._in_any_order(value)
         elif not isinstance(value, Mapping):
             yield "", len(value)
             yield from (("", item) for item in value)
@@ -148,12 +164,80 @@ class _Walk:
         else:
             yield "", sorted(value.items(), key=lambda item: repr(item[0]))
 
+    def _in_any_order(self, items: Iterable[Any]) -> Any:
+        """Return what stands for these items, whatever their order."""
+        if self._nested >= MOST_NESTED:
+            raise _TooManyPaths
+        return sorted(str(_Walk(False, self._cut, self._nested + 1).digests(x)) for x in items)
+
+
+class _LinkedWalk(_Walk):
+    """For objects that refer to each other, as in a network, by too many paths to follow.
+
+    It names only the parts near the top. Below them, it digests an object once at each depth.
+    """
+
+    def __init__(self, thorough: bool) -> None:
+        super().__init__(thorough, itertools.count())
+        self._known: dict[tuple[int, int], tuple[bytes, Any]] = {}  # the object keeps its id taken
+        self._globals: list[tuple[str, Any]] = []
+
+    def parts(self, value: Any, kind: str, path: str, depth: int) -> Parts:
+        if depth < DEEPEST_NAMED and not isinstance(value, _Unordered):
+            yield from super().parts(value, kind, path, depth)
+            return
+        yield kind, path, self._digest(value, depth)
+        while self._globals:
+            self._globals.sort(key=lambda each: each[0])  # sets gave them in any order
+            name, part = self._globals.pop()
+            if isinstance(part, _Digested):
+                yield GLOBAL, name, part.content
+            else:
+                yield from self.parts(part, GLOBAL, name, 0)
+
+    def _digest(self, value: Any, depth: int) -> bytes:
+        if isinstance(value, PLAIN):
+            return _of_plain(value)
+        if isinstance(value, _Digested):
+            return value.content
+        if depth >= DEEPEST:
+            return b""
+        if (key := (id(value), depth)) not in self._known:
+            self._known[key] = (
+                hashlib.sha256(repr(self._below(value, depth)).encode()).digest(),
+                value,
+            )
+        return self._known[key][0]
+
+    def _below(self, value: Any, depth: int) -> list[Any]:
+        if isinstance(value, _Unordered):
+            return sorted(self._digest(item, depth) for item in value)
+        found = []
+        with contextlib.suppress(Exception):  # users' objects may refuse any question
+            for name, part in self._members(value):
+                if name.startswith(":"):
+                    self._globals.append((name[1:], part))
+                else:
+                    found.append((name, self._digest(part, depth + 1)))
+        return found
+
+    def _in_any_order(self, items: Iterable[Any]) -> Any:
+        return _Unordered(items)
+
+
+class _Unordered(list[Any]):
+    """Items whose order means nothing."""
+
 
 class _Digested:
     """Bytes that stand for a part."""
 
     def __init__(self, content: bytes, is_code: bool = False) -> None:
         self.content, self.is_code = content, is_code
+
+
+def _of_plain(value: Any) -> bytes:
+    return repr(value.item() if isinstance(value, np.generic) else value).encode()
 
 
 def _of_modules_used(function: FunctionType) -> Iterator[tuple[str, Any]]:
@@ -224,12 +308,12 @@ def _of_object(value: Any) -> Iterator[tuple[str, Any]]:
         yield "", repr(value)
 
 
-def _of_own_object(value: Any) -> list[str]:
-    """Return digests of what it holds, and no names, which may change between releases."""
+def _held_by_own_object(value: Any) -> list[Any]:
+    """Return what it holds, and no names, which may change between releases."""
     cached = vars(type(value)).items()
     skipped = [name for name, x in cached if isinstance(x, functools.cached_property)]
     held = [x for name, x in getattr(value, "__dict__", {}).items() if name not in skipped]
-    return sorted(str(identify(x)) for x in held or [repr(value)])
+    return held or [repr(value)]
 
 
 def is_own(model: Any) -> bool:

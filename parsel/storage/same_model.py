@@ -127,7 +127,12 @@ class ModelCheck:
         return None, None
 
     def _comparable(self, keys: list[str], header: dict[str, Any]) -> list[str]:
-        """Up to format 2, the digests of parsel's own objects had the names of that release."""
+        """Up to format 2, the digests of parsel's own objects had the names of that release.
+
+        Those of densely linked objects were made in another way too.
+        """
+        if header["format"] <= 2 and identity.LINKED in self._parts:
+            return []
         ends = identity.NAMELESS
         own = [key.partition(" ")[2].removesuffix(ends) for key in self._parts if ends in key]
         unknown = tuple(own) if header["format"] <= 2 else ()

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import shutil
 import zipfile
 from dataclasses import dataclass
 
@@ -97,6 +98,13 @@ def test_the_digest_of_parsels_own_object_has_none_of_its_names():
     assert (
         own("Program", "text", "a") == own("Renamed", "words", "a") != own("Program", "text", "b")
     )
+
+
+def test_a_release_whose_digests_of_linked_objects_differ_is_resumed(tmp_path, monkeypatch):
+    monkeypatch.setattr(identity, "identify", lambda _: {identity.LINKED: "", "value model": "0"})
+    shutil.copy(samples.STORED / "format-2" / "rinott.checkpoint", tmp_path / "saved")
+    resumed = samples.run("rinott", checkpoint=tmp_path / "saved")
+    assert resumed.selected == samples.run("rinott").selected and resumed.status == "complete"
 
 
 @pytest.mark.parametrize("name", ["race-program", "sttb-built-in"])
