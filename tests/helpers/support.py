@@ -105,7 +105,8 @@ def cli_here(*arguments, cwd=None, env=None):
             patch.setenv(name, value)
         with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
             status = main(list(map(str, arguments)))
-    signals.reset()
+    if not signals._replaced:  # or a run that calls this would never give its handlers back
+        signals.reset()
     for name in sys.modules.keys() - known if cwd else ():
         if Path(getattr(sys.modules[name], "__file__", None) or "").is_relative_to(cwd):
             del sys.modules[name]
